@@ -1,0 +1,42 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+export PATH := $(abspath $(BIN)):$(PATH)
+export OPENBLAS_NUM_THREADS := 1
+
+.PHONY: demo test lint proto model bench
+
+demo: $(VENV)/.runtime
+	@exec $(BIN)/breathwatch-controller demo
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n 4 --dist worksteal -q -rs
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/buf lint
+	$(BIN)/python scripts/generate_proto.py --check
+
+proto: $(VENV)/.dev
+	$(BIN)/python scripts/generate_proto.py
+
+model: $(VENV)/.dev
+	$(BIN)/python -m training.train
+
+bench: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.node_speed
+	$(BIN)/python -m benchmarks.controller_scale
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install -q -c constraints.txt -e '.[node,controller]'
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install -q -c constraints.txt -e '.[dev]'
+	@touch $@ $(VENV)/.runtime

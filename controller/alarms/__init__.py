@@ -1,0 +1,1 @@
+"""Alarm rules and their life cycle. Nothing here does I/O."""

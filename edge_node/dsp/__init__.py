@@ -1,0 +1,1 @@
+"""Signal processing as pure functions on arrays, one method a module."""

@@ -1,0 +1,1 @@
+"""Rate estimators behind one interface, one a module."""

@@ -1,0 +1,1 @@
+"""Live sensors and replay. Each yields the one frame type."""

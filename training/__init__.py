@@ -1,0 +1,1 @@
+"""Training of the activity model. Run it with `make model`."""
