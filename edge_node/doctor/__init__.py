@@ -1,0 +1,1 @@
+"""Checks and advice for whoever mounts a sensor."""

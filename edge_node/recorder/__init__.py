@@ -1,0 +1,1 @@
+"""Saving raw frames while they arrive."""

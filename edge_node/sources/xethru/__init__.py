@@ -1,0 +1,1 @@
+"""Novelda XeThru X4 modules: protocol, driver and emulator."""
