@@ -1,0 +1,1 @@
+"""Simulated rooms with their exact truth. Start from `catalogue.make_scene`."""

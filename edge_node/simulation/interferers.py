@@ -1,0 +1,102 @@
+"""Things that move and are not people. `echo` is relative to an adult's chest at that range."""
+
+from typing import Protocol
+
+import numpy as np
+
+from edge_node.simulation.curves import Echoes, Floats, Times, Wander, fade
+
+
+class Interferer(Protocol):
+    start_s: float
+    end_s: float
+
+    def echoes(self, times: Times) -> Echoes | None: ...
+
+
+class Fan:
+    """Swings at a breathing pace. It stands there, and echoes, while switched off too."""
+
+    def __init__(
+        self,
+        rng: np.random.Generator,
+        range_m: float,
+        span_s: tuple[float, float],
+        swings_per_min: float,
+        swing_m: float,
+        echo: float,
+    ) -> None:
+        self.start_s, self.end_s = span_s
+        self._range_m = range_m + np.array([[0.0], [0.05], [-0.03]]) + rng.normal(0, 0.01, (3, 1))
+        self._swing_hz, self._swing_m, self._echo = swings_per_min / 60, swing_m, echo
+        self._blade_hz = rng.uniform(35, 70)
+        self._slip = Wander(rng, 0.01)
+        self._first_angle = rng.uniform(0, 2 * np.pi)
+
+    def echoes(self, times: Times) -> Echoes:
+        time_s = times.sensor_s
+        running = fade(times.script_s, self.start_s, self.end_s, 2.0)
+        angle = 2 * np.pi * self._swing_hz * time_s + self._first_angle
+        swing = running * np.sin(angle + 0.1 * self._slip(time_s)[0])
+        blades = running * np.sin(2 * np.pi * self._blade_hz * time_s)
+        head_m = self._swing_m * swing
+        still = np.ones_like(swing)
+        # The head, the stand and the blades.
+        return Echoes(
+            self._range_m + np.stack([head_m, 0 * still, head_m + 0.01 * blades]),
+            self._echo * np.stack([1 + 0.25 * swing, 0.5 * still, 0.06 * still]),
+        )
+
+
+class Water:
+    """A stream and its splashes: scatterers that flicker over a wide band."""
+
+    def __init__(
+        self, rng: np.random.Generator, range_m: float, span_s: tuple[float, float], echo: float
+    ) -> None:
+        self.start_s, self.end_s = span_s
+        self._range_m = range_m + rng.normal(0, 0.05, (4, 1))
+        self._echo = echo
+        self._flicker = Wander(rng, [1, 3, 8, 20], 4)
+        self._ripple = Wander(rng, [0.7, 2, 6, 15], 4)
+
+    def echoes(self, times: Times) -> Echoes | None:
+        flow = fade(times.script_s, self.start_s, self.end_s, 1.0)
+        if not flow.any():
+            return None
+        return Echoes(
+            self._range_m + 0.006 * self._ripple(times.sensor_s),
+            0.5 * self._echo * flow * self._flicker(times.sensor_s),
+        )
+
+
+class DoorSlam:
+    """A door swings out, slams shut and rings. It ends where it began."""
+
+    _SWING_S = 1.2
+
+    def __init__(self, range_m: float, at_s: float, echo: float) -> None:
+        self.start_s, self.end_s = at_s, at_s + self._SWING_S + 1.0
+        self._range_m, self._echo = range_m, echo
+
+    def echoes(self, times: Times) -> Echoes:
+        since_s = times.script_s - self.start_s
+        opened: Floats = np.sin(np.pi * np.clip(since_s / self._SWING_S, 0, 1) ** 2)
+        shut_s = np.clip(since_s - self._SWING_S, 0, 5)
+        ringing_m = 0.004 * np.exp(-4 * shut_s) * np.sin(2 * np.pi * 6 * shut_s)
+        return Echoes(
+            (self._range_m - 0.4 * opened + ringing_m)[None],
+            (self._echo * (1 - 0.6 * opened))[None],
+        )
+
+
+class MovedObject:
+    """A blanket or a chair, pushed once, that changes the background for good."""
+
+    def __init__(self, range_m: float, at_s: float, by_m: float, echo: float) -> None:
+        self.start_s, self.end_s = at_s, at_s + 1.5
+        self._ranges_m, self._echo = (range_m, range_m + by_m), echo
+
+    def echoes(self, times: Times) -> Echoes:
+        range_m = np.interp(times.script_s, (self.start_s, self.end_s), self._ranges_m)[None]
+        return Echoes(range_m, np.full_like(range_m, self._echo))
