@@ -71,7 +71,7 @@ class Water:
 
 
 class DoorSlam:
-    """A door swings out, slams shut and rings. It ends where it began."""
+    """A door swings out, slams shut and rings. Shut, it is part of the room's clutter."""
 
     _SWING_S = 1.2
 
@@ -79,14 +79,18 @@ class DoorSlam:
         self.start_s, self.end_s = at_s, at_s + self._SWING_S + 1.0
         self._range_m, self._echo = range_m, echo
 
-    def echoes(self, times: Times) -> Echoes:
+    def echoes(self, times: Times) -> Echoes | None:
         since_s = times.script_s - self.start_s
+        if not ((since_s > 0) & (since_s < 5)).any():
+            return None
         opened: Floats = np.sin(np.pi * np.clip(since_s / self._SWING_S, 0, 1) ** 2)
         shut_s = np.clip(since_s - self._SWING_S, 0, 5)
         ringing_m = 0.004 * np.exp(-4 * shut_s) * np.sin(2 * np.pi * 6 * shut_s)
+        # The second scatterer cancels the shut door's echo, so only the change is added.
+        shut = np.ones_like(opened)
         return Echoes(
-            (self._range_m - 0.4 * opened + ringing_m)[None],
-            (self._echo * (1 - 0.6 * opened))[None],
+            self._range_m + np.stack([ringing_m - 0.4 * opened, 0 * shut]),
+            self._echo * np.stack([1 - 0.6 * opened, -shut]),
         )
 
 
@@ -97,6 +101,12 @@ class MovedObject:
         self.start_s, self.end_s = at_s, at_s + 1.5
         self._ranges_m, self._echo = (range_m, range_m + by_m), echo
 
-    def echoes(self, times: Times) -> Echoes:
-        range_m = np.interp(times.script_s, (self.start_s, self.end_s), self._ranges_m)[None]
-        return Echoes(range_m, np.full_like(range_m, self._echo))
+    def echoes(self, times: Times) -> Echoes | None:
+        if times.script_s.max() <= self.start_s:
+            return None
+        range_m = np.interp(times.script_s, (self.start_s, self.end_s), self._ranges_m)
+        still = np.ones_like(range_m)
+        # As with the door, the second scatterer takes the old echo away.
+        return Echoes(
+            np.stack([range_m, self._ranges_m[0] * still]), self._echo * np.stack([still, -still])
+        )

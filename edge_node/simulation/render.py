@@ -10,7 +10,9 @@ from numpy.typing import NDArray
 
 from edge_node.frames import Frames, Signal
 from edge_node.simulation.background import Background, from_db
+from edge_node.simulation.body import Body
 from edge_node.simulation.curves import Floats
+from edge_node.simulation.interferers import Interferer
 from edge_node.simulation.scene import Fault, Scene
 from edge_node.simulation.sensors import Complexes
 from edge_node.simulation.truth import Truth, truth_of
@@ -40,10 +42,7 @@ class Simulation:
         rng = np.random.default_rng([scene.seed, 5])
         self._ghost_delay_m = np.sort(rng.uniform(0.3, 1.1, _GHOSTS))[:, None, None]
         self._ghost_echo = from_db(scene.levels.ghost_db) * 0.6 ** np.arange(_GHOSTS)[:, None, None]
-        # Each path meets each part of the body from another side.
-        self._ghost_delay_m = self._ghost_delay_m + rng.normal(
-            0, 0.02, (_GHOSTS, _GHOSTLY_PARTS, 1)
-        )
+        self._aspect_m = rng.normal(0, 0.02, (_GHOSTS, _GHOSTLY_PARTS, 1))
 
     def truth(self, duration_s: int | None = None) -> Truth:
         return truth_of(self.scene, duration_s)
@@ -124,8 +123,8 @@ class Simulation:
         scene, times = self.scene, self.scene.times(time_s)
         chest = from_db(scene.levels.chest_db)
         ranges_m, amplitudes = [], []
-        things = [(person.body, _GHOSTLY_PARTS) for person in scene.people]
-        for thing, ghostly in [*things, *((interferer, 1) for interferer in scene.interferers)]:
+        things: list[Body | Interferer] = [person.body for person in scene.people]
+        for thing in [*things, *scene.interferers]:
             if (echoes := thing.echoes(times)) is None:
                 continue
             # Power falls with the fourth power of range, once the beam is wider than the body.
@@ -133,8 +132,10 @@ class Simulation:
                 echoes.range_m**2 + _NEAR_FIELD_M**2
             )
             amplitude = chest * spreading * echoes.amplitude
-            ghost_ranges_m = echoes.range_m[:ghostly] + self._ghost_delay_m[:, :ghostly]
-            ranges_m += [echoes.range_m, *ghost_ranges_m]
+            ghostly = min(len(amplitude), _GHOSTLY_PARTS)
+            # Each path meets each part of a body from another side.
+            delay_m = self._ghost_delay_m + (self._aspect_m if isinstance(thing, Body) else 0)
+            ranges_m += [echoes.range_m, *(echoes.range_m[:ghostly] + delay_m)]
             amplitudes += [amplitude, *(amplitude[:ghostly] * self._ghost_echo)]
         if not ranges_m:
             return np.zeros((len(time_s), self.format.bin_count), np.complex64)
