@@ -49,7 +49,7 @@ class RunningServer:
     def __init__(self, address: Address, service_name: str) -> None:
         self.address = address
         self._service_name = service_name
-        self.health = health.aio.HealthServicer()  # type: ignore[attr-defined]
+        self.health = health.aio.HealthServicer()
 
     async def set_serving(self, serving: bool) -> None:
         """Set what health checks answer, for the service and for the server as a whole."""
