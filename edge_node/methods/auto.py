@@ -1,20 +1,19 @@
-"""The default estimator."""
+"""The default estimator: tracked breathing and heart rates, left out when unsure."""
 
-from edge_node.dsp import glrt
+from edge_node.methods.auto_breathing import BreathingTracker
+from edge_node.methods.auto_heart import HeartTracker
 from edge_node.methods.base import ChestWindow, Vitals
 from edge_node.subject import Subject
 
 
 class AutoEstimator:
     def __init__(self, subject: Subject) -> None:
-        low, high = subject.breathing_band_bpm
-        self._band_hz = (low / 60, high / 60)
+        self._breathing = BreathingTracker(subject.breathing_band_bpm)
+        self._heart = HeartTracker(subject.heart_band_bpm)
 
     def update(self, window: ChestWindow) -> Vitals:
-        if window.duration_s < 12:
+        breathing = self._breathing.update(window)
+        if breathing is None:
+            # Without the breathing rate, one of its harmonics could pass for the heart.
             return Vitals()
-        recent = window.displacement[-round(20 * window.sample_rate_hz) :]
-        fit = glrt.estimate_rate(recent, window.sample_rate_hz, self._band_hz)
-        if fit.statistic < 0.3:
-            return Vitals()
-        return Vitals(60 * fit.rate_hz, 60 * fit.rate_sd_hz)
+        return Vitals(*breathing, self._heart.update(window, breathing.bpm))

@@ -1,0 +1,121 @@
+"""The maximum-likelihood rate of several views that share one Fourier series' fundamental.
+
+This is the fit of `glrt` with real noise in mind: each harmonic of each view is weighed against
+the residual power beside it, not against one white level.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.dsp.breath_views import DRIFT_SIGMA_S, IN_PHASE, QUADRATURE
+from edge_node.dsp.fundamental import BIN_BPM
+from edge_node.dsp.resample import GRID_RATE_HZ
+
+_GRID_RATE_PER_MIN = 60 * GRID_RATE_HZ
+_HARMONICS = 4
+_SEARCH = np.linspace(0.86, 1.14, 71)
+_NOISE_CELLS = 10  # resolution cells over which the residual power is averaged
+
+
+@dataclass(frozen=True)
+class JointFit:
+    rate_bpm: float
+    sd_bpm: float  # the Cramér-Rao bound, as if the views' noises were independent
+    log_likelihood_ratio: float  # of the most convincing view, against white or drifting noise
+
+
+def fit_views(
+    views: NDArray[np.float64], spectra: NDArray[np.float64], near_bpm: float
+) -> JointFit:
+    """Fit views x time on the grid, given their power spectra and the rate within about a tenth."""
+    count = views.shape[1]
+    orders = np.arange(1, min(_HARMONICS, int(0.42 * _GRID_RATE_PER_MIN / near_bpm)) + 1)
+    minutes = (np.arange(count) - (count - 1) / 2) / _GRID_RATE_PER_MIN
+    cell_bpm = _GRID_RATE_PER_MIN / count
+    rate_bpm = _highest_peak(spectra, near_bpm, orders, cell_bpm)
+
+    phasors, amplitudes, residual = _fit_series(views, minutes, rate_bpm, len(orders))
+    noise, drifting_noise = _noise_beside(residual, rate_bpm * orders)
+    power = _pool(np.abs(amplitudes) ** 2) * (count / 4)
+    ratio = power / noise
+    # A harmonic that hardly stands above its noise would add more jitter than information.
+    weights = ratio / (ratio + 2) / noise
+    turning = 2 * np.pi * orders
+    information = float(
+        np.sum(weights * np.abs(amplitudes * turning) ** 2) * (minutes @ minutes) / 2
+    )
+    if information == 0:
+        return JointFit(rate_bpm, math.inf, 0.0)
+    pull = ((residual * minutes) @ phasors.view(np.float64)).view(np.complex128)
+    step_bpm = -float(np.sum(weights * turning * (amplitudes * pull).imag)) / information
+    step_bpm = max(-cell_bpm / 4, min(cell_bpm / 4, step_bpm))
+
+    ratios = _NOISE_CELLS * np.log1p(power / np.maximum(noise, drifting_noise) / _NOISE_CELLS)
+    convincing = ratios[:, 0] + np.maximum(ratios[:, 1:] - 3, 0).sum(axis=1)
+    return JointFit(rate_bpm + step_bpm, information**-0.5, float(convincing.max()))
+
+
+def _pool(power: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Give both parts of the I/Q track their mean, which the carrier's phase cannot change."""
+    if len(power) > 1:
+        power[IN_PHASE] = power[QUADRATURE] = (power[IN_PHASE] + power[QUADRATURE]) / 2
+    return power
+
+
+def _highest_peak(
+    spectra: NDArray[np.float64], near_bpm: float, orders: NDArray[np.int_], cell_bpm: float
+) -> float:
+    """Where the harmonics hold the largest share of the power around them."""
+    rates_bpm = near_bpm * _SEARCH
+    places = orders[:, None] * (rates_bpm / BIN_BPM)
+    below = places.astype(int)
+    pooled = _pool(spectra.copy())
+    lower = pooled[:, below]
+    power = lower + (pooled[:, below + 1] - lower) * (places - below)
+    reach = max(near_bpm / 2, 3 * cell_bpm) / BIN_BPM
+    around = np.abs(np.arange(spectra.shape[1])[:, None] - orders * (near_bpm / BIN_BPM)) <= reach
+    total = (pooled @ around) * (1.2 * BIN_BPM / cell_bpm) + 1e-2
+    score = -np.log1p(-np.minimum(power / total[..., None], 0.97)).sum(axis=(0, 1))
+    peak = min(max(int(score.argmax()), 1), len(score) - 2)
+    before, top, after = score[peak - 1 : peak + 2].tolist()
+    bend = 2 * top - before - after
+    offset = max(-1.0, min(1.0, (after - before) / (2 * bend))) if bend > 0 else 0.0
+    return float(rates_bpm[peak] + offset * (rates_bpm[1] - rates_bpm[0]))
+
+
+def _fit_series(
+    views: NDArray[np.float64], minutes: NDArray[np.float64], rate_bpm: float, harmonics: int
+) -> tuple[NDArray[np.complex128], NDArray[np.complex128], NDArray[np.float64]]:
+    """Phasors (time x harmonics), their amplitudes (views x harmonics) and the residual."""
+    first = np.exp((2j * np.pi * rate_bpm) * minutes)
+    phasors = np.cumprod(np.broadcast_to(first[:, None], (len(first), harmonics)), axis=1)
+    series = phasors.view(np.float64)
+    coefficients = np.linalg.solve(series.T @ series, series.T @ views.T).T.copy()
+    return phasors, coefficients.view(np.complex128).conj(), views - coefficients @ series.T
+
+
+def _noise_beside(
+    residual: NDArray[np.float64], lines_bpm: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The residual's power at each line, if it is white nearby and if it is a random walk."""
+    count = residual.shape[1]
+    cells_bpm, passed = _cells(count)
+    power = _pool(np.abs(np.fft.rfft(residual)[:, 1:]) ** 2) / count + 1e-4
+    distance = np.abs(cells_bpm[:, None] - lines_bpm) / cells_bpm[0]
+    near = np.maximum(1 - distance / _NOISE_CELLS, 0)
+    # The fit has emptied one cell at each line, and the drift filter the lowest ones.
+    left = np.maximum(1 - np.maximum(1 - distance, 0).sum(axis=1), 0) * passed
+    white = (power @ near) / (left @ near)
+    drifting = ((power * cells_bpm**2) @ near) / (left @ near) / lines_bpm**2
+    return white, drifting
+
+
+@lru_cache(maxsize=64)
+def _cells(count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The centre of each resolution cell, and the share of its power that the views keep."""
+    cells_bpm = np.arange(1, count // 2 + 1) * (_GRID_RATE_PER_MIN / count)
+    return cells_bpm, np.expm1(-0.5 * (2 * np.pi * DRIFT_SIGMA_S * cells_bpm / 60) ** 2) ** 2

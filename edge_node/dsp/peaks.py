@@ -1,0 +1,54 @@
+"""Breath counting, which follows irregular breathing better than any spectral line."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+_HYSTERESIS = 0.3  # of the root mean square, on each side of zero
+
+
+@dataclass(frozen=True)
+class BreathCount:
+    rate_bpm: float
+    sd_bpm: float
+    breaths: int
+    irregularity: float  # the standard deviation of a breath's length over its mean
+
+
+def smooth(signal: NDArray[np.float64], sigma_samples: float) -> NDArray[np.float64]:
+    """A Gaussian mean that does not sag at the ends."""
+    reach = min(math.ceil(3 * sigma_samples), (len(signal) - 1) // 2)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma_samples) ** 2)
+    weight = np.convolve(np.ones(len(signal)), kernel, "same")
+    return np.asarray(np.convolve(signal, kernel, "same") / weight)
+
+
+def count_breaths(
+    wave: NDArray[np.float64], sample_rate_hz: float, span_s: float
+) -> BreathCount | None:
+    """The rate over the last `span_s` of a smooth wave about zero, or None under two breaths.
+
+    Each flank is timed where it passes zero, which is sharper than a rounded peak. Using both
+    flanks makes the result the same for either sign of the wave.
+    """
+    decided = np.flatnonzero(np.abs(wave) > _HYSTERESIS * math.sqrt(wave @ wave / len(wave)))
+    high = wave[decided] > 0
+    flanks = np.flatnonzero(high[1:] != high[:-1])
+    before, after = decided[flanks], decided[flanks + 1]
+    times_s = (
+        before + (after - before) * wave[before] / (wave[before] - wave[after])
+    ) / sample_rate_hz
+    recent = int(np.count_nonzero(times_s >= len(wave) / sample_rate_hz - span_s))
+    times_s = times_s[-max(recent, 6) :]
+    if len(times_s) < 4:
+        return None
+    lengths_s = times_s[2:] - times_s[:-2]
+    mean_s = float(lengths_s.sum()) / len(lengths_s)
+    excess = lengths_s / mean_s - 1
+    irregularity = math.sqrt(excess @ excess / (len(excess) - 1))
+    breaths = len(times_s) // 2
+    return BreathCount(
+        60 / mean_s, 60 / mean_s * irregularity / math.sqrt(breaths), breaths, irregularity
+    )
