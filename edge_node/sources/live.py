@@ -35,6 +35,7 @@ class AcconeerSettings(_Table):
     profile: int = Field(default=3, ge=1, le=5)
     hwaas: int = Field(default=32, ge=1, le=511)
     sweeps_per_frame: int = Field(default=8, ge=1, le=4095)
+    receiver_gain: int = Field(default=16, ge=0, le=23)
 
 
 class SensorSettings(_Table):
