@@ -140,3 +140,5 @@ file_options = _bundle(
         help="What parts the columns of a text table, where it cannot be told.",
     ),
 )
+
+node_address = click.argument("address", metavar="[HOST:PORT]", default="127.0.0.1:50051")

@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
+from breathwatch._text import printable
 from breathwatch.errors import BreathwatchError
 from edge_node.frames import Frames
 from edge_node.recordings.base import Recording, require_duration
 from edge_node.recordings.facts import FileFacts
-from edge_node.recordings.text import encoding_of
+from edge_node.recordings.text import HEAD_BYTES, encoding_of
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _MATLAB_HDF5_OFFSET = 512
-_HEAD_BYTES = 4096
 _FORMAT_OF_MAGIC = {
     b"PK\x03\x04": "npz",
     b"\x93NUMPY": "npy",
@@ -60,7 +60,7 @@ def _format_of(path: Path) -> str:
     if path.exists() and not path.is_file():
         raise BreathwatchError("not a regular file")
     with path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
+        head = file.read(HEAD_BYTES)
     if not head:
         raise BreathwatchError("the file is empty")
     if head.startswith(_HDF5_MAGIC, _MATLAB_HDF5_OFFSET):
@@ -110,7 +110,7 @@ def _naming(path: Path) -> Iterator[None]:
         # zipfile, zlib, numpy, SciPy and h5py each have many ways to say "damaged".
         if isinstance(error, OSError) and error.filename:
             raise BreathwatchError(f"{error.filename}: {error.strerror}") from error
-        detail = "".join(c if c.isprintable() else " " for c in str(error)[:160])
+        detail = printable(str(error)[:160])
         raise BreathwatchError(
             f"{path}: damaged, or not what its name says ({detail or type(error).__name__})"
         ) from error

@@ -8,6 +8,7 @@ _ENCODING_OF_MARK = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+HEAD_BYTES = 4096
 _TEXT_CONTROLS = "\t\n\r\f\x1a"
 
 

@@ -1,19 +1,16 @@
 """A recording through the pipeline, as fast as it goes."""
 
 import contextlib
-import json
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from google.protobuf import json_format
-
-from breathwatch.v1 import reading_pb2
 from edge_node.frames import FrameFormat, Signal
 from edge_node.recordings import FileFacts, open_recording
 from edge_node.recordings.atomic import replacing
 from edge_node.room.pipeline import Pipeline, Second
 from edge_node.room.setup import RoomSetup
+from edge_node.service.wording import json_line
 from edge_node.sources.replay import replay_identity
 
 # Fixed, so that the same input gives the same bytes.
@@ -46,11 +43,7 @@ class Analysis:
     def write(self, target: Path) -> None:
         with replacing(target) as file:
             for second in self.seconds():
-                file.write(f"{reading_line(second.reading)}\n".encode())
-
-
-def reading_line(reading: reading_pb2.Reading) -> str:
-    return json.dumps(json_format.MessageToDict(reading, preserving_proto_field_name=True))
+                file.write(f"{json_line(second.reading)}\n".encode())
 
 
 @contextlib.contextmanager

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from breathwatch.v1 import reading_pb2
-from edge_node.frames import FrameFormat
 from edge_node.service.analysis import Analysis
+from edge_node.service.wording import describe_format, enum_word, tabulate
 
 _PAUSE_WORTH_NAMING_S = 10
 _MOST_PAUSES_NAMED = 10
@@ -62,11 +62,10 @@ class _Tally:
         self.duration_s += 1
         self.lost_frames += reading.lost_frames
         self.crowded_s += reading.multiple_occupants
-        self.occupancy[_word(reading_pb2.Occupancy.Name(reading.occupancy), "OCCUPANCY_")] += 1
-        self.activity[_word(reading_pb2.Activity.Name(reading.activity), "ACTIVITY_")] += 1
+        self.occupancy[enum_word(reading, "occupancy")] += 1
+        self.activity[enum_word(reading, "activity")] += 1
         if reading.sensor_state > reading_pb2.SENSOR_STATE_OK:
-            state = reading_pb2.SensorState.Name(reading.sensor_state)
-            self.faults[_word(state, "SENSOR_STATE_")] += 1
+            self.faults[enum_word(reading, "sensor_state")] += 1
         if reading.HasField("area"):
             self.areas[reading.area] += 1
         self.warnings.update(dict.fromkeys(reading.warnings))
@@ -88,8 +87,10 @@ def summarise(analysis: Analysis) -> str:
     faults = [f"{state} for {seconds} s" for state, seconds in tally.faults.items()]
     if tally.lost_frames:
         faults.append(f"{tally.lost_frames} frames lost or unusable (NaN)")
+    sensor = analysis.recording.format
+    signal = describe_format(sensor.signal, sensor.bin_count, sensor.frame_rate_hz)
     rows = {
-        "Signal": f"{describe_format(analysis.recording.format)}, {_clock(duration_s)} long",
+        "Signal": f"{signal}, {_clock(duration_s)} long",
         "Occupancy": _shares(tally.occupancy, duration_s),
         "Activity": _shares(tally.activity, duration_s),
         "Breathing": tally.spreads["breathing_rate_bpm"].describe(duration_s),
@@ -101,14 +102,7 @@ def summarise(analysis: Analysis) -> str:
         "Sensor": ", ".join(faults) or "no fault",
         "Warnings": "; ".join(tally.warnings),
     }
-    lines = [f"  {label:<10} {text}" for label, text in rows.items() if text]
-    return "\n".join([analysis.source.name, *lines])
-
-
-def describe_format(frame_format: FrameFormat) -> str:
-    count = frame_format.bin_count
-    columns = f"{count} bins" if count > 1 else "one channel"
-    return f"{frame_format.signal}, {columns} at {frame_format.frame_rate_hz:g} Hz"
+    return f"{analysis.source.name}\n{tabulate(rows, '  ')}"
 
 
 def _describe_pauses(pauses: Iterable[tuple[float, float]]) -> str:
@@ -125,10 +119,6 @@ def _describe_pauses(pauses: Iterable[tuple[float, float]]) -> str:
 def _shares(seconds: Mapping[str, int], duration_s: int) -> str:
     ranked = sorted(seconds.items(), key=lambda item: -item[1])
     return ", ".join(f"{name} {count / duration_s:.0%}" for name, count in ranked)
-
-
-def _word(name: str, prefix: str) -> str:
-    return name.removeprefix(prefix).lower().replace("_", "-").replace("unspecified", "unknown")
 
 
 def _clock(seconds: float) -> str:

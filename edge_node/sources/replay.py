@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from breathwatch._text import printable
 from breathwatch.errors import BreathwatchError
 from breathwatch.v1 import reading_pb2
 from edge_node.frames import Frames
@@ -18,7 +19,7 @@ _OUTAGE_INTERVAL_S = 0.5
 
 def replay_identity(path: Path) -> reading_pb2.Source:
     # A file name may hold control codes, or bytes that are no text at all.
-    name = "".join(c if c.isprintable() else "?" for c in Path(os.path.abspath(path)).name)
+    name = printable(Path(os.path.abspath(path)).name)
     return reading_pb2.Source(kind=reading_pb2.SOURCE_KIND_REPLAY, name=name)
 
 
@@ -28,6 +29,7 @@ class ReplaySource:
     def __init__(self, path: Path, facts: FileFacts, speed: float = 1, loop: bool = False) -> None:
         self.identity = replay_identity(path)
         self._recording = open_recording(path, facts)
+        self.format = self._recording.format
         self._speed = speed
         self._loop = loop
 

@@ -1,0 +1,29 @@
+"""From settings to a source and a room, with every check that needs no device and no port."""
+
+from breathwatch.errors import BreathwatchError
+from edge_node.commands.options import RoomFlags
+from edge_node.room.pipeline import Pipeline
+from edge_node.room.setup import RoomSetup
+from edge_node.service.analysis import require_known_setup
+from edge_node.settings import NodeSettings
+from edge_node.sources import open_source
+from edge_node.sources.base import Source
+from edge_node.sources.replay import ReplaySource
+
+
+def prepare(settings: NodeSettings, flags: RoomFlags) -> tuple[Source, RoomSetup]:
+    if not settings.source:
+        raise BreathwatchError("no source: give --source, or `source` in the settings")
+    source, defaults = open_source(
+        settings.source,
+        facts=settings.file.facts,
+        sensor=settings.sensor,
+        speed=settings.speed,
+        loop=settings.loop,
+    )
+    setup = flags.over(settings.room_flags.over(defaults))
+    if isinstance(source, ReplaySource):
+        Pipeline(source.format, setup)
+    else:
+        require_known_setup(setup)
+    return source, setup
