@@ -1,17 +1,14 @@
 """One recording into one named file, as the `record` command makes it."""
 
 import contextlib
-import dataclasses
 import math
-import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from breathwatch.errors import BreathwatchError
 from edge_node.frames import Frames
 from edge_node.recordings.journal import SUFFIX, JournalWriter, finish_journal
-from edge_node.sources.base import Outage
 
 
 @dataclass(frozen=True)
@@ -19,33 +16,6 @@ class Recorded:
     seconds: float
     lost_frames: int
     cut_short: str | None  # why it ended before it was asked to
-
-
-def on_sensor_time(
-    arrivals: Iterable[Frames | Outage], wait_s: float, report: Callable[[str], None]
-) -> Iterator[Frames]:
-    """The frames alone, with each outage counted as lost frames.
-
-    Raises if the first frame takes longer than `wait_s`. Later outages are only reported.
-    """
-    last_frames_at = time.monotonic()
-    has_begun, cause = False, None
-    for arrival in arrivals:
-        waited_s = time.monotonic() - last_frames_at
-        if isinstance(arrival, Outage):
-            if not has_begun and waited_s > wait_s:
-                raise BreathwatchError(arrival.cause)
-            if has_begun and arrival.cause != cause:
-                report(arrival.cause)
-            cause = arrival.cause
-            continue
-        if has_begun and cause:
-            missed = round(waited_s * arrival.format.frame_rate_hz) - len(arrival.samples)
-            arrival = dataclasses.replace(arrival, lost_before=max(0, missed))
-            report("frames arrive again")
-        if len(arrival.samples) or has_begun:
-            has_begun, cause, last_frames_at = True, None, time.monotonic()
-            yield arrival
 
 
 def check_target(out: Path, overwrite: bool) -> None:

@@ -37,6 +37,7 @@ class Emulator:
         self._speed = speed
         self._ends: tuple[int, int] | None = None  # ours, and the host's
         self._device = ""
+        self._due = 0.0  # when the next frame is, on the monotonic clock
         self._boot()
 
     @property
@@ -128,7 +129,6 @@ class Emulator:
         self.firmware = Firmware(self._model, self._playback.reach_m)
         self._deframer = Deframer()
         self._unsent = bytearray()
-        self._due = 0.0
 
     def _reboot(self) -> None:
         time.sleep(_REBOOT_S)

@@ -1,5 +1,6 @@
 """Frames from a scene or a recording, at the times and ranges that an emulated module asks for."""
 
+import dataclasses
 import math
 from collections.abc import Iterable, Iterator
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from breathwatch.errors import BreathwatchError
+from edge_node.dsp.downconvert import downconversion_matrix
 from edge_node.frames import FrameFormat, Frames, Signal
 from edge_node.sources.xethru import chip
 
@@ -19,9 +21,11 @@ _SAME_RATE = 0.005  # Recordings often state the rate asked for, 17, for the chi
 
 class Playback:
     def __init__(self, frame_format: FrameFormat, blocks: Iterable[Frames]) -> None:
+        if frame_format.signal is Signal.RF:
+            frame_format, blocks = _downconverted(frame_format, blocks)
         if frame_format.signal is not Signal.BASEBAND or not frame_format.has_range:
             raise BreathwatchError(
-                "a XeThru can only play baseband frames with range bins, not "
+                "a XeThru can only play baseband or RF frames with range bins, not "
                 f"{frame_format.bin_count} of {frame_format.signal}: give this to run --source"
             )
         assert frame_format.range_start_m is not None and frame_format.range_step_m is not None
@@ -62,13 +66,26 @@ class Playback:
         # The nearest bin: mixing two would cancel echoes whose phases differ.
         ranges_m = area.start_m + chip.BASEBAND_STEP_M * np.arange(area.bin_count)
         nearest = np.floor((ranges_m - self._start_m) / self._step_m + 0.499).astype(int)
-        return row[np.clip(nearest, 0, self._last_bin)]
+        return np.take(row, nearest, mode="clip")
 
     def _scaled(self, row: Row) -> Row:
         """Bring other radars' units to the X4's, since the driver rejects values over 1."""
         if self._scale is None and (peak := float(np.abs(row).max())) > 0:
             self._scale = 1.0 if _PEAK_RANGE[0] <= peak <= _PEAK_RANGE[1] else _USUAL_PEAK / peak
         return (row * (self._scale or 1.0)).astype(np.complex64)
+
+
+def _downconverted(
+    rf_format: FrameFormat, blocks: Iterable[Frames]
+) -> tuple[FrameFormat, Iterator[Frames]]:
+    assert rf_format.range_step_m is not None and rf_format.carrier_hz is not None
+    matrix, step_m = downconversion_matrix(
+        rf_format.bin_count, rf_format.range_step_m, rf_format.carrier_hz
+    )
+    baseband = dataclasses.replace(
+        rf_format, signal=Signal.BASEBAND, bin_count=matrix.shape[1], range_step_m=step_m
+    )
+    return baseband, (Frames(baseband, rf.samples @ matrix, rf.lost_before) for rf in blocks)
 
 
 def _rows(blocks: Iterable[Frames]) -> Iterator[Row | None]:
