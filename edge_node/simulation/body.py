@@ -44,13 +44,12 @@ class Physique:
     breath_m: float  # chest movement seen from the front, lying on the back
     irregularity: float  # spread of the breaths' lengths, relative
     heart_share: float = 0.1  # of a breath's height
-    size: float = 1.0
-    echo: float = 1.0
+    size: float = 1.0  # against an adult; the echo scales with it
 
 
 TYPICAL = {
     Subject.ADULT: Physique(14, 64, 0.006, 0.08),
-    Subject.INFANT: Physique(44, 132, 0.0018, 0.16, size=0.3, echo=0.15),
+    Subject.INFANT: Physique(44, 132, 0.0018, 0.16, size=0.3),
 }
 LYING = (Posture.SUPINE, Posture.SIDE, Posture.PRONE)
 
@@ -112,7 +111,7 @@ class Body:
         rng = self._rng
         layout_m = _LYING_M * rng.uniform(0.4, 1.1) if posture in LYING else _UPRIGHT_M
         offsets_m = self.physique.size * (layout_m + rng.normal(0, 0.015, _PARTS))
-        echoes = self.physique.echo * _ECHO * np.exp(rng.normal(0, 0.2, _PARTS).clip(-0.4, 0.4))
+        echoes = self.physique.size * _ECHO * np.exp(rng.normal(0, 0.2, _PARTS).clip(-0.4, 0.4))
         if orientation in (Orientation.LEFT, Orientation.RIGHT) or posture is Posture.SIDE:
             echoes[:2] *= 0.75
         seen = max(_BREATH_SEEN[posture] * _BREATH_SEEN[orientation], _LEAST_BREATH_SEEN)

@@ -62,4 +62,5 @@ class ChestWaveform:
 
     def pause_s(self, time_s: Floats) -> Floats:
         rest_s = time_s % self._length_s
-        return np.maximum(rest_s - np.interp(rest_s, self._times_s[:-1], self._moved_s), 0)
+        pause_s: Floats = rest_s - np.interp(rest_s, self._times_s[:-1], self._moved_s)
+        return pause_s.clip(min=0)

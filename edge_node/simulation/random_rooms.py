@@ -83,7 +83,7 @@ class RandomRoom:
         return bool(self.rng.random() < probability)
 
     def pick(self, choices: Sequence[_Choice]) -> _Choice:
-        return choices[self.rng.integers(len(choices))]
+        return choices[int(self.rng.integers(len(choices)))]
 
     def speed_m_s(self) -> float:
         return self.rng.uniform(0.4, 1.2)

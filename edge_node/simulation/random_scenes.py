@@ -1,6 +1,6 @@
 """Seeded random scenes for benchmarks and training.
 
-No scene asks the impossible of its sensor. Interferers keep 0.6 m from the bed and from where
+No scene asks the impossible of its sensor. Interferers keep 0.6 m from mid-bed and from where
 breathing stops (two zones on CW radar), and a sensor without range gets no exit, no visitor and
 no interferer beside a person.
 """

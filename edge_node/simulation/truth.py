@@ -95,4 +95,4 @@ def _exits_s(scene: Scene) -> list[float]:
 
 def _repeated(scene: Scene, script_s: list[float], duration_s: int) -> Floats:
     laps_s = np.arange(0, duration_s, scene.repeat_s) if math.isfinite(scene.repeat_s) else [0.0]
-    return np.add.outer(laps_s, np.array(script_s, dtype=float)).ravel()
+    return np.array([lap_s + at_s for lap_s in laps_s for at_s in script_s], dtype=float)

@@ -1,8 +1,8 @@
 """A simulated scene, delivered as a sensor would."""
 
+import itertools
 import math
 import threading
-import time
 from collections.abc import Iterator
 
 from breathwatch.errors import BreathwatchError
@@ -11,9 +11,7 @@ from edge_node.frames import Frames
 from edge_node.simulation.catalogue import make_scene
 from edge_node.simulation.render import Simulation
 from edge_node.sources.base import Outage
-
-_TICK_S = 0.1
-_MAX_CHUNK_S = 5.0
+from edge_node.sources.replay import paced
 
 
 class SimulatedSource:
@@ -35,13 +33,9 @@ class SimulatedSource:
         )
 
     def read(self, stop: threading.Event) -> Iterator[Frames | Outage]:
-        rate_hz = self.format.frame_rate_hz
-        started_s, sent = time.monotonic(), 0
-        while not stop.is_set():
-            due = (time.monotonic() - started_s) * self._speed * rate_hz
-            end = int(min(due, sent + _MAX_CHUNK_S * rate_hz))
-            if end > sent:
-                yield from self._simulation.between(sent, end)
-                sent = end
-            if due - sent < 1:
-                stop.wait(_TICK_S)
+        return paced(self._endless(), self._speed, stop)
+
+    def _endless(self) -> Iterator[Frames]:
+        step = self.format.frames_in(1)
+        for start in itertools.count(0, step):
+            yield from self._simulation.between(start, start + step)
