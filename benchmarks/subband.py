@@ -3,6 +3,7 @@
 Run: python -m benchmarks.subband [--seeds N]
 """
 
+import itertools
 from dataclasses import replace
 
 import click
@@ -11,6 +12,8 @@ import numpy as np
 from edge_node.dsp import subband
 from edge_node.dsp.subband import Averaging
 from edge_node.frames import SPEED_OF_LIGHT_M_S, Signal
+from edge_node.methods.base import HISTORY_S, ChestWindow
+from edge_node.methods.subband import SubbandEstimator
 from edge_node.simulation.catalogue import make_scene
 from edge_node.simulation.render import Simulation
 from edge_node.simulation.sensors import Sensor
@@ -32,6 +35,7 @@ _PAPER_DB = {
     _FAST: "above NON",
 }
 _TARGET_M = 3.0
+_WINDOW_ENDS_S = (12, 40, 70, 100)
 
 
 def _sweeps(seed: int, occupied: bool) -> subband.Complexes:
@@ -46,6 +50,35 @@ def _moving(sweeps: subband.Complexes) -> subband.Complexes:
 def _target(sweeps: subband.Complexes) -> subband.Target:
     bands = subband.segment(sweeps.shape[1])
     return subband.find_target(_moving(sweeps), _SENSOR.frame_rate_hz, _FREQUENCIES_HZ, bands)
+
+
+def _report_rates(room_count: int) -> None:
+    """The live estimator on the scene's own radar, in four windows a room."""
+    errors_bpm: list[float] = []
+    held_rates = 0
+    for seed, held in itertools.product(range(room_count), (False, True)):
+        scene = make_scene("through-wall", seed)
+        if held:
+            scene.people[0].stop_breathing()
+        simulation, form = Simulation(scene), scene.format
+        true_bpm = simulation.truth().breathing_rate_bpm
+        for end_s in _WINDOW_ENDS_S:
+            span = form.frames_in(max(end_s - HISTORY_S, 0)), form.frames_in(end_s)
+            room = np.fft.ifft(simulation.samples(*span))
+            window = ChestWindow(
+                end_s, form.frame_rate_hz, np.zeros(len(room)), room, room, 1, form
+            )
+            rate_bpm = SubbandEstimator(scene.subject).update(window).breathing_rate_bpm
+            if rate_bpm is not None and held:
+                held_rates += 1
+            elif rate_bpm is not None:
+                errors_bpm.append(abs(rate_bpm - true_bpm[end_s - 1]))
+    windows = room_count * len(_WINDOW_ENDS_S)
+    click.echo(
+        f"The estimator gives a rate in {len(errors_bpm)} of {windows} windows, with a mean error "
+        f"of {np.mean(errors_bpm):.2f} a minute, "
+        f"and in {held_rates} of {windows} without breathing."
+    )
 
 
 @click.command(help=__doc__)
@@ -80,6 +113,7 @@ def main(seeds: int) -> None:
         )
     click.echo(f"\nk-means confirms the person in {found} of {seeds} rooms, ", nl=False)
     click.echo(f"and a target in {phantoms} of {seeds} empty ones.")
+    _report_rates(2 * seeds)
 
 
 if __name__ == "__main__":

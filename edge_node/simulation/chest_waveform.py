@@ -52,7 +52,8 @@ class ChestWaveform:
         self._moved_s = np.maximum.accumulate(np.where(moving, self._times_s[:-1], 0))
 
     def height(self, time_s: Floats) -> Floats:
-        return np.interp(time_s % self._length_s, self._times_s, self._heights)
+        height: Floats = np.interp(time_s % self._length_s, self._times_s, self._heights)
+        return height
 
     def breaths(self, time_s: Floats) -> Floats:
         laps, rest_s = np.divmod(time_s, self._length_s)
