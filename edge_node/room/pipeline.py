@@ -1,10 +1,26 @@
 """The one causal path from frames to readings."""
 
+import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from breathwatch.v1 import node_pb2, reading_pb2
+from edge_node.dsp.clutter import power
 from edge_node.frames import FrameFormat, Frames
-from edge_node.room.setup import RoomSetup
+from edge_node.methods.base import Vitals
+from edge_node.room.activity import FeatureWindow, threshold_rule
+from edge_node.room.echoes import Echoes
+from edge_node.room.front_end import FrontEnd, WorkingSecond
+from edge_node.room.health import DETAIL, BlockageCheck, FrameCheck, usable_values
+from edge_node.room.movement import MovementDetector
+from edge_node.room.occupancy import REPORTED
+from edge_node.room.occupant import Occupant
+from edge_node.room.pace import Pace
+from edge_node.room.presence import Presence
+from edge_node.room.seconds import RawSecond, SecondCutter
+from edge_node.room.setup import BED, ZONE_M, RoomSetup
+from edge_node.room.vitals import VitalsMeter
 
 
 @dataclass(frozen=True)
@@ -17,16 +33,106 @@ class Second:
 
 class Pipeline:
     def __init__(self, frame_format: FrameFormat, setup: RoomSetup) -> None:
-        self._format = frame_format
-        self._frames_seen = 0
-        self._elapsed_s = 0
+        self._setup = setup
+        self._cutter = SecondCutter(frame_format)
+        self._frame_check = FrameCheck(frame_format)
+        self._blockage = BlockageCheck()
+        self._front_end = FrontEnd(frame_format)
+        self._axes = self._front_end.axes
+        pace = Pace.of(setup.subject, self._axes)
+        self._echoes = Echoes(self._axes, pace)
+        self._movement = MovementDetector(self._echoes, pace)
+        self._presence = Presence(self._echoes, pace, setup)
+        self._features = FeatureWindow(self._echoes)
+        self._vitals = VitalsMeter(self._echoes, pace, setup.method, frame_format)
 
     def push(self, frames: Frames) -> list[Second]:
         """Take frames in any chunking and return each second that they complete."""
-        self._frames_seen += frames.lost_before + len(frames.samples)
-        seconds = []
-        while self._format.frames_in(self._elapsed_s + 1) <= self._frames_seen:
-            self._elapsed_s += 1
-            reading = reading_pb2.Reading(elapsed_s=self._elapsed_s, sequence=self._elapsed_s)
-            seconds.append(Second(reading, None))
-        return seconds
+        return [self._process(second) for second in self._cutter.cut(frames)]
+
+    def _process(self, raw: RawSecond) -> Second:
+        reading = reading_pb2.Reading(
+            elapsed_s=raw.elapsed_s,
+            sequence=raw.elapsed_s,
+            bed_marked=self._setup.area_named(BED) is not None,
+        )
+        waveform = None
+        if (working := self._sound_signal(raw, reading)) is not None:
+            waveform = self._watch(working, reading)
+        else:
+            reading.sensor_detail = DETAIL[reading.sensor_state]
+            self._front_end.restart()
+            self._echoes.note_break()
+            self._presence.note_break()
+        reading.occupancy = REPORTED[self._presence.state]
+        return Second(reading, waveform)
+
+    def _sound_signal(self, raw: RawSecond, reading: reading_pb2.Reading) -> WorkingSecond | None:
+        """Set the sensor's state, and return the signal unless that is a fault."""
+        usable = usable_values(raw.samples)
+        reading.lost_frames = np.count_nonzero(~usable.any(axis=1))
+        reading.sensor_state = self._frame_check.state(raw.samples, usable)
+        if reading.sensor_state != reading_pb2.SENSOR_STATE_OK:
+            return None
+        working = self._front_end.process(raw.samples, usable)
+        if self._axes.has_range and self._blockage.is_blocked(
+            power(working.samples).mean(axis=0), self._echoes.noise_power
+        ):
+            reading.sensor_state = reading_pb2.SENSOR_STATE_BLOCKED
+            return None
+        return working
+
+    def _watch(
+        self, working: WorkingSecond, reading: reading_pb2.Reading
+    ) -> node_pb2.Waveform | None:
+        presence = self._presence
+        self._echoes.update(working, presence.people_m)
+        movement = self._movement.update(
+            keep_memory=presence.occupant is not None and not presence.occupant.is_breathing
+        )
+        presence.update(movement.power)
+        occupant = presence.occupant if self._axes.is_radar else presence.assume_occupant()
+        vitals = self._measure(occupant, int(reading.elapsed_s)) if occupant else Vitals()
+        occupied = REPORTED[presence.state] == reading_pb2.OCCUPANCY_OCCUPIED
+        features = self._features.update(movement, presence.tracker.track)
+        reading.activity = threshold_rule(features, occupied)
+        if not occupied:
+            return None
+        self._report_place(reading)
+        _report_vitals(reading, vitals)
+        reading.multiple_occupants = presence.companion.range_m is not None
+        if occupant is None:
+            reading.pause_s, reading.signs_of_life = 0.0, True
+            return None
+        self._report_breathing(reading, occupant)
+        return self._vitals.waveform(occupant, len(working.samples), int(reading.elapsed_s))
+
+    def _measure(self, occupant: Occupant, elapsed_s: int) -> Vitals:
+        vitals = self._vitals.measure(occupant, elapsed_s)
+        if vitals.breathing_rate_bpm is not None and not occupant.timer.knows_breath:
+            occupant.timer.note_life(self._echoes.history.total / self._axes.sample_rate_hz)
+            self._presence.note_life()
+        return vitals
+
+    def _report_place(self, reading: reading_pb2.Reading) -> None:
+        if not self._axes.has_range or (range_m := self._presence.range_m) is None:
+            return
+        reading.range_m = round(max(range_m, 0.0), 2)
+        reading.zone = int(reading.range_m / ZONE_M) + 1
+        if area := self._setup.area_at(reading.range_m):
+            reading.area = area.name
+
+    def _report_breathing(self, reading: reading_pb2.Reading, occupant: Occupant) -> None:
+        reading.pause_s = round(occupant.timer.pause_s, 1)
+        walks = self._presence.walker is not None
+        reading.signs_of_life = occupant.is_breathing or occupant.has_turned or walks
+        if occupant.timer.relative_size is not None:
+            reading.relative_breath_size = round(occupant.timer.relative_size, 2)
+        over_noise = self._echoes.variance[occupant.chest.bins].max() / self._echoes.noise_power
+        reading.signal_to_noise_db = round(10 * math.log10(max(over_noise, 1.0)), 1)
+
+
+def _report_vitals(reading: reading_pb2.Reading, vitals: Vitals) -> None:
+    for name, value in vars(vitals).items():
+        if value is not None and math.isfinite(value):
+            setattr(reading, name, round(value, 3))

@@ -1,0 +1,72 @@
+"""Slow and fast movement in a time × bins window, as filter matrices defined in seconds.
+
+Breathing is slow and stops twice a breath. Limbs, fan blades and water are fast. Both filters
+pass white noise at unit gain, so their output powers compare directly with the noise power.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+BLOCKS_PER_S = 4
+_FAST_SPAN_S = 0.4
+_SLOW_SPAN_S = 0.7
+_SLOW_LAG_S = 0.5
+
+
+def hann_kernel(span_s: float, sample_rate_hz: float) -> NDArray[np.float64]:
+    """A smoothing kernel of odd length and unit sum whose zeros lie `span_s` apart."""
+    half_span = max(span_s * sample_rate_hz / 2, 1.5)
+    reach = int(np.ceil(half_span - 0.25)) - 1
+    kernel = np.cos(np.pi / 2 * np.arange(-reach, reach + 1) / half_span) ** 2
+    return np.asarray(kernel / kernel.sum(), dtype=np.float64)
+
+
+@lru_cache(maxsize=32)
+def fast_kernel(sample_rate_hz: float, time_scale: float) -> NDArray[np.float64]:
+    """Passes what lies above about 2.5 Hz / `time_scale`."""
+    kernel = -hann_kernel(_FAST_SPAN_S * time_scale, sample_rate_hz)
+    kernel[len(kernel) // 2] += 1
+    return kernel / float(np.linalg.norm(kernel))
+
+
+@lru_cache(maxsize=32)
+def slow_kernel(sample_rate_hz: float, time_scale: float) -> NDArray[np.float64]:
+    """A smoothed velocity. It peaks near 0.7 Hz / `time_scale` and is blind to drift's offset."""
+    smooth = hann_kernel(_SLOW_SPAN_S * time_scale, sample_rate_hz)
+    padding = np.zeros(max(1, round(_SLOW_LAG_S * time_scale * sample_rate_hz)))
+    kernel = np.concatenate([padding, smooth]) - np.concatenate([smooth, padding])
+    return kernel / float(np.linalg.norm(kernel))
+
+
+def filter_rows(window: NDArray[Any], kernel: NDArray[np.float64], stride: int = 1) -> NDArray[Any]:
+    """Every `stride`-th output that needs no padding, the last one included."""
+    matrix = _filter_matrix(len(window), kernel.tobytes(), stride)
+    if np.iscomplexobj(window):
+        return (matrix @ np.ascontiguousarray(window).view(np.float64)).view(np.complex128)
+    filtered: NDArray[Any] = matrix @ window
+    return filtered
+
+
+def block_means(powers: NDArray[np.float64], count: int) -> NDArray[np.float64]:
+    """Means over `count` nearly equal runs of rows."""
+    edges = np.arange(count + 1) * len(powers) // count
+    means: NDArray[np.float64] = np.add.reduceat(powers, edges[:-1]) / np.diff(edges)[:, None]
+    return means
+
+
+def quantile(values: NDArray[np.float64], share: float) -> NDArray[np.float64]:
+    """An order statistic along the first axis, many times quicker than `numpy.quantile`."""
+    ordered: NDArray[np.float64] = np.sort(values, axis=0)[round(share * (len(values) - 1))]
+    return ordered
+
+
+@lru_cache(maxsize=128)
+def _filter_matrix(count: int, kernel_bytes: bytes, stride: int) -> NDArray[np.float64]:
+    kernel = np.frombuffer(kernel_bytes)
+    starts = np.arange(count - len(kernel), -1, -stride)[::-1]
+    matrix = np.zeros((len(starts), count))
+    matrix[np.arange(len(starts))[:, None], starts[:, None] + np.arange(len(kernel))] = kernel
+    return matrix

@@ -1,0 +1,55 @@
+"""The static echo of the room with nobody in it, learned wherever nobody is."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.dsp.clutter import power
+from edge_node.room.echoes import Echoes
+
+_BODY_REACH_M = 0.55
+_MEMORY_S = 10
+_COMPARED_S = 4
+# What moved in a bin while it was learned, a ghost for one, may have had a static part too.
+_SLACK = 3.0
+
+
+class Background:
+    def __init__(self, echoes: Echoes) -> None:
+        self._echoes = echoes
+        self._axes = echoes.axes
+        count = len(self._axes.ranges_m)
+        self._profile: NDArray[Any] = np.zeros(count)
+        self._unrest = np.zeros(count)
+        self._learned_s = np.zeros(count)
+        self._present: NDArray[Any] = np.zeros(count)
+
+    def update(self, people_m: Sequence[float], is_calm: bool) -> None:
+        static = self._echoes.static
+        self._present = self._present + (static - self._present) / (_COMPARED_S if is_calm else 1)
+        if not is_calm:
+            return
+        free = np.ones(len(static))
+        for range_m in people_m:
+            free[self._axes.bins_near(range_m, _BODY_REACH_M)] = 0
+        self._learned_s += free
+        gain = free / np.clip(self._learned_s, 1, _MEMORY_S)
+        deviation = np.where(self._learned_s > 1, power(static - self._profile), 0)
+        self._unrest += gain * (deviation - self._unrest)
+        self._profile = self._profile + gain * (static - self._profile)
+
+    def forget(self, range_m: float) -> None:
+        """Someone turns out to have been there all along."""
+        self._learned_s[self._axes.bins_near(range_m, _BODY_REACH_M)] = 0
+
+    def extra_echo(self, range_m: float) -> float | None:
+        """The power of the strongest echo near a range that the empty room lacks, if known."""
+        near = self._axes.bins_near(range_m, _BODY_REACH_M)
+        known = self._learned_s[near] > 0
+        if known.mean() < 0.5:
+            return None
+        slack = _SLACK * (self._unrest + self._echoes.interference.cancelled_power)
+        extra = power(self._present - self._profile) - slack - self._echoes.noise_power
+        return max(float(extra[near][known].max()), 0.0)

@@ -1,0 +1,100 @@
+"""The recent signal of every bin, free of interference, and the powers that others judge by."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.dsp.bands import BLOCKS_PER_S, block_means, fast_kernel, filter_rows, quantile
+from edge_node.dsp.clutter import power
+from edge_node.methods.base import HISTORY_S
+from edge_node.room.front_end import Axes, WorkingSecond
+from edge_node.room.history import History
+from edge_node.room.interference import Interference
+from edge_node.room.pace import Pace
+
+WINDOW_S = 8
+# The lower quintile of white noise's block powers, against their mean.
+_QUINTILE_OF_NOISE = 0.5
+# A floor follows the signal down at once, but up only slowly where a person could be the cause.
+_SLOW_RISE, _FREE_RISE = 1.005, 1.5
+_PERSON_REACH_M = 0.6
+
+
+class Echoes:
+    def __init__(self, axes: Axes, pace: Pace) -> None:
+        self.axes = axes
+        self.history = History(axes.samples_in(HISTORY_S))
+        self.interference = Interference(axes, pace)
+        self._kernel = fast_kernel(axes.sample_rate_hz, pace.time_scale)
+        self._blocks = History(WINDOW_S * BLOCKS_PER_S)
+        self._averaged_out = History(WINDOW_S)
+        self._averaged_out_floor = np.full(len(axes.ranges_m), np.inf)
+        self._ended_in_gap = False
+        self.noise_power = np.inf  # of one sample
+        self.floor = np.full(len(axes.ranges_m), np.inf)  # each bin's fast power with nobody there
+        self.steady = self.variance = self.beyond_reach = np.zeros(len(axes.ranges_m))
+        self.static: NDArray[Any] = self.steady  # this second's mean, with nothing cancelled
+
+    @property
+    def fast_blocks(self) -> NDArray[np.float64]:
+        """Fast power as quarter seconds × bins, over the window."""
+        return self._blocks.last(len(self._blocks))
+
+    def window(self, seconds: float = WINDOW_S) -> NDArray[Any]:
+        return self.history.last(self.axes.samples_in(seconds))
+
+    def note_break(self) -> None:
+        self._ended_in_gap = True
+
+    def update(self, second: WorkingSecond, people_m: Sequence[float]) -> None:
+        self.static = second.samples.mean(axis=0)
+        self.history.append(self.interference.cancel(second.samples))
+        self._append_fast_blocks(second.bridged)
+        if self.axes.has_range and self.interference.discover(
+            self.history, self.fast_blocks, self.noise_power, people_m
+        ):
+            fast = power(filter_rows(self.window(len(self._blocks) / BLOCKS_PER_S), self._kernel))
+            self.fast_blocks[:] = block_means(fast, len(self._blocks))
+        window = self.window()
+        moving = window - window.mean(axis=0)
+        self.variance = power(moving).mean(axis=0)
+        self._update_floors(second.averaged_out_power, people_m)
+
+    def _append_fast_blocks(self, bridged: NDArray[np.bool_]) -> None:
+        reach = len(self._kernel) - 1
+        fast = power(filter_rows(self.history.last(len(bridged) + reach), self._kernel))
+        # The step at the end of a long gap is no movement, and the gap itself is no calm.
+        sound = ~bridged[-len(fast) :]
+        if bridged.any():
+            in_long_gap = np.convolve(bridged, np.ones(3))[: len(bridged)] == 3
+            sound &= np.convolve(in_long_gap, np.ones(reach + 1))[: len(bridged)][-len(fast) :] == 0
+        if self._ended_in_gap:
+            sound[:reach] = False
+        self._ended_in_gap = bool(bridged[-1])
+        if np.count_nonzero(sound) >= BLOCKS_PER_S:
+            self._blocks.append(block_means(fast[sound], BLOCKS_PER_S))
+        elif len(self._blocks):
+            self._blocks.append(np.tile(quantile(self.fast_blocks, 0.5), (BLOCKS_PER_S, 1)))
+        else:
+            self._blocks.append(block_means(fast, BLOCKS_PER_S))
+
+    def _update_floors(self, averaged_out: NDArray[np.float64], people_m: Sequence[float]) -> None:
+        self.steady = quantile(self.fast_blocks, 0.2) / _QUINTILE_OF_NOISE
+        # A source with no noise at all still needs a scale for its thresholds.
+        least = 1e-9 * float(self.variance.max()) + 1e-300
+        quietest = max(float(quantile(self.steady, 0.3)), least)
+        may_be_person = bool(people_m) and len(self.steady) < 8
+        rise = _SLOW_RISE if may_be_person else _FREE_RISE
+        self.noise_power = max(min(quietest, self.noise_power * rise), least)
+        rises = np.full(len(self.floor), _FREE_RISE if self.axes.has_range else _SLOW_RISE)
+        for range_m in people_m:
+            rises[self.axes.bins_near(range_m, _PERSON_REACH_M)] = _SLOW_RISE
+        self.floor = np.maximum(np.minimum(self.steady, self.floor * rises), self.noise_power)
+        if averaged_out.any():
+            self._averaged_out.append(averaged_out[None])
+            lowest = self._averaged_out.last(WINDOW_S).min(axis=0)
+            floor = np.minimum(lowest, self._averaged_out_floor * rises)
+            self._averaged_out_floor = np.maximum(floor, self.noise_power)
+            self.beyond_reach = np.maximum(averaged_out - 2 * self._averaged_out_floor, 0)

@@ -1,0 +1,80 @@
+"""Finding the places where something moves as slowly and smoothly as a living chest."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.dsp.bands import BLOCKS_PER_S, filter_rows, quantile, slow_kernel
+from edge_node.dsp.clutter import power, remove_clutter
+from edge_node.dsp.ranging import nearest_body_m
+from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.pace import Pace
+
+MIN_EVIDENCE_S = 5
+# Slow power against a bin's own steady fast power. Real empty rooms reach 5 in one channel;
+# among many bins the worst is higher.
+_ONE_CHANNEL_RATIO, _MANY_BINS_RATIO = 11.0, 25.0
+# Strong clutter wanders, and a cancelled machine leaves a trace. Neither is alive.
+_CLUTTER_WANDER = 1e-5
+_CANCELLED_TRACE = 0.1
+_BODY_REACH_M = 0.3
+_APART_M = 0.5
+_COMPANION_WINDOW_S = 20
+_COMPANION_SHARE = 0.02  # of the occupant's slow power; ghosts of ghosts are weaker
+_UNEXPLAINED_SHARE = 0.5
+_BODY_COMPONENTS = 3
+
+
+class LifeSearch:
+    def __init__(self, echoes: Echoes, pace: Pace) -> None:
+        self._echoes = echoes
+        self._axes = echoes.axes
+        self._kernel = slow_kernel(self._axes.sample_rate_hz, pace.time_scale)
+        self._stride = self._axes.samples_in(pace.time_scale / BLOCKS_PER_S)
+
+    def profile(self, seconds: float = WINDOW_S) -> NDArray[np.float64]:
+        """Each bin's slow power over the last seconds, or 0 where it shows no life.
+
+        The median over time keeps a slammed door or a step of drift from counting.
+        """
+        echoes = self._echoes
+        slow = quantile(power(self._slow(min(seconds, WINDOW_S))), 0.5) / np.log(2)
+        steady = np.maximum(echoes.steady, echoes.noise_power)
+        if not self._axes.has_range:
+            return np.where(slow > _ONE_CHANNEL_RATIO * steady, slow, 0.0)
+        least = _MANY_BINS_RATIO * steady + _CANCELLED_TRACE * echoes.interference.cancelled_power
+        if np.iscomplexobj(echoes.static):
+            least += _CLUTTER_WANDER * power(echoes.static)
+        return np.where(slow > least, slow, 0.0)
+
+    def place_m(self, profile: NDArray[np.float64]) -> float | None:
+        if not profile.any():
+            return None
+        if not self._axes.has_range:
+            return 0.0
+        return float(nearest_body_m(profile[None], self._axes.ranges_m)[0])
+
+    def companion_m(self, occupant_m: float) -> float | None:
+        """Where a second person breathes: life that is no echo of the occupant's own movement."""
+        profile = self.profile()
+        body = self._axes.bins_near(occupant_m, _BODY_REACH_M)
+        others = profile > _COMPANION_SHARE * profile[body].max()
+        others[self._axes.bins_near(occupant_m, _APART_M)] = False
+        if not others.any():
+            return None
+        slow = remove_clutter(self._slow(_COMPANION_WINDOW_S), 0)
+        # Each moment counts alike, or one shift of posture would outweigh all the breaths.
+        slow /= np.sqrt(power(slow).sum(axis=1, keepdims=True))
+        components = np.linalg.svd(slow[:, body], full_matrices=False)[0][:, :_BODY_COMPONENTS]
+        candidates = slow[:, others]
+        explained = power(components.conj().T @ candidates).sum(axis=0)
+        unexplained = 1 - explained / power(candidates).sum(axis=0)
+        # Judged at the peaks alone, since the skirts of a ghost are mostly noise.
+        bounded = np.concatenate([[0], profile, [0]])
+        peaks = ((profile >= bounded[:-2]) & (profile >= bounded[2:]))[others]
+        strength = profile[others] * (peaks & (unexplained > _UNEXPLAINED_SHARE))
+        return float(self._axes.ranges_m[others][strength.argmax()]) if strength.any() else None
+
+    def _slow(self, seconds: float) -> NDArray[Any]:
+        return filter_rows(self._echoes.window(seconds), self._kernel, self._stride)

@@ -1,0 +1,86 @@
+"""Telling gross movement from breathing, a heartbeat and noise, in each bin and quarter second."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.dsp.bands import BLOCKS_PER_S
+from edge_node.room.echoes import Echoes
+from edge_node.room.pace import Pace
+
+_OVER_FLOOR = 8.0
+# Fast power against the power of the body's whole moving echo.
+_ROUGHNESS = 0.15
+# Where breathing itself is fast: movement is what never rests, or what comes in a burst.
+_UNRESTING_ROUGHNESS = 0.35
+_UNRESTING_S = 2
+_BURST = 15.0
+# A body's echo outlasts its movement, and a heartbeat must not look rough beside what is left.
+_REMEMBERED_SHARE = 0.2
+_SMOOTHING_M = 0.12
+
+
+@dataclass(frozen=True)
+class Movement:
+    power: NDArray[np.float64]  # quarter seconds x bins; 0 where there is no gross movement
+    roughness: NDArray[np.float64]  # each bin's fast power against all its movement; noise is 1
+
+
+class MovementDetector:
+    def __init__(self, echoes: Echoes, pace: Pace) -> None:
+        self._echoes = echoes
+        self._breath_is_slow = pace.breath_is_slow
+        axes = echoes.axes
+        reach = round(_SMOOTHING_M / axes.step_m) if axes.has_range else len(axes.ranges_m)
+        bins = np.arange(len(axes.ranges_m))
+        self._lower, self._upper = (
+            np.maximum(bins - reach, 0),
+            np.minimum(bins + reach + 1, len(bins)),
+        )
+        self._body_power = np.zeros(len(bins))
+        self._breath_fast_power = np.zeros(len(bins))
+
+    def update(self, keep_memory: bool) -> Movement:
+        """`keep_memory` is for an occupant who shows no breath now: their last ones set the scale."""
+        echoes = self._echoes
+        blocks = self._smooth(echoes.fast_blocks)
+        variance, floor, beyond_reach = self._smooth(
+            np.stack([echoes.variance, echoes.floor, echoes.beyond_reach])
+        )
+        if keep_memory:
+            self._body_power = np.maximum(self._body_power, _REMEMBERED_SHARE * variance)
+        else:
+            self._body_power = variance
+            self._breath_fast_power = blocks.max(axis=0)
+        body_power = np.maximum(variance, self._body_power)
+        latest = blocks[-BLOCKS_PER_S:]
+        if self._breath_is_slow:
+            gross = latest > _ROUGHNESS * body_power
+        else:
+            gross = self._unresting_or_burst(blocks, body_power, keep_memory)
+        gross |= beyond_reach > _UNRESTING_ROUGHNESS * body_power
+        latest = latest + beyond_reach
+        gross &= (latest > _OVER_FLOOR * floor) & (latest.mean(axis=0) > _OVER_FLOOR / 2 * floor)
+        return Movement(np.where(gross, latest, 0.0), latest.mean(axis=0) / (variance + floor))
+
+    def _unresting_or_burst(
+        self, blocks: NDArray[np.float64], body_power: NDArray[np.float64], keep_memory: bool
+    ) -> NDArray[np.bool_]:
+        latest, span = blocks[-BLOCKS_PER_S:], _UNRESTING_S * BLOCKS_PER_S
+        if len(blocks) <= span:
+            return np.zeros(latest.shape, np.bool_)
+        unresting = np.sort(blocks[-span:], axis=0)[1] > _UNRESTING_ROUGHNESS * body_power
+        usual = blocks[:-span].max(axis=0)
+        if keep_memory:
+            usual = np.maximum(usual, self._breath_fast_power)
+        gross: NDArray[np.bool_] = unresting | (latest > _BURST * usual)
+        return gross
+
+    def _smooth(self, rows: NDArray[np.float64]) -> NDArray[np.float64]:
+        sums = np.zeros((len(rows), rows.shape[1] + 1))
+        np.cumsum(rows, axis=1, out=sums[:, 1:])
+        means: NDArray[np.float64] = (sums[:, self._upper] - sums[:, self._lower]) / (
+            self._upper - self._lower
+        )
+        return means

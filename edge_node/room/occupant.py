@@ -1,0 +1,125 @@
+"""A person at rest in one place: their chest, their pause clock and their small movements."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.dsp.bands import BLOCKS_PER_S
+from edge_node.dsp.clutter import power
+from edge_node.room.chest import REACH_M, Chest
+from edge_node.room.echoes import Echoes
+from edge_node.room.pace import Pace
+from edge_node.room.pause import PauseTimer
+
+# Filters and quarter seconds make a 3 s twitch look this long.
+_LONGEST_TWITCH_S = 3.75
+_TWITCH_GAP_S = 0.75
+# Movement that fills most of this span is sustained, however it is broken up.
+_RESTLESS_SPAN_S, _RESTLESS_S = 10, 7.0
+_REFIT_WITHIN_S = 2.5
+_LOOK_S = 6
+_LOOK_RENEWED_EVERY_S = 5
+_SAME_LOOK_SHARE = 0.25
+
+
+class Occupant:
+    def __init__(self, echoes: Echoes, pace: Pace, range_m: float, still_s: float) -> None:
+        """`still_s` is how long they are known to have kept still already."""
+        self._echoes = echoes
+        self._axes = echoes.axes
+        self._pace = pace
+        self.chest = Chest(echoes, pace, range_m)
+        self.timer = PauseTimer(pace, self._axes.sample_rate_hz, self._now_s - still_s)
+        self._still_from = echoes.history.total - round(still_s * self._axes.sample_rate_hz)
+        self._stirs_s: deque[float] = deque(maxlen=_RESTLESS_SPAN_S * BLOCKS_PER_S)
+        self._bout_start_s = -np.inf
+        self._look: NDArray[Any] | None = None
+        self._look_bins = self.chest.bins
+        self._look_s = -np.inf
+        self.is_stirring = False
+        self.has_turned = False  # sustained movement in this second
+
+    @property
+    def range_m(self) -> float:
+        return self.chest.range_m
+
+    @property
+    def still_samples(self) -> int:
+        return max(self._echoes.history.total - self._still_from, 0)
+
+    @property
+    def still_s(self) -> float:
+        return self.still_samples / self._axes.sample_rate_hz
+
+    @property
+    def is_breathing(self) -> bool:
+        return self.timer.knows_breath and self.timer.pause_s < _REFIT_WITHIN_S and self.still_s > 1
+
+    @property
+    def echo_power(self) -> float:
+        """The moving power of their strongest bin at rest, which their whole echo exceeds."""
+        if self._look is None:
+            return 0.0
+        return float(power(self._look - self._look.mean(axis=0)).mean(axis=0).max())
+
+    def note_break(self) -> None:
+        """The signal jumps here, so nothing before it joins what comes after."""
+        self._still_from = self._echoes.history.total
+        self.timer.note_twitch()
+
+    def move_to(self, range_m: float) -> None:
+        self.chest = Chest(self._echoes, self._pace, range_m)
+
+    def update(self, moving_power: NDArray[np.float64]) -> None:
+        self._follow_stirring(moving_power[:, self._axes.bins_near(self.range_m, REACH_M / 2)])
+        refit = not self.timer.knows_breath or self.timer.pause_s < _REFIT_WITHIN_S
+        self.chest.update(self.still_samples, refit)
+        self.timer.update(self.chest.path, self._now_s, self._echoes.noise_power)
+        if self.still_s >= _LOOK_S and self._now_s - self._look_s >= _LOOK_RENEWED_EVERY_S:
+            self._renew_look()
+
+    def looks_unchanged(self) -> bool:
+        """Whether the echo here is still the one they gave at rest, breathing or not."""
+        if self._look is None:
+            return False
+        now = self._echoes.window(1)[:, self._look_bins]
+        nearest = power(now[:, None] - self._look).sum(axis=2).min(axis=1)
+        breath = power(self._look - self._look.mean(axis=0)).sum(axis=1).mean()
+        noise = 3 * self._echoes.noise_power * len(self._look_bins)
+        return bool(np.median(nearest) < _SAME_LOOK_SHARE * breath + noise)
+
+    def keep_look(self) -> None:
+        """Someone moves about, so what this place looks like now may not be the occupant."""
+        self._look_s = self._now_s
+
+    def _renew_look(self) -> None:
+        if self.is_breathing or self._look is None or not self.looks_unchanged():
+            self._look_bins = self.chest.bins
+            self._look = self._echoes.window(_LOOK_S)[:, self._look_bins]
+        self._look_s = self._now_s
+
+    def _follow_stirring(self, moving_power: NDArray[np.float64]) -> None:
+        blocks = np.flatnonzero(moving_power.any(axis=1))
+        self.is_stirring, self.has_turned = bool(len(blocks)), False
+        if not self.is_stirring:
+            return
+        for at_s in self._now_s - 1 + (blocks + 1) / BLOCKS_PER_S:
+            if not self._stirs_s or at_s - self._stirs_s[-1] > _TWITCH_GAP_S + 1 / BLOCKS_PER_S:
+                self._bout_start_s = at_s - 1 / BLOCKS_PER_S
+            self._stirs_s.append(at_s)
+        last_s = self._stirs_s[-1]
+        self._still_from = round(last_s * self._axes.sample_rate_hz)
+        restless_s = sum(at_s > last_s - _RESTLESS_SPAN_S for at_s in self._stirs_s) / BLOCKS_PER_S
+        self.has_turned = (
+            last_s - self._bout_start_s > _LONGEST_TWITCH_S or restless_s > _RESTLESS_S
+        )
+        if self.has_turned:
+            self.timer.note_turning(last_s)
+        else:
+            self.timer.note_twitch()
+
+    @property
+    def _now_s(self) -> float:
+        return self._echoes.history.total / self._axes.sample_rate_hz

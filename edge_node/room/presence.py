@@ -1,0 +1,215 @@
+"""Who is in the room and where: the evidence that drives the occupancy state machine."""
+
+import statistics
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.room.background import Background
+from edge_node.room.companion import CompanionWatch
+from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.life import MIN_EVIDENCE_S, LifeSearch
+from edge_node.room.occupancy import Event, State, after
+from edge_node.room.occupant import Occupant
+from edge_node.room.pace import Pace
+from edge_node.room.setup import DOOR, RoomSetup
+from edge_node.room.tracker import Track, Tracker
+from edge_node.subject import Subject
+
+_SAME_PLACE_M = 0.45
+_CLEAR_OF_M = 0.8
+_DOOR_MARGIN_M = 0.25
+_EDGE_OF_RANGE_M = 0.6
+_LEAVING_SPEED_M_S = 0.3
+_CLEAR_AFTER_S = WINDOW_S + 2
+# A body on the floor echoes far less than it did on its feet, but not this much less.
+_FALLEN_ECHO_SHARE = 0.03
+_RESTING_ECHO_SHARE = 0.25
+
+
+class Presence:
+    def __init__(self, echoes: Echoes, pace: Pace, setup: RoomSetup) -> None:
+        self._echoes = echoes
+        self._axes = echoes.axes
+        self._pace = pace
+        self._door = setup.area_named(DOOR)
+        self._life = LifeSearch(echoes, pace)
+        self._background = Background(echoes)
+        self.tracker = Tracker(self._axes, setup.tracker)
+        self.companion = CompanionWatch(self._life)
+        self.state = State.UNKNOWN
+        self.occupant: Occupant | None = None  # None also while they walk about
+        # Whoever rested at a place that a walker has left. They may be the walker, or still there.
+        self._left_behind: Occupant | None = None
+        self._has_visitor = False
+        self._track_began_elsewhere: bool | None = None
+        self._track_met_occupant = False
+        self._exit: Track | None = None
+        self._calm_s = 0
+        self._seen_s = 0
+        self._candidate_m: float | None = None
+
+    @property
+    def walker(self) -> Track | None:
+        track = self.tracker.track
+        return track if track is not None and track.is_human else None
+
+    @property
+    def range_m(self) -> float | None:
+        place = self.occupant or self.walker
+        return place.range_m if place else None
+
+    @property
+    def people_m(self) -> list[float]:
+        """Every place where a person is or may be."""
+        return [who.range_m for who in (self.occupant, self._left_behind, self.walker) if who]
+
+    def note_break(self) -> None:
+        for who in (self.occupant, self._left_behind):
+            if who:
+                who.note_break()
+
+    def assume_occupant(self) -> Occupant:
+        """Someone to measure, though nothing shows yet that they are there."""
+        self.occupant = self.occupant or Occupant(self._echoes, self._pace, 0.0, self._seen_s)
+        return self.occupant
+
+    def note_life(self) -> None:
+        self.state = after(self.state, Event.LIFE)
+
+    def update(self, moving_power: NDArray[np.float64]) -> None:
+        self._seen_s += 1
+        ended = self.tracker.update(moving_power)
+        self._calm_s = 0 if self.walker and not self.walker.idle_s else self._calm_s + 1
+        for who in (self.occupant, self._left_behind):
+            if who:
+                if self.tracker.track or who is self._left_behind:
+                    who.keep_look()
+                who.update(moving_power)
+        if ended is not None:
+            self._end_track(ended)
+        if self.tracker.track is not None:
+            self._follow_track(self.tracker.track)
+        self._look_back()
+        if not self.walker:
+            self._search_for_life()
+        if self.state is State.LEAVING and self._is_clear():
+            self.state = after(self.state, Event.ROOM_CLEAR)
+            self.occupant = self._left_behind = None
+            self._has_visitor = False
+        if self._axes.has_range:
+            self.companion.update(self.occupant if self.state is State.OCCUPIED else None)
+            is_calm = self.tracker.track is None
+            self._background.update(self.people_m, is_calm)
+
+    def _follow_track(self, track: Track) -> None:
+        occupant = self.occupant
+        if self._track_began_elsewhere is None:
+            self._track_began_elsewhere = (
+                occupant is not None and abs(track.start_m - occupant.range_m) > _CLEAR_OF_M
+            )
+        if occupant is not None and occupant.is_stirring:
+            self._track_met_occupant = True
+        if not track.is_human:
+            return
+        self._has_visitor |= self._track_began_elsewhere
+        self.note_life()
+        if occupant is not None and (self._track_met_occupant or not self._track_began_elsewhere):
+            # With a visitor about, the first one left behind is the one that the watch is for.
+            if self._left_behind is None or not self._has_visitor:
+                self._left_behind = occupant
+            self.occupant = None
+
+    def _end_track(self, track: Track) -> None:
+        self._track_began_elsewhere, self._track_met_occupant = None, False
+        if not track.is_human:
+            return
+        went_out = self._is_way_out(track)
+        if self.occupant is not None:
+            self._has_visitor &= not went_out
+            return
+        self.occupant = Occupant(self._echoes, self._pace, track.range_m, track.idle_s)
+        self.occupant.timer.note_turning(-np.inf)
+        if went_out:
+            self._exit = track
+            self.state = after(self.state, Event.WALKED_OUT)
+
+    def _look_back(self) -> None:
+        """Return to whoever was left behind, if the walker was somebody else."""
+        behind = self._left_behind
+        if behind is None or behind.still_s < 2:
+            return
+        others_m = [who.range_m for who in (self.occupant, self.walker) if who]
+        is_apart = all(abs(range_m - behind.range_m) > _SAME_PLACE_M for range_m in others_m)
+        if behind.looks_unchanged() or (is_apart and self._breathes_alone(behind)):
+            self._has_visitor = self.state is not State.LEAVING
+            self.occupant, self._left_behind = behind, None
+            self._track_began_elsewhere = True if self.tracker.track else None
+            self._track_met_occupant = False
+            self.note_life()
+        elif not self._has_visitor and self.occupant and self.occupant.is_breathing:
+            self._left_behind = None
+
+    def _breathes_alone(self, behind: Occupant) -> bool:
+        """Breathing goes on at that place, and is not the ghost of someone nearer."""
+        if not (self._has_visitor and behind.is_breathing and behind.still_s >= MIN_EVIDENCE_S):
+            return False
+        profile = self._life.profile(behind.still_s)
+        there = profile[self._axes.bins_near(behind.range_m, _SAME_PLACE_M / 2)].max()
+        return bool(there > 0.2 * profile[self._axes.ranges_m <= behind.range_m].max(initial=0))
+
+    def _search_for_life(self) -> None:
+        """Look for a chest, unless one has been breathing where it is since it last moved."""
+        occupant = self.occupant
+        is_assumed = self.state is State.UNKNOWN
+        if occupant is not None and occupant.timer.knows_breath and not is_assumed:
+            if self.state is not State.LEAVING:
+                return
+        seconds = min(self._calm_s, occupant.still_s if occupant else WINDOW_S)
+        if seconds < MIN_EVIDENCE_S:
+            self._candidate_m = None
+            return
+        profile = self._life.profile(seconds)
+        if self.state is State.OCCUPIED and self.companion.range_m is not None:
+            # A second breather must not stand in for an occupant who has just fallen.
+            profile[self._axes.bins_near(self.companion.range_m, _SAME_PLACE_M)] = 0
+        place_m, earlier_m = self._life.place_m(profile), self._candidate_m
+        self._candidate_m = place_m
+        if place_m is None or earlier_m is None or abs(place_m - earlier_m) > _SAME_PLACE_M:
+            return
+        if occupant is None:
+            self.occupant = Occupant(self._echoes, self._pace, place_m, min(seconds, WINDOW_S))
+            self.occupant.update(np.zeros((1, len(profile))))
+            self._background.forget(place_m)
+        elif abs(place_m - occupant.range_m) > _SAME_PLACE_M / 2:
+            occupant.move_to(place_m)
+        self.note_life()
+
+    def _is_way_out(self, track: Track) -> bool:
+        ranges_m, door = self._axes.ranges_m, self._door
+        last_m = (track.range_m, track.trail_m[-1])
+        if door is None:
+            at_edge = max(last_m) > ranges_m[-1] - _EDGE_OF_RANGE_M
+            return bool(at_edge or track.speed_m_s > _LEAVING_SPEED_M_S)
+        if track.start_m > door.far_m and max(last_m) < door.far_m + _DOOR_MARGIN_M:
+            return True
+        beyond = track.speed_m_s > _LEAVING_SPEED_M_S and max(last_m) > door.far_m
+        near_m, far_m = door.near_m - _DOOR_MARGIN_M, door.far_m + _DOOR_MARGIN_M
+        return beyond or any(near_m <= range_m <= far_m for range_m in last_m)
+
+    def _is_clear(self) -> bool:
+        track, behind = self._exit, self._left_behind
+        if track is None or self._calm_s < _CLEAR_AFTER_S or self._candidate_m is not None:
+            return False
+        if self.occupant is not None and self.occupant.still_s < _CLEAR_AFTER_S / 2:
+            return False
+        at_door = self._background.extra_echo(track.range_m)
+        if at_door is not None and at_door > _FALLEN_ECHO_SHARE * statistics.median(track.powers):
+            return False
+        if behind is None or not self._has_visitor:
+            return True
+        # Two were in and one walk led out. The other's echo has changed, but has it gone?
+        at_rest = self._background.extra_echo(behind.range_m)
+        if at_rest is None:
+            return self._pace.subject is Subject.INFANT
+        return at_rest < _RESTING_ECHO_SHARE * behind.echo_power

@@ -1,0 +1,95 @@
+"""Following gross movement along the room."""
+
+from collections import deque
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from breathwatch.errors import BreathwatchError
+from edge_node.dsp.bands import BLOCKS_PER_S
+from edge_node.dsp.ranging import nearest_body_m, strongest_zone_m
+from edge_node.room.front_end import Axes
+from edge_node.room.setup import ZONE_M
+
+TRACKERS = {
+    "continuous": nearest_body_m,
+    "zone-energy": partial(strongest_zone_m, zone_m=ZONE_M),
+}
+TRAIL_S = 6
+_ENDS_AFTER_S = 2
+_GATE_M = 2.0  # how far a person gets in a second
+_MAX_STEP_M = 0.8  # in a quarter second; a longer one is a jump to something else
+# Nothing but a person travels this far through a room.
+_HUMAN_TRAVEL_M = 0.7
+_MIN_HUMAN_S = 1.5
+
+
+@dataclass
+class Track:
+    start_m: float
+    range_m: float
+    is_human: bool = False
+    idle_s: int = 0
+    # Range and peak power of the latest quarter seconds that showed movement.
+    trail_m: deque[float] = field(default_factory=lambda: deque(maxlen=TRAIL_S * BLOCKS_PER_S))
+    powers: deque[float] = field(default_factory=lambda: deque(maxlen=2 * BLOCKS_PER_S))
+
+    def travel_m(self, seconds: float) -> float:
+        """The stretch covered lately without a jump, with single outliers left out."""
+        trail = np.array(self.trail_m)[-round(seconds * BLOCKS_PER_S) - 2 :]
+        if len(trail) < 4:
+            return 0.0
+        smooth = np.sort(np.stack([trail[:-2], trail[1:-1], trail[2:]]), axis=0)[1]
+        jumps = np.flatnonzero(np.abs(np.diff(smooth)) > _MAX_STEP_M)
+        return float(np.ptp(smooth[jumps[-1] + 1 :] if len(jumps) else smooth))
+
+    @property
+    def speed_m_s(self) -> float:
+        """Over its last second and a half; positive away from the sensor."""
+        trail = list(self.trail_m)[-7:]
+        return (trail[-1] - trail[0]) * BLOCKS_PER_S / max(len(trail) - 1, 1)
+
+
+class Tracker:
+    def __init__(self, axes: Axes, name: str) -> None:
+        if name not in TRACKERS:
+            raise BreathwatchError(
+                f"there is no tracker {name!r}: choose from {', '.join(TRACKERS)}"
+            )
+        self._axes = axes
+        self._locate = TRACKERS[name]
+        self.track: Track | None = None
+
+    def update(self, moving_power: NDArray[np.float64]) -> Track | None:
+        """Follow one more second. Returns the track that has just ended, if one has."""
+        if not self._axes.has_range:
+            return None
+        track, ended = self.track, None
+        if track is not None and moving_power.any():
+            gated = moving_power * (np.abs(self._axes.ranges_m - track.range_m) <= _GATE_M)
+            if gated.any() or track.is_human:
+                moving_power = gated
+            else:
+                track, ended = None, track
+        profiles = moving_power[moving_power.any(axis=1)]
+        if len(profiles):
+            track = self._extend(track, profiles)
+        elif track is not None:
+            track.idle_s += 1
+            if track.idle_s >= _ENDS_AFTER_S:
+                track, ended = None, track
+        self.track = track
+        return ended
+
+    def _extend(self, track: Track | None, profiles: NDArray[np.float64]) -> Track:
+        ranges_m = self._locate(profiles, self._axes.ranges_m).tolist()
+        track = track or Track(ranges_m[0], ranges_m[0])
+        track.trail_m.extend(ranges_m)
+        track.powers.extend(profiles.max(axis=1).tolist())
+        latest = sorted(list(track.trail_m)[-3:])
+        track.range_m, track.idle_s = latest[len(latest) // 2], 0
+        if not track.is_human and len(track.trail_m) >= _MIN_HUMAN_S * BLOCKS_PER_S:
+            track.is_human = track.travel_m(TRAIL_S) >= _HUMAN_TRAVEL_M
+        return track
