@@ -96,14 +96,16 @@ class XethruSensor:
             raise SensorTrouble(
                 f"the XeThru runs at {rate_hz:g} frames a second, not {plan.frame_rate_hz:g}"
             )
+        # Rounded, so that a value computed once and read the next time is still the same format.
+        rate_hz, start_m = round(rate_hz, 5), round(start_m, 5)
         return FrameFormat(
             Signal.BASEBAND, rate_hz, int(bin_count), plan.carrier_hz, start_m, chip.BASEBAND_STEP_M
         )
 
     def _identify(self, link: Link) -> None:
         known = {}
-        for info in (Info.ORDER_CODE, Info.FIRMWARE, Info.VERSION):
-            with contextlib.suppress(Refused):  # The X4M03 has no order code.
+        for info in Info:
+            with contextlib.suppress(Refused):  # The X4M03 has no order code or serial number.
                 known[info] = "".join(filter(str.isprintable, link.get_info(info)))[:40]
         description = " ".join(["XeThru", *known.values()])
         is_sensor = known.get(Info.FIRMWARE) in _SENSOR_FIRMWARES
