@@ -26,18 +26,17 @@ def breath_views(
     chest = to_grid(displacement[-count:], sample_rate_hz, seconds)
     if not np.iscomplexobj(body):
         return _level((chest - chest[-1])[None])
-    track = principal_signal(body[-count:])
-    if sample_rate_hz < 20:
-        track = _without_spikes(to_grid(track, sample_rate_hz, seconds))
-        rotation, speed = _motion(track - _complex_local_mean(track), track)
-    else:
-        # A short wavelength can turn the track too fast for the grid, so look before resampling.
-        fast, track = track, _without_spikes(to_grid(track, sample_rate_hz, seconds))
-        centre = _complex_local_mean(track)
-        centre = np.interp(np.linspace(0, len(track) - 1, len(fast)), np.arange(len(track)), centre)
-        rotation, speed = (
-            to_grid(view, sample_rate_hz, seconds) for view in _motion(fast - centre, fast)
-        )
+    fast = _without_spikes(principal_signal(body[-count:]))
+    track = to_grid(fast, sample_rate_hz, seconds)
+    # A short wavelength can turn the track too fast for the grid, so motion is taken before it.
+    real, imaginary = local_mean(np.array([track.real, track.imag]), DRIFT_SIGMA_S)
+    places = np.arange(len(fast)) * ((len(track) - 1) / (len(fast) - 1))
+    centred = fast - np.interp(places, np.arange(len(track)), real + 1j * imaginary)
+    velocity = np.empty_like(fast)
+    velocity[1:-1] = fast[2:] - fast[:-2]
+    velocity[0], velocity[-1] = velocity[1], velocity[-2]
+    rotation = to_grid((velocity * centred.conj()).imag, sample_rate_hz, seconds)
+    speed = to_grid(np.abs(velocity), sample_rate_hz, seconds)
     return _level(np.array([chest - chest[-1], track.real, track.imag, rotation, speed]))
 
 
@@ -58,20 +57,6 @@ def _without_spikes(track: NDArray[np.complex128]) -> NDArray[np.complex128]:
     bridged = track.copy()
     bridged[1:-1] = np.where(spikes, (track[2:] + track[:-2]) / 2, track[1:-1])
     return bridged
-
-
-def _complex_local_mean(track: NDArray[np.complex128]) -> NDArray[np.complex128]:
-    real, imaginary = local_mean(np.array([track.real, track.imag]), DRIFT_SIGMA_S)
-    return np.asarray(real + 1j * imaginary)
-
-
-def _motion(
-    centred: NDArray[np.complex128], track: NDArray[np.complex128]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    velocity = np.empty_like(track)
-    velocity[1:-1] = track[2:] - track[:-2]
-    velocity[0], velocity[-1] = velocity[1], velocity[-2]
-    return (velocity * centred.conj()).imag, np.abs(velocity)
 
 
 def _level(views: NDArray[np.float64]) -> NDArray[np.float64]:

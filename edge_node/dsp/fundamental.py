@@ -20,6 +20,7 @@ _BINS_SEEN = 400  # up to 234 a minute
 # The weight of the tooth at 0, 1, 2 ... times the rate.
 _CHEST_TEETH = (0.3, 1.0, 0.55, 0.3, 0.15, 0.05, 0.0)
 _TRACK_TEETH = (0.3, 1.0, 0.85, 0.7, 0.55, 0.4, 0.3, 0.2, 0.1, 0.0)
+_ODD_HALVES = np.add.outer([0, -0.3, -0.2, 0.2, 0.3], [0.5, 1.5, 2.5])
 
 
 def power_spectra(views: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -58,6 +59,12 @@ class Comb:
 def evidence(periodicity: NDArray[np.float64]) -> NDArray[np.float64]:
     """One score for each candidate. As in a likelihood, a clean view outweighs several poor ones."""
     return np.asarray(-np.log1p(-0.9 * periodicity).sum(axis=0))
+
+
+def half_rate_lines(spectrum: NDArray[np.float64], rate_bpm: float) -> NDArray[np.float64]:
+    """Power at the first three odd harmonics of half the rate (row 0), and beside them (row 1)."""
+    power = np.interp(_ODD_HALVES * (rate_bpm / BIN_BPM), np.arange(len(spectrum)), spectrum)
+    return np.array([power[0], power[1:].mean(axis=0)])
 
 
 @lru_cache(maxsize=64)

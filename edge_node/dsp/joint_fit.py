@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.breath_views import DRIFT_SIGMA_S, IN_PHASE, QUADRATURE
+from edge_node.dsp.breath_views import DRIFT_SIGMA_S, IN_PHASE, QUADRATURE, SPEED
 from edge_node.dsp.fundamental import BIN_BPM
 from edge_node.dsp.resample import GRID_RATE_HZ
 
@@ -19,13 +19,18 @@ _GRID_RATE_PER_MIN = 60 * GRID_RATE_HZ
 _HARMONICS = 4
 _SEARCH = np.linspace(0.86, 1.14, 71)
 _NOISE_CELLS = 10  # resolution cells over which the residual power is averaged
+_ABSENT_RATIO = 4.0
+_VIEW_INDEPENDENCE = 0.4  # what a further view's evidence is worth, as all share one noise
 
 
 @dataclass(frozen=True)
 class JointFit:
     rate_bpm: float
     sd_bpm: float  # the Cramér-Rao bound, as if the views' noises were independent
-    log_likelihood_ratio: float  # of the most convincing view, against white or drifting noise
+    # Log-likelihood ratios against white or drifting noise.
+    view_ratios: NDArray[np.float64]
+    ratio: float  # of all views together
+    is_halved: bool  # only even harmonics are there, so twice the rate explains as much
 
 
 def fit_views(
@@ -41,22 +46,29 @@ def fit_views(
     phasors, amplitudes, residual = _fit_series(views, minutes, rate_bpm, len(orders))
     noise, drifting_noise = _noise_beside(residual, rate_bpm * orders)
     power = _pool(np.abs(amplitudes) ** 2) * (count / 4)
-    ratio = power / noise
     # A harmonic that hardly stands above its noise would add more jitter than information.
-    weights = ratio / (ratio + 2) / noise
+    weights = power / (power + 2 * noise) / noise
     turning = 2 * np.pi * orders
     information = float(
         np.sum(weights * np.abs(amplitudes * turning) ** 2) * (minutes @ minutes) / 2
     )
     if information == 0:
-        return JointFit(rate_bpm, math.inf, 0.0)
+        return JointFit(rate_bpm, math.inf, np.zeros(len(views)), 0.0, False)
     pull = ((residual * minutes) @ phasors.view(np.float64)).view(np.complex128)
     step_bpm = -float(np.sum(weights * turning * (amplitudes * pull).imag)) / information
     step_bpm = max(-cell_bpm / 4, min(cell_bpm / 4, step_bpm))
 
     ratios = _NOISE_CELLS * np.log1p(power / np.maximum(noise, drifting_noise) / _NOISE_CELLS)
     convincing = ratios[:, 0] + np.maximum(ratios[:, 1:] - 3, 0).sum(axis=1)
-    return JointFit(rate_bpm + step_bpm, information**-0.5, float(convincing.max()))
+    best, *others = sorted(
+        (ratio for view, ratio in enumerate(convincing.tolist()) if view != QUADRATURE),
+        reverse=True,
+    )
+    together = best + _VIEW_INDEPENDENCE * sum(max(ratio - 2, 0) for ratio in others)
+    # Speed is left out of this, since it peaks twice in every breath.
+    odd, even = ratios[:SPEED, ::2].max(), ratios[:SPEED, 1::2].max(initial=0)
+    is_halved = bool(odd < _ABSENT_RATIO and even > 2 * _ABSENT_RATIO)
+    return JointFit(rate_bpm + step_bpm, information**-0.5, convincing, together, is_halved)
 
 
 def _pool(power: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -101,7 +113,7 @@ def _fit_series(
 def _noise_beside(
     residual: NDArray[np.float64], lines_bpm: NDArray[np.float64]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The residual's power at each line, if it is white nearby and if it is a random walk."""
+    """The residual's power at each line, if it is level nearby and if it is white plus drift."""
     count = residual.shape[1]
     cells_bpm, passed = _cells(count)
     power = _pool(np.abs(np.fft.rfft(residual)[:, 1:]) ** 2) / count + 1e-4
@@ -109,9 +121,10 @@ def _noise_beside(
     near = np.maximum(1 - distance / _NOISE_CELLS, 0)
     # The fit has emptied one cell at each line, and the drift filter the lowest ones.
     left = np.maximum(1 - np.maximum(1 - distance, 0).sum(axis=1), 0) * passed
-    white = (power @ near) / (left @ near)
-    drifting = ((power * cells_bpm**2) @ near) / (left @ near) / lines_bpm**2
-    return white, drifting
+    near /= left @ near
+    floor = power[:, count // 10 : count // 4].mean(axis=1, keepdims=True)
+    drift = ((power - floor * left) * cells_bpm**2) @ near / lines_bpm**2
+    return power @ near, floor + drift
 
 
 @lru_cache(maxsize=64)

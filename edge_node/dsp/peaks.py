@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 _HYSTERESIS = 0.3  # of the root mean square, on each side of zero
+_OVERDUE_BREATHS = 1.5  # with no flank for this long, the count speaks only of the past
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,13 @@ def count_breaths(
         before + (after - before) * wave[before] / (wave[before] - wave[after])
     ) / sample_rate_hz
     recent = int(np.count_nonzero(times_s >= len(wave) / sample_rate_hz - span_s))
-    times_s = times_s[-max(recent, 6) :]
+    times_s = times_s[-max(recent, 5) :]
     if len(times_s) < 4:
         return None
     lengths_s = times_s[2:] - times_s[:-2]
     mean_s = float(lengths_s.sum()) / len(lengths_s)
+    if len(wave) / sample_rate_hz - times_s[-1] > _OVERDUE_BREATHS * mean_s:
+        return None
     excess = lengths_s / mean_s - 1
     irregularity = math.sqrt(excess @ excess / (len(excess) - 1))
     breaths = len(times_s) // 2
