@@ -25,24 +25,28 @@ def on_sensor_time(
     Raises if the first frame takes longer than `wait_s`, and likewise for any later one unless
     `outlast_outages` is set.
     """
-    last_frames_at = time.monotonic()
-    has_begun, cause = False, None
+    last: Frames | None = None
+    last_at = time.monotonic()
+    cause, counted = None, 0  # of the present outage
     arrivals = source.read(stop)
     try:
         for arrival in arrivals:
-            waited_s = time.monotonic() - last_frames_at
+            waited_s = time.monotonic() - last_at
+            missed = round(waited_s * last.format.frame_rate_hz) - counted if last else 0
             if isinstance(arrival, Outage):
-                if waited_s > wait_s and not (has_begun and outlast_outages):
+                if waited_s > wait_s and not (last and outlast_outages):
                     raise BreathwatchError(arrival.cause)
-                if has_begun and arrival.cause != cause:
-                    report(arrival.cause)
-                cause = arrival.cause
-            elif has_begun or len(arrival.samples):
-                if has_begun and cause:
-                    missed = round(waited_s * arrival.format.frame_rate_hz) - len(arrival.samples)
-                    arrival = dataclasses.replace(arrival, lost_before=max(0, missed))
+                if last:
+                    if arrival.cause != cause:
+                        report(arrival.cause)
+                    cause, counted = arrival.cause, counted + missed
+                    yield Frames(last.format, last.samples[:0], missed)
+            elif last or len(arrival.samples):
+                if cause:
+                    lost = max(0, missed - len(arrival.samples))
+                    arrival = dataclasses.replace(arrival, lost_before=lost)
                     report(RESUMED)
-                has_begun, cause, last_frames_at = True, None, time.monotonic()
+                last, last_at, cause, counted = arrival, time.monotonic(), None, 0
                 yield arrival
     finally:
         if isinstance(arrivals, Generator):

@@ -93,13 +93,14 @@ def test_doctor_and_record_through_the_driver(tmp_path):
     assert_one_line_error(run(*record, "--force"), "unfinished")
 
 
-def test_a_cw_module_on_standard_input(tmp_path):
+def test_a_cw_module_on_standard_input_that_ends_early(tmp_path):
     out = tmp_path / "iq.npz"
-    flags = ["--source", "cw:-", "--frame-rate", 50, "--signal", "baseband", "--seconds", 2]
+    flags = ["--source", "cw:-", "--frame-rate", 50, "--signal", "baseband", "--seconds", 4]
     lines = "I,Q\n" + "".join(f"{n},{-n}\n" for n in range(150))
-    assert run(NODE, "record", *flags, "--out", out, input=lines).returncode == 0
+    done = run(NODE, "record", *flags, "--out", out, input=lines)
+    assert "4.0 s, 50 frames lost" in done.stdout and "input has ended" in done.stderr
     samples = np.concatenate([block.samples for block in open_recording(out).frames()])
-    assert samples[:, 0].tolist() == [complex(n, -n) for n in range(100)]
+    assert samples[:, 0].tolist() == [complex(n, -n) for n in range(150)]
 
 
 def test_the_emulator_replaces_no_file(tmp_path):

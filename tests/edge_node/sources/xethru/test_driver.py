@@ -267,3 +267,13 @@ def test_playback_keeps_the_time_range_and_scale_of_another_radar():
     with pytest.raises(EOFError):
         for _ in range(3):
             playback.next_frame(17.0, area)
+
+
+def test_playback_turns_rf_frames_into_baseband():
+    rf = FrameFormat(Signal.RF, 17, 846, 7.29e9, X4.range_start_m, chip.RF_STEP_M)
+    offset_m = rf.range_start_m + chip.RF_STEP_M * np.arange(846) - 2.0
+    echo = 0.01 * np.exp(-((offset_m / 0.08) ** 2)) * np.cos(4 * np.pi * offset_m / 0.04112)
+    playback = Playback(rf, [Frames(rf, np.tile(echo, (3, 1)))])
+    area = chip.actual_frame_area(*playback.reach_m)
+    peak = np.abs(playback.next_frame(17.0, area)).argmax()
+    assert area.start_m + peak * chip.BASEBAND_STEP_M == pytest.approx(2.0, abs=0.03)
