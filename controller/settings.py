@@ -71,11 +71,11 @@ class RoomSettings(Settings):
 
 
 class AlarmSettings(Settings):
-    silence_s: float = Field(Timing.silence_s, ge=1, le=600)
+    silence_s: float = Field(default=Timing.silence_s, ge=1, le=600)
     escalate_after_s: tuple[Annotated[float, Field(ge=1)], ...] = Field(
-        Timing.escalate_after_s, max_length=10
+        default=Timing.escalate_after_s, max_length=10
     )
-    delivery_failed_s: float = Field(15, ge=1, le=600)
+    delivery_failed_s: float = Field(default=15, ge=1, le=600)
 
     @field_validator("escalate_after_s")
     @classmethod
@@ -90,20 +90,20 @@ class AlarmSettings(Settings):
 
 
 class HistorySettings(Settings):
-    retention_days: float = Field(30, gt=0, le=36_500)
-    max_megabytes: float = Field(4096, ge=1)
+    retention_days: float = Field(default=30, gt=0, le=36_500)
+    max_megabytes: float = Field(default=4096, ge=1)
 
 
 class AlertmanagerSettings(Settings):
     urls: tuple[_Url, ...] = ()
-    resend_s: float = Field(10, ge=1, le=60)
+    resend_s: float = Field(default=10, ge=1, le=60)
 
 
 class WebhookSettings(Settings):
     url: _Url
     secret: SecretStr = Field(min_length=16)
-    from_tier: int = Field(0, ge=0)
-    heartbeat_s: float | None = Field(None, ge=1)
+    from_tier: int = Field(default=0, ge=0)
+    heartbeat_s: float | None = Field(default=None, ge=1)
 
 
 class MqttSettings(Settings):
@@ -114,7 +114,7 @@ class MqttSettings(Settings):
     ca_file: PathSetting | None = None
     topic: _Topic = "breathwatch"
     discovery_prefix: _Topic = "homeassistant"
-    interval_s: float = Field(5, ge=1, le=60)
+    interval_s: float = Field(default=5, ge=1, le=60)
 
 
 class ControllerSettings(Settings):
@@ -125,7 +125,7 @@ class ControllerSettings(Settings):
     data_dir: PathSetting | None = None
     profile: Profile | None = None
     profiles: dict[Profile, Thresholds] = Field(default_factory=dict)
-    rooms: tuple[RoomSettings, ...] = Field((), max_length=MAX_ROOMS)
+    rooms: tuple[RoomSettings, ...] = Field(default=(), max_length=MAX_ROOMS)
     alarms: AlarmSettings = AlarmSettings()
     history: HistorySettings = HistorySettings()
     alertmanager: AlertmanagerSettings = AlertmanagerSettings()

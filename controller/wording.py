@@ -1,10 +1,19 @@
 """Messages in the two forms that leave the controller as text: JSON, and words."""
 
 import json
+from typing import Any, Protocol
 
 from google.protobuf import json_format
-from google.protobuf.internal.enum_type_wrapper import EnumTypeWrapper
+from google.protobuf.descriptor import EnumDescriptor
 from google.protobuf.message import Message
+
+from breathwatch._text import printable
+from breathwatch.v1.alarm_pb2 import AlarmEvent, Priority, Transition
+
+
+class _Enum(Protocol):
+    @property
+    def DESCRIPTOR(self) -> EnumDescriptor: ...
 
 
 def to_json(message: Message) -> str:
@@ -12,7 +21,12 @@ def to_json(message: Message) -> str:
     return json.dumps(json_format.MessageToDict(message, preserving_proto_field_name=True))
 
 
-def word(enum: EnumTypeWrapper, value: int) -> str:
+def optional(message: Message, field: str) -> Any:
+    """The value of an optional field, or None if it is absent."""
+    return getattr(message, field) if message.HasField(field) else None
+
+
+def word(enum: _Enum, value: int) -> str:
     """`PRIORITY_HIGH` as `high`. Empty if unspecified, and the number if this release lacks it."""
     values = enum.DESCRIPTOR.values_by_number
     if value not in values:
@@ -27,3 +41,15 @@ def duration(seconds: float) -> str:
         return f"{seconds:.0f} s"
     minutes = round(seconds / 60)
     return f"{minutes} min" if minutes < 120 else f"{minutes // 60} h {minutes % 60:02d}"
+
+
+def describe_event(event: AlarmEvent) -> str:
+    """One line for a log or a terminal."""
+    subject = " ".join(filter(None, [event.room or "controller", event.rule]))
+    line = f"{subject}: {word(Transition, event.transition).replace('_', ' ')}"
+    if event.operator:
+        line += f" by {event.operator}"
+    if event.priority:
+        line += f", {word(Priority, event.priority)} priority"
+    line += f" ({event.message})"
+    return printable(f"{line}: {event.note}" if event.note else line)

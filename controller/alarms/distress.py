@@ -24,6 +24,8 @@ class DistressWatch:
         self._calm_rates_bpm: deque[float] = deque(maxlen=_BASELINE_READINGS)
         self._usual_rate_bpm: float | None = None
         self._struggle_s = 0.0
+        # The longest unbroken movement around the struggle: exercise lasts, a struggle does not.
+        self._effort_s = 0.0
         self._burst_s = 0.0
         self._since_struggle_s = math.inf
         self._place_m: float | None = None
@@ -55,10 +57,11 @@ class DistressWatch:
 
     def _follow_struggle(self, facts: Facts, limits: Thresholds, step_s: float) -> None:
         self._since_struggle_s += step_s
+        self._effort_s = max(self._effort_s, facts.moving_s) if self._struggle_s else 0.0
         self._burst_s = self._burst_s + step_s if facts.activity == pb.ACTIVITY_AGITATED else 0.0
         armed = self._struggle_s >= limits.distress_agitation_s
         # Once the struggle is over, a convulsion must not restart the count.
-        if not self._burst_s or (armed and self._fixed_s and self._burst_s <= TWITCH_S):
+        if not self._burst_s or (armed and self._fixed_s and self._burst_s < TWITCH_S):
             return
         if not self._struggle_s:
             rates = self._calm_rates_bpm
@@ -74,7 +77,7 @@ class DistressWatch:
             and self._place_m is not None
             and abs(facts.range_m - self._place_m) > limits.distress_radius_m
         )
-        walks = facts.activity == pb.ACTIVITY_WALKING and facts.moving_s > TWITCH_S
+        walks = facts.activity == pb.ACTIVITY_WALKING and facts.moving_s >= TWITCH_S
         if moved or walks or facts.area == BED or not self._since_struggle_s:
             self._place_m, self._fixed_s = facts.range_m, 0.0
         else:
@@ -96,7 +99,8 @@ class DistressWatch:
         harder = (rate_bpm is not None and rate_bpm >= fast_bpm) or (
             size is not None and size >= limits.distress_size_factor
         )
-        return weaker or (harder and self._struggle_s < limits.distress_exertion_s)
+        exerted = max(self._effort_s, self._struggle_s) >= limits.distress_exertion_s
+        return weaker or (harder and not exerted and facts.moving_s < TWITCH_S)
 
     def _expire(self, limits: Thresholds, changed: bool | None) -> None:
         if not self._struggle_s or self._since_struggle_s <= _SETTLING_S:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from breathwatch.v1 import reading_pb2 as pb
 
 BED = "bed"
-# Twitches go on for minutes in a dying person, so movement this short is no sign of health.
+# Twitches go on for minutes in a dying person, so shorter movement is no sign of health.
 TWITCH_S = 3.0
 HUMAN_MOVEMENT = frozenset({pb.ACTIVITY_MOVING, pb.ACTIVITY_WALKING, pb.ACTIVITY_AGITATED})
 _SOUND_SENSOR = frozenset({pb.SENSOR_STATE_UNSPECIFIED, pb.SENSOR_STATE_OK})

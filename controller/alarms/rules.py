@@ -54,7 +54,7 @@ def _no_breathing(facts: Facts, limits: Thresholds) -> Verdict:
 
 
 def _still_away_from_bed(facts: Facts, limits: Thresholds) -> Verdict:
-    if facts.area == BED or facts.area in limits.resting_areas or facts.moving_s > TWITCH_S:
+    if facts.area == BED or facts.area in limits.resting_areas or facts.moving_s >= TWITCH_S:
         return Verdict.GOOD
     if facts.moving_s or facts.area is None:
         return Verdict.UNKNOWN
@@ -70,7 +70,7 @@ def _low_breathing_rate(facts: Facts, limits: Thresholds) -> Verdict:
 
 def _high_breathing_rate(facts: Facts, limits: Thresholds) -> Verdict:
     if facts.activity in HUMAN_MOVEMENT:
-        exerted = facts.activity != pb.ACTIVITY_MOVING and facts.moving_s > TWITCH_S
+        exerted = facts.activity != pb.ACTIVITY_MOVING and facts.moving_s >= TWITCH_S
         return Verdict.GOOD if exerted else Verdict.UNKNOWN
     if facts.rate_bpm is None:
         return Verdict.UNKNOWN

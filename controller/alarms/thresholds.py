@@ -28,39 +28,55 @@ _PerMinute = Annotated[float, Field(gt=0, le=300)]
 class Thresholds(Settings):
     """The defaults are those of a cell. As an override, only the keys that were set count."""
 
-    enable: frozenset[OptionalRule] = Field(frozenset(), description="Rules to switch on")
+    enable: frozenset[OptionalRule] = Field(default=frozenset(), description="Rules to switch on")
     disable: frozenset[OptionalRule] = Field(
-        frozenset({"heart_rate"}), description="Rules to switch off"
+        default=frozenset({"heart_rate"}), description="Rules to switch off"
     )
-    no_breathing_s: float = Field(20, ge=5, le=120, description="Pause that raises the alarm")
-    distress_agitation_s: _Seconds = Field(5, description="Agitation that arms the rule")
-    distress_fixed_s: _Seconds = Field(20, description="Time in one place after it")
-    distress_radius_m: float = Field(0.4, gt=0, le=5, description="What counts as one place")
-    distress_pause_s: _Seconds = Field(10, description="Pause that counts as changed breathing")
+    no_breathing_s: float = Field(
+        default=20, ge=5, le=120, description="Pause that raises the alarm"
+    )
+    distress_agitation_s: _Seconds = Field(default=5, description="Agitation that arms the rule")
+    distress_fixed_s: _Seconds = Field(default=20, description="Time in one place after it")
+    distress_radius_m: float = Field(
+        default=0.4, gt=0, le=5, description="What counts as one place"
+    )
+    distress_pause_s: _Seconds = Field(
+        default=10, description="Pause that counts as changed breathing"
+    )
     distress_rate_factor: float = Field(
-        1.5, gt=1, le=10, description="Change of rate, up or down, that counts"
+        default=1.5, gt=1, le=10, description="Change of rate, up or down, that counts"
     )
     distress_size_factor: float = Field(
-        2, gt=1, le=10, description="Change of breath size, up or down, that counts"
+        default=2, gt=1, le=10, description="Change of breath size, up or down, that counts"
     )
     distress_exertion_s: _Seconds = Field(
-        45, description="Agitation long enough to explain faster, deeper breathing"
+        default=45, description="Movement long enough to explain faster, deeper breathing"
     )
-    still_away_s: _Seconds = Field(90, description="Time motionless outside the resting areas")
+    still_away_s: _Seconds = Field(
+        default=90, description="Time motionless outside the resting areas"
+    )
     resting_areas: frozenset[Annotated[str, BeforeValidator(_fold)]] = Field(
-        frozenset(), description="Areas for resting besides the bed"
+        default=frozenset(), description="Areas for resting besides the bed"
     )
-    low_rate_bpm: _PerMinute = Field(8, description="Breathing rate that is low")
-    low_rate_s: _Seconds = Field(60, description="How long it must last")
-    high_rate_bpm: _PerMinute = Field(25, description="Breathing rate that is high at rest")
-    high_rate_s: _Seconds = Field(120, description="How long it must last")
-    low_heart_rate_bpm: _PerMinute = Field(40, description="Lowest usual heart rate")
-    high_heart_rate_bpm: _PerMinute = Field(130, description="Highest usual heart rate")
-    heart_rate_s: _Seconds = Field(60, description="How long it must be outside them")
-    multiple_occupants_s: _Seconds = Field(10, description="How long a second person must be seen")
-    occupant_lost_s: _Seconds = Field(20, description="How long an occupied room may be unknown")
-    sensor_fault_s: float = Field(1, ge=1, le=60, description="How long a node must report a fault")
-    node_offline_s: float = Field(4, ge=2, le=60, description="Time without a fresh reading")
+    low_rate_bpm: _PerMinute = Field(default=8, description="Breathing rate that is low")
+    low_rate_s: _Seconds = Field(default=60, description="How long it must last")
+    high_rate_bpm: _PerMinute = Field(default=25, description="Breathing rate that is high at rest")
+    high_rate_s: _Seconds = Field(default=120, description="How long it must last")
+    low_heart_rate_bpm: _PerMinute = Field(default=40, description="Lowest usual heart rate")
+    high_heart_rate_bpm: _PerMinute = Field(default=130, description="Highest usual heart rate")
+    heart_rate_s: _Seconds = Field(default=60, description="How long it must be outside them")
+    multiple_occupants_s: _Seconds = Field(
+        default=10, description="How long a second person must be seen"
+    )
+    occupant_lost_s: _Seconds = Field(
+        default=20, description="How long an occupied room may be unknown"
+    )
+    sensor_fault_s: float = Field(
+        default=1, ge=1, le=60, description="How long a node must report a fault"
+    )
+    node_offline_s: float = Field(
+        default=4, ge=2, le=60, description="Time without a fresh reading"
+    )
 
     def overridden_by(self, other: "Thresholds") -> Self:
         """These values, with those that `other` sets. Raises ValueError if they contradict."""

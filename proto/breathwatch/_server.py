@@ -17,13 +17,18 @@ from breathwatch.errors import BreathwatchError
 _SHUTDOWN_GRACE_S = 0.2
 
 
-def check_listen_address(address: Address, *, tls: bool, allow_insecure: bool) -> None:
-    """Refuse an address that is exposed without TLS, is in use, or is not this machine's."""
+def check_exposure(address: Address, *, tls: bool, allow_insecure: bool) -> None:
+    """Refuse to serve other machines without TLS, unless that was asked for."""
     if not (tls or allow_insecure or address.is_loopback):
         raise BreathwatchError(
             f"will not listen on {address} without TLS: set up TLS, listen on 127.0.0.1, "
             "or pass --allow-insecure"
         )
+
+
+def check_listen_address(address: Address, *, tls: bool, allow_insecure: bool) -> None:
+    """Refuse an address that is exposed without TLS, is in use, or is not this machine's."""
+    check_exposure(address, tls=tls, allow_insecure=allow_insecure)
     # gRPC hides the cause of a failed bind, and is content with one of a name's addresses.
     try:
         candidates = socket.getaddrinfo(address.host, address.port, type=socket.SOCK_STREAM)

@@ -10,14 +10,17 @@ For asyncio, use the generated stubs in `breathwatch.v1` with `connection.CHANNE
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from typing import Any, Self, TypeVar
 
 import grpc
+from google.protobuf.timestamp_pb2 import Timestamp
 
 from breathwatch._text import printable
 from breathwatch.connection import CHANNEL_OPTIONS, Address
 from breathwatch.errors import BreathwatchError
-from breathwatch.v1 import node_pb2, node_pb2_grpc
+from breathwatch.v1 import controller_pb2, controller_pb2_grpc, node_pb2, node_pb2_grpc
+from breathwatch.v1.alarm_pb2 import Alarm, AlarmEvent
 from breathwatch.v1.reading_pb2 import Reading
 
 _Response = TypeVar("_Response")
@@ -43,7 +46,7 @@ class _Client:
     ) -> None:
         """Connects at the first call. `timeout_s` limits each call that is not a stream."""
         self.address = Address.parse(address) if isinstance(address, str) else address
-        self._timeout_s = timeout_s
+        self.timeout_s = timeout_s
         if credentials is None:
             self._channel = grpc.insecure_channel(self.address.target, CHANNEL_OPTIONS)
         else:
@@ -63,7 +66,7 @@ class _Client:
         self, method: "grpc.UnaryUnaryMultiCallable[Any, _Response]", request: object
     ) -> _Response:
         with self._plain_errors():
-            return method(request, timeout=self._timeout_s)
+            return method(request, timeout=self.timeout_s)
 
     def _stream(
         self, method: "grpc.UnaryStreamMultiCallable[Any, _Response]", request: object
@@ -86,7 +89,7 @@ class _Client:
                 cause = "connection refused" if "Connection refused" in details else details
                 details = f"{peer} is unavailable: {cause}"
             elif code == grpc.StatusCode.DEADLINE_EXCEEDED:
-                details = f"{peer} did not answer within {self._timeout_s:g} s"
+                details = f"{peer} did not answer within {self.timeout_s:g} s"
             elif code == grpc.StatusCode.UNIMPLEMENTED:
                 details = f"{self.address} is not a breathwatch {self._peer}, or is too old"
             elif code == grpc.StatusCode.CANCELLED:
@@ -120,3 +123,102 @@ class NodeClient(_Client):
         """The breathing waveform, a second at a time, while there is one."""
         request = node_pb2.WatchWaveformRequest()
         return (each.waveform for each in self._stream(self._stub.WatchWaveform, request))
+
+
+class ControllerClient(_Client):
+    """A controller. Every method raises `CallError` when the call fails or is refused.
+
+    An action's response has `stored`, which is false if the action took effect but the
+    controller could not write it to disk.
+    """
+
+    _peer = "controller"
+
+    @property
+    def _stub(self) -> controller_pb2_grpc.ControllerServiceStub:
+        return controller_pb2_grpc.ControllerServiceStub(self._channel)
+
+    def list_rooms(self, room: str = "", wing: str = "") -> controller_pb2.ListRoomsResponse:
+        """Every room, or one, or a wing's, and the alarms that belong to no room."""
+        request = controller_pb2.ListRoomsRequest(room=room, wing=wing)
+        return self._call(self._stub.ListRooms, request)
+
+    def watch_rooms(
+        self, room: str = "", wing: str = ""
+    ) -> Iterator[controller_pb2.WatchRoomsResponse]:
+        """The same, once a second."""
+        request = controller_pb2.WatchRoomsRequest(room=room, wing=wing)
+        return self._stream(self._stub.WatchRooms, request)
+
+    def list_alarms(self) -> list[Alarm]:
+        """The open alarms, the most urgent first."""
+        return list(self._call(self._stub.ListAlarms, controller_pb2.ListAlarmsRequest()).alarms)
+
+    def watch_alarms(self) -> Iterator[controller_pb2.WatchAlarmsResponse]:
+        """One message with `open_alarms`, then one with `event` for each event."""
+        return self._stream(self._stub.WatchAlarms, controller_pb2.WatchAlarmsRequest())
+
+    def acknowledge(self, alarm: Alarm, operator: str) -> controller_pb2.AcknowledgeAlarmResponse:
+        """Stop the sound of this occurrence of an alarm."""
+        request = controller_pb2.AcknowledgeAlarmRequest(
+            alarm_id=alarm.id, occurrence=alarm.occurrence, operator=operator
+        )
+        return self._call(self._stub.AcknowledgeAlarm, request)
+
+    def resolve(
+        self, alarm: Alarm, operator: str, note: str
+    ) -> controller_pb2.ResolveAlarmResponse:
+        """End a latched alarm whose cause has gone."""
+        request = controller_pb2.ResolveAlarmRequest(
+            alarm_id=alarm.id, occurrence=alarm.occurrence, operator=operator, note=note
+        )
+        return self._call(self._stub.ResolveAlarm, request)
+
+    def pause(
+        self, room: str, operator: str, reason: str, duration_s: float
+    ) -> controller_pb2.PauseRoomResponse:
+        """Raise no new alarm for a room, for an hour at most."""
+        request = controller_pb2.PauseRoomRequest(
+            room=room, operator=operator, reason=reason, duration_s=duration_s
+        )
+        return self._call(self._stub.PauseRoom, request)
+
+    def resume(self, room: str, operator: str) -> controller_pb2.ResumeRoomResponse:
+        """End a pause early."""
+        request = controller_pb2.ResumeRoomRequest(room=room, operator=operator)
+        return self._call(self._stub.ResumeRoom, request)
+
+    def declare_empty(
+        self, room: str, operator: str, note: str = ""
+    ) -> controller_pb2.DeclareRoomEmptyResponse:
+        """State that nobody is in a room. It holds until there are signs of life."""
+        request = controller_pb2.DeclareRoomEmptyRequest(room=room, operator=operator, note=note)
+        return self._call(self._stub.DeclareRoomEmpty, request)
+
+    def history(
+        self, room: str = "", since: datetime | None = None, until: datetime | None = None
+    ) -> Iterator[controller_pb2.HistoryRecord]:
+        """Stored readings in the order of their times. A time with no zone is local."""
+        request = controller_pb2.ExportHistoryRequest(
+            room=room, since=_timestamp(since), until=_timestamp(until)
+        )
+        pages = self._stream(self._stub.ExportHistory, request)
+        return (record for page in pages for record in page.records)
+
+    def audit(
+        self, room: str = "", since: datetime | None = None, until: datetime | None = None
+    ) -> Iterator[AlarmEvent]:
+        """The audit trail in the order of its events. A time with no zone is local."""
+        request = controller_pb2.ExportAuditRequest(
+            room=room, since=_timestamp(since), until=_timestamp(until)
+        )
+        pages = self._stream(self._stub.ExportAudit, request)
+        return (event for page in pages for event in page.events)
+
+
+def _timestamp(moment: datetime | None) -> Timestamp | None:
+    if moment is None:
+        return None
+    timestamp = Timestamp()
+    timestamp.FromDatetime(moment.astimezone())
+    return timestamp

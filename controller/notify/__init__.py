@@ -1,0 +1,1 @@
+"""The ways in which alarms leave the controller."""

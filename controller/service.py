@@ -1,0 +1,182 @@
+"""The gRPC service. It only translates: the ward decides and the stores remember."""
+
+import asyncio
+import contextlib
+from collections import Counter
+from collections.abc import AsyncIterator, Callable
+from typing import Any
+
+import grpc
+
+from breathwatch.v1 import controller_pb2 as pb
+from breathwatch.v1 import controller_pb2_grpc
+from breathwatch.v1.alarm_pb2 import AlarmEvent
+from controller.alarms.refusals import InvalidError, NotFoundError, NotNowError
+from controller.storage.database import StorageError
+from controller.storage.history import HistoryStore
+from controller.storage.query import Span
+from controller.storage.state import StateStore
+from controller.ward import Ward
+
+SERVICE_NAME = pb.DESCRIPTOR.services_by_name["ControllerService"].full_name
+MAX_STREAMS = {"watch": 64, "export": 4}
+MAX_UNREAD_EVENTS = 20_000
+_WATCH_ROOMS_S = 1.0
+_CODES: dict[type[Exception], grpc.StatusCode] = {
+    NotFoundError: grpc.StatusCode.NOT_FOUND,
+    InvalidError: grpc.StatusCode.INVALID_ARGUMENT,
+    NotNowError: grpc.StatusCode.FAILED_PRECONDITION,
+    StorageError: grpc.StatusCode.UNAVAILABLE,
+}
+
+Context = grpc.aio.ServicerContext[Any, Any]
+# Gives the name for the audit trail, from the call and the name that the request states.
+Identify = Callable[[Context, str], str]
+
+
+def stated_name(_context: Context, name: str) -> str:
+    return name
+
+
+@contextlib.asynccontextmanager
+async def _status_codes(context: Context) -> AsyncIterator[None]:
+    try:
+        yield
+    except tuple(_CODES) as error:
+        await context.abort(_CODES[type(error)], str(error))
+
+
+class ControllerService(controller_pb2_grpc.ControllerServiceServicer):
+    def __init__(
+        self, ward: Ward, state: StateStore, history: HistoryStore, identify: Identify = stated_name
+    ) -> None:
+        self._ward = ward
+        self._state = state
+        self._history = history
+        self._identify = identify
+        self._streams: Counter[str] = Counter()
+
+    async def ListRooms(
+        self, request: pb.ListRoomsRequest, context: Context
+    ) -> pb.ListRoomsResponse:
+        async with _status_codes(context):
+            rooms = self._rooms(request.room, request.wing)
+        return pb.ListRoomsResponse(rooms=rooms, other_alarms=self._ward.other_alarms())
+
+    async def WatchRooms(
+        self, request: pb.WatchRoomsRequest, context: Context
+    ) -> AsyncIterator[pb.WatchRoomsResponse]:
+        async with self._stream("watch", context):
+            while True:
+                rooms = self._rooms(request.room, request.wing)
+                yield pb.WatchRoomsResponse(rooms=rooms, other_alarms=self._ward.other_alarms())
+                await asyncio.sleep(_WATCH_ROOMS_S)
+
+    async def ListAlarms(
+        self, request: pb.ListAlarmsRequest, context: Context
+    ) -> pb.ListAlarmsResponse:
+        return pb.ListAlarmsResponse(alarms=self._ward.alarms())
+
+    async def WatchAlarms(
+        self, request: pb.WatchAlarmsRequest, context: Context
+    ) -> AsyncIterator[pb.WatchAlarmsResponse]:
+        unread: asyncio.Queue[AlarmEvent] = asyncio.Queue(MAX_UNREAD_EVENTS)
+        overflowed = False
+
+        def offer(event: AlarmEvent) -> None:
+            nonlocal overflowed
+            overflowed |= unread.full()
+            if not overflowed:
+                unread.put_nowait(event)
+
+        async with self._stream("watch", context):
+            self._ward.on_event.append(offer)
+            try:
+                yield pb.WatchAlarmsResponse(open_alarms=self._ward.alarms())
+                while not overflowed:
+                    yield pb.WatchAlarmsResponse(event=await unread.get())
+            finally:
+                self._ward.on_event.remove(offer)
+        await context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, "too far behind: watch again")
+
+    async def AcknowledgeAlarm(
+        self, request: pb.AcknowledgeAlarmRequest, context: Context
+    ) -> pb.AcknowledgeAlarmResponse:
+        async with _status_codes(context):
+            operator = self._identify(context, request.operator)
+            alarm = self._ward.acknowledge(request.alarm_id, operator, request.occurrence)
+        return pb.AcknowledgeAlarmResponse(alarm=alarm, stored=await self._state.confirm())
+
+    async def ResolveAlarm(
+        self, request: pb.ResolveAlarmRequest, context: Context
+    ) -> pb.ResolveAlarmResponse:
+        async with _status_codes(context):
+            operator = self._identify(context, request.operator)
+            alarm = self._ward.resolve(request.alarm_id, operator, request.note, request.occurrence)
+        return pb.ResolveAlarmResponse(alarm=alarm, stored=await self._state.confirm())
+
+    async def PauseRoom(
+        self, request: pb.PauseRoomRequest, context: Context
+    ) -> pb.PauseRoomResponse:
+        async with _status_codes(context):
+            operator = self._identify(context, request.operator)
+            self._ward.pause(request.room, operator, request.reason, request.duration_s)
+        room = self._ward.room(request.room)
+        return pb.PauseRoomResponse(room=room, stored=await self._state.confirm())
+
+    async def ResumeRoom(
+        self, request: pb.ResumeRoomRequest, context: Context
+    ) -> pb.ResumeRoomResponse:
+        async with _status_codes(context):
+            self._ward.resume(request.room, self._identify(context, request.operator))
+        room = self._ward.room(request.room)
+        return pb.ResumeRoomResponse(room=room, stored=await self._state.confirm())
+
+    async def DeclareRoomEmpty(
+        self, request: pb.DeclareRoomEmptyRequest, context: Context
+    ) -> pb.DeclareRoomEmptyResponse:
+        async with _status_codes(context):
+            operator = self._identify(context, request.operator)
+            self._ward.declare_empty(request.room, operator, request.note)
+        room = self._ward.room(request.room)
+        return pb.DeclareRoomEmptyResponse(room=room, stored=await self._state.confirm())
+
+    async def ExportHistory(
+        self, request: pb.ExportHistoryRequest, context: Context
+    ) -> AsyncIterator[pb.ExportHistoryResponse]:
+        async with self._stream("export", context):
+            async for records in self._history.records(_span(request)):
+                yield pb.ExportHistoryResponse(records=records)
+
+    async def ExportAudit(
+        self, request: pb.ExportAuditRequest, context: Context
+    ) -> AsyncIterator[pb.ExportAuditResponse]:
+        async with self._stream("export", context):
+            async for events in self._state.audit(_span(request)):
+                yield pb.ExportAuditResponse(events=events)
+
+    def _rooms(self, room: str, wing: str) -> list[pb.Room]:
+        rooms = [self._ward.room(room)] if room else self._ward.rooms(wing)
+        if wing and not rooms:
+            raise NotFoundError(f"there is no wing {wing!r:.120}")
+        return rooms
+
+    @contextlib.asynccontextmanager
+    async def _stream(self, kind: str, context: Context) -> AsyncIterator[None]:
+        if self._streams[kind] >= MAX_STREAMS[kind]:
+            refusal = f"the controller serves at most {MAX_STREAMS[kind]} {kind} streams at once"
+            await context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, refusal)
+        self._streams[kind] += 1
+        try:
+            async with _status_codes(context):
+                yield
+        finally:
+            self._streams[kind] -= 1
+
+
+def _span(request: pb.ExportHistoryRequest | pb.ExportAuditRequest) -> Span:
+    try:
+        until_ms = request.until.ToMilliseconds() if request.HasField("until") else Span.until_ms
+        return Span(request.room, request.since.ToMilliseconds(), until_ms)
+    except ValueError:
+        raise InvalidError("since or until is not a valid time") from None

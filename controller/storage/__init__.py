@@ -1,0 +1,1 @@
+"""What outlasts the process: open alarms, the audit trail, the outbox and history."""

@@ -1,0 +1,169 @@
+"""One SQLite file in WAL mode, used from threads so that the event loop never waits on a disk."""
+
+import asyncio
+import contextlib
+import fcntl
+import itertools
+import sqlite3
+import time
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+from breathwatch.errors import BreathwatchError
+
+SCHEMA_VERSION = 1
+_APPLICATION_ID = int.from_bytes(b"BRTH")
+_DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_BUSY_TIMEOUT_S = 2.0
+_MAX_WAL_BYTES = 32 * 1024 * 1024
+
+_Result = TypeVar("_Result")
+
+
+class StorageError(BreathwatchError):
+    """The database cannot be used just now. The same work may succeed later."""
+
+
+class DamageError(Exception):
+    """Raised by work that finds a record it cannot understand."""
+
+
+@contextlib.contextmanager
+def exclusive_folder(folder: Path) -> Iterator[None]:
+    """Create the data folder, private to this user, and keep other controllers out of it."""
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        lock = (folder / "lock").open("a")
+    except FileExistsError:
+        raise BreathwatchError(f"the data folder {folder} is a file") from None
+    except OSError as error:
+        raise BreathwatchError(f"cannot use the data folder {folder}: {error.strerror}") from None
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise BreathwatchError(f"another controller uses the data folder {folder}") from None
+        yield
+
+
+class Database:
+    """A damaged file is renamed, reported through `on_damage`, and replaced by an empty one."""
+
+    def __init__(self, path: Path, schema: str, *, sync_each_commit: bool) -> None:
+        self.path = path
+        # Why the last transaction failed, or None if it did not.
+        self.problem: str | None = None
+        self.on_damage: list[Callable[[str], None]] = []
+        self._schema = schema
+        self._synchronous = "FULL" if sync_each_commit else "NORMAL"
+        self._connection: sqlite3.Connection | None = None
+        self._writer = ThreadPoolExecutor(1, thread_name_prefix=f"write-{path.stem}")
+        self._reader = ThreadPoolExecutor(1, thread_name_prefix=f"read-{path.stem}")
+        self._generation = 0
+
+    async def transact(self, work: Callable[[sqlite3.Connection], _Result]) -> _Result:
+        """Do the work as one transaction on the writer's thread, or raise StorageError."""
+        try:
+            try:
+                result = await self._on_writer(lambda: self._transact(work))
+            except (sqlite3.Error, DamageError) as error:
+                if not _is_damage(error):
+                    raise
+                await self._set_aside(error)
+                result = await self._on_writer(lambda: self._transact(work))
+        except (sqlite3.Error, DamageError, OSError) as error:
+            self.problem = f"{self.path.name}: {error}"
+            raise StorageError(self.problem) from None
+        self.problem = None
+        return result
+
+    async def read(
+        self, query: str, values: Sequence[object], convert: Callable[[list[Any]], _Result]
+    ) -> _Result:
+        """Run one short query on a connection of its own, which delays no write."""
+
+        def fetch() -> _Result:
+            uri = f"{self.path.absolute().as_uri()}?mode=ro"
+            with contextlib.closing(sqlite3.connect(uri, uri=True)) as connection:
+                return convert(connection.execute(query, values).fetchall())
+
+        generation = self._generation
+        try:
+            return await asyncio.get_running_loop().run_in_executor(self._reader, fetch)
+        except (sqlite3.Error, DamageError) as error:
+            if _is_damage(error) and generation == self._generation:
+                with contextlib.suppress(OSError):
+                    await self._set_aside(error)
+            raise StorageError(f"cannot read {self.path.name}: {error}") from None
+
+    async def close(self) -> None:
+        await self._on_writer(self._disconnect)
+        self._writer.shutdown()
+        self._reader.shutdown(wait=False, cancel_futures=True)
+
+    async def _on_writer(self, job: Callable[[], _Result]) -> _Result:
+        return await asyncio.get_running_loop().run_in_executor(self._writer, job)
+
+    def _transact(self, work: Callable[[sqlite3.Connection], _Result]) -> _Result:
+        if self._connection is None:
+            self._connection = sqlite3.connect(self.path, timeout=_BUSY_TIMEOUT_S)
+            try:
+                self._prepare(self._connection)
+            except Exception as error:
+                # A damaged file stays open until it is renamed: closing may write to it.
+                if not _is_damage(error):
+                    self._disconnect()
+                raise
+        elif not self.path.exists():
+            raise DamageError("the file has been removed")
+        with self._connection:
+            return work(self._connection)
+
+    def _prepare(self, connection: sqlite3.Connection) -> None:
+        [[version]] = connection.execute("PRAGMA user_version")
+        [[application_id]] = connection.execute("PRAGMA application_id")
+        [[tables]] = connection.execute("SELECT count(*) FROM sqlite_master")
+        if tables and application_id != _APPLICATION_ID:
+            raise DamageError("it is not a breathwatch database")
+        if version > SCHEMA_VERSION:
+            raise BreathwatchError(
+                f"{self.path} has schema version {version}, and this release reads up to "
+                f"{SCHEMA_VERSION}: use a newer breathwatch"
+            )
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute(f"PRAGMA synchronous = {self._synchronous}")
+        connection.execute(f"PRAGMA journal_size_limit = {_MAX_WAL_BYTES}")
+        if not tables:
+            connection.executescript(
+                f"BEGIN; {self._schema} PRAGMA application_id = {_APPLICATION_ID};"
+                f"PRAGMA user_version = {SCHEMA_VERSION}; COMMIT;"
+            )
+
+    async def _set_aside(self, error: Exception) -> None:
+        self._generation += 1
+        kept = await self._on_writer(self._rename_files)
+        where = f"; it is kept as {kept.name}" if kept else ""
+        for listener in self.on_damage:
+            listener(f"{self.path.name}: {error}{where}")
+
+    def _rename_files(self) -> Path | None:
+        stem = f"{self.path.name}.damaged-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}"
+        names = (self.path.with_name(f"{stem}-{number}") for number in itertools.count(1))
+        kept = next(name for name in names if not name.exists())
+        for suffix in ("-wal", "-shm", ""):
+            with contextlib.suppress(FileNotFoundError):
+                Path(f"{self.path}{suffix}").rename(f"{kept}{suffix}")
+        self._disconnect()
+        return kept if kept.exists() else None
+
+    def _disconnect(self) -> None:
+        if self._connection is not None:
+            self._connection.close()
+            self._connection = None
+
+
+def _is_damage(error: Exception) -> bool:
+    code = getattr(error, "sqlite_errorcode", 0) & 0xFF
+    return isinstance(error, DamageError) or code in _DAMAGE_CODES
