@@ -1,6 +1,7 @@
 """A node's settings file. docs/node.md describes each key."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -14,7 +15,7 @@ from edge_node.recorder.settings import RecordingSettings
 from edge_node.recordings import FileFacts
 from edge_node.room.setup import Area
 from edge_node.sources import is_file
-from edge_node.sources.live import SensorSettings
+from edge_node.sources.live import SensorSettings, is_live
 from edge_node.subject import Subject
 
 DEFAULT_LISTEN = Address("127.0.0.1", 50051)
@@ -126,6 +127,14 @@ class NodeSettings(Settings):
             elif value is not None:
                 values[key] = value
         return check_settings(values, type(self))
+
+    def with_facts(self, facts: FileFacts) -> Self:
+        """The flags that describe a file are, to a live sensor, what to ask of it."""
+        if not is_live(self.source or ""):
+            return self.overridden({"file": asdict(facts)})
+        if facts.variable or facts.transpose or facts.delimiter:
+            raise BreathwatchError("a live sensor takes no --variable, --transpose or --delimiter")
+        return self.overridden({"sensor": asdict(facts)})
 
 
 def load_node_settings(path: Path | None) -> NodeSettings:

@@ -1,6 +1,5 @@
 """`breathwatch-node run`: watch a room and serve its readings."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -50,10 +49,7 @@ def command(
     from edge_node.service.node import Node
     from edge_node.service.startup import prepare
     from edge_node.settings import load_node_settings
-    from edge_node.sources.live import is_live
 
     flags |= {"room": room_name, "recording": {"directory": record_dir, "keep": record_keep}}
-    settings = load_node_settings(config).overridden(flags)
-    stated = {key: value for key, value in asdict(facts).items() if value is not None}
-    settings = settings.overridden({"sensor" if is_live(settings.source or "") else "file": stated})
+    settings = load_node_settings(config).overridden(flags).with_facts(facts)
     asyncio.run(Node(settings, *prepare(settings, room)).run())

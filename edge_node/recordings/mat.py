@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from breathwatch.errors import BreathwatchError
 from edge_node.recordings.base import Recording, block_rows
 from edge_node.recordings.facts import FileFacts
+from edge_node.recordings.mat_tags import require_sound_tags
 from edge_node.recordings.matrix import (
     FACT_KEYS,
     choose_variable,
@@ -26,8 +27,8 @@ _NUMERIC_CLASSES = ("double", "single", "int", "uint")
 
 
 def open_mat(path: Path, facts: FileFacts) -> Recording:
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        contents = scipy.io.whosmat(file)
+    with warnings.catch_warnings(action="ignore"):
+        contents = scipy.io.whosmat(str(path), appendmat=False)
         shapes = {n: tuple(s) for n, s, kind in contents if kind.startswith(_NUMERIC_CLASSES)}
         others = {name for name, _, _ in contents} - shapes.keys()
         name = choose_variable(shapes, others, facts.variable)
@@ -44,7 +45,8 @@ def open_mat(path: Path, facts: FileFacts) -> Recording:
             and (key in shapes or kind == "char")
             and 0 < math.prod(shape) <= _MAX_FACT_VALUES
         ]
-        loaded = scipy.io.loadmat(file, variable_names=[name, *keys])
+        require_sound_tags(path, {name, *keys}, 8 * frame_count * column_count + 4096)
+        loaded = scipy.io.loadmat(str(path), appendmat=False, variable_names=[name, *keys])
     facts = stated_facts({key: loaded[key] for key in keys}, facts)
     matrix = loaded[name].T if flipped else loaded[name]
 

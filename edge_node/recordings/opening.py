@@ -14,9 +14,11 @@ from edge_node.frames import Frames
 from edge_node.recordings.base import Recording, require_duration
 from edge_node.recordings.facts import FileFacts
 from edge_node.recordings.text import HEAD_BYTES, encoding_of
+from edge_node.room.health import usable_values
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _MATLAB_HDF5_OFFSET = 512
+_XETHRU_DATA = ("xethru_datafloat", "xethru_baseband")
 _FORMAT_OF_MAGIC = {
     b"PK\x03\x04": "npz",
     b"\x93NUMPY": "npy",
@@ -66,6 +68,8 @@ def _format_of(path: Path) -> str:
     if head.startswith(_HDF5_MAGIC, _MATLAB_HDF5_OFFSET):
         return "hdf5"
     suffix = path.suffix.lower()
+    if suffix in (".dat", ".writing") and path.name.lower().startswith(_XETHRU_DATA):
+        return "xethru"  # its user header may look like anything
     is_text = encoding_of(head) is not None
     for magic, name in _FORMAT_OF_MAGIC.items():
         # A table's title may begin with "MATLAB" too.
@@ -87,11 +91,12 @@ def _require_usable(recording: Recording) -> None:
     for block in recording.frames():
         frame_count += block.lost_before + len(block.samples)
         require_duration(frame_count, block.format)
-        has_usable = has_usable or bool(np.isfinite(block.samples).all(axis=1).any())
+        wide = np.ascontiguousarray(block.samples, np.result_type(block.samples, float))
+        has_usable = has_usable or bool(usable_values(wide).any())
         if has_usable and frame_count >= recording.format.frames_in(1):
             return
     if frame_count and not has_usable:
-        raise BreathwatchError("no usable frame: every one holds NaN or infinite values")
+        raise BreathwatchError("no usable frame: each has too many NaN or infinite samples")
     raise BreathwatchError(
         f"{frame_count} frames at {recording.format.frame_rate_hz:g} Hz are less than the "
         "one second that a reading needs"

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
@@ -21,7 +22,7 @@ _MAX_CELL_LENGTH = 100
 
 def parse_number(cell: str, decimal_comma: bool) -> complex:
     """A float, or a complex for the likes of `1+2i`. NaN if missing. Raises ValueError."""
-    text = cell.strip().strip("\"'").replace("−", "-").lower()
+    text = unicodedata.normalize("NFKC", cell).strip().strip("\"'").replace("−", "-").lower()
     if text in MISSING:
         return math.nan
     if _GROUPED_BY_SPACES.fullmatch(text):
@@ -32,10 +33,12 @@ def parse_number(cell: str, decimal_comma: bool) -> complex:
         )
     elif _GROUPED_BY_COMMAS.fullmatch(text):
         text = text.replace(",", "")
-    text = text.strip("()")
+    is_bracketed, text = text.startswith("("), text.strip("()")
     if text.endswith(("i", "j")) and len(text) > 1:
         # Both MATLAB and numpy.savetxt can write "1+-2i".
         return complex(_SPACED_SIGN.sub(r"\1", text[:-1]).replace("+-", "-") + "j")
+    if is_bracketed or text.endswith("-"):  # as accounts write a negative number
+        return -abs(float(text.removesuffix("-")))
     return float(text)
 
 

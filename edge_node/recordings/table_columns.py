@@ -41,6 +41,12 @@ def assign_columns(layout: Layout, wanted: str | None) -> Columns:
     names = _names(layout)
     words = [_words(name) for name in names]
     numeric = [c for c, kind in enumerate(layout.kinds) if kind in ("number", "complex")]
+    # An empty "zone2" is a dead channel. Leaving it out would move the later zones.
+    series = {_series(words[column]) for column in numeric if words[column]}
+    empty = [c for c, kind in enumerate(layout.kinds) if kind == "missing" and words[c]]
+    numeric = sorted(numeric + [column for column in empty if _series(words[column]) in series])
+    if any(_I_WORDS & set(words[column]) for column in numeric):
+        numeric = sorted({*numeric, *(c for c in empty if _Q_WORDS & set(words[c]))})
     clocks = _clock_columns(layout, words, numeric)
     time = clocks[0] if clocks else None
     candidates = [column for column in numeric if column not in clocks]
@@ -63,6 +69,10 @@ def assign_columns(layout: Layout, wanted: str | None) -> Columns:
 def _words(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     return re.findall(rf"{_NUMBER}|[^\W\d_]+", re.sub(r"in[- ]phase", "inphase", spaced))
+
+
+def _series(words: list[str]) -> tuple[str, ...]:
+    return tuple(word for word in words if not word[0].isdigit())
 
 
 def _names(layout: Layout) -> list[str]:
@@ -158,7 +168,7 @@ def _channels(columns: list[int], words: list[list[str]], names: list[str]) -> l
         raise BreathwatchError("the table has times but no samples")
     series: dict[tuple[str, ...], list[int]] = {}
     for column in columns:
-        series.setdefault(tuple(w for w in words[column] if not w[0].isdigit()), []).append(column)
+        series.setdefault(_series(words[column]), []).append(column)
     several = [members for members in series.values() if len(members) > 1]
     if len(series) == 1 or len(several) == 1:
         return _in_order((several or [columns])[0], words)

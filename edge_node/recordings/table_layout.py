@@ -3,6 +3,7 @@
 import csv
 import itertools
 import re
+import statistics
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -61,7 +62,12 @@ def read_layout(path: Path, delimiter_name: str | None) -> Layout:
             f"{max(map(len, rows))} columns are past the limit of {MAX_BINS} bins: "
             "a table needs a row for each frame"
         )
-    kinds = [_column_kind(cells) for cells in itertools.zip_longest(*rows, fillvalue="")]
+    kinds = _column_kinds(rows)
+    if "missing" in kinds:  # perhaps only for a while
+        earlier = _column_kinds([_split(line, delimiter) for _, line in plain[: len(plain) // 2]])
+        for column, kind in enumerate(earlier[: len(kinds)]):
+            if kinds[column] == "missing" and kind != "text":
+                kinds[column] = kind
     numeric = [column for column, kind in enumerate(kinds) if kind in ("number", "complex")]
     if not numeric:
         raise BreathwatchError("no column of numbers: it is not a table of frames")
@@ -74,7 +80,8 @@ def read_layout(path: Path, delimiter_name: str | None) -> Layout:
         cells = _split(line.lstrip("#%/ ") if _is_comment(line) else line, delimiter)
         if len(cells) <= numeric[-1]:
             continue
-        if _is_comment(line) or not _is_data(cells, kinds):
+        is_named = bool(headers) and all(kind_of(headers[-1][c]) == "text" for c in numeric)
+        if _is_comment(line) or not _is_data(cells, kinds, is_named):
             if not any(cell.strip() for cell in cells[len(kinds) + 16 :]):
                 headers.append(cells)
         elif not headers and _is_ruler(cells, numeric) and not _is_ruler(rows[0], numeric):
@@ -142,8 +149,6 @@ def _delimiter(sample: Sequence[str], head: Sequence[tuple[int, str]]) -> str:
         return 2 if delimiter in "\t;|" and share > 0.2 else round(share, 1)
 
     best = max([*DELIMITERS.values(), _ONE_COLUMN], key=sense)
-    if best == " " and sense(",") > 0.2 and not re.search(r"\d,\d+\s+-?\d+,\d", sample[0]):
-        best = ","
     if best != "," or not all(_LONE_DECIMAL.fullmatch(line.strip()) for line in sample):
         return best
     # "12,5" is one number or two.
@@ -158,6 +163,12 @@ def _delimiter(sample: Sequence[str], head: Sequence[tuple[int, str]]) -> str:
     )
 
 
+def _column_kinds(rows: Sequence[Sequence[str]]) -> list[str]:
+    usual_width = statistics.median_high(map(len, rows)) if rows else 0
+    columns = itertools.zip_longest(*rows, fillvalue="")
+    return [_column_kind(cells) for cells in itertools.islice(columns, usual_width)]
+
+
 def _column_kind(cells: Sequence[str]) -> str:
     counts = Counter(map(kind_of, cells))
     if counts["complex"] and counts["complex"] + counts["number"] > counts["text"]:
@@ -167,11 +178,14 @@ def _column_kind(cells: Sequence[str]) -> str:
     return counts.most_common(1)[0][0] if counts else "number" if spelt_out else "missing"
 
 
-def _is_data(cells: Sequence[str], kinds: Sequence[str]) -> bool:
+def _is_data(cells: Sequence[str], kinds: Sequence[str], is_named: bool) -> bool:
     found = [
         kind_of(c) for c, kind in zip(cells, kinds, strict=False) if kind not in ("text", "missing")
     ]
-    return "text" not in found and any(cell.strip() for cell in cells)
+    if "text" in found:
+        # Below a header, a row of mostly numbers is data with a fault, and no second header.
+        return is_named and sum(kind not in ("text", "missing") for kind in found) > len(found) / 2
+    return any(kind != "missing" for kind in found) or "nan" in cells[-1].lower()
 
 
 def _is_ruler(cells: Sequence[str], numeric: Sequence[int]) -> bool:

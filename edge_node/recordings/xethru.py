@@ -134,7 +134,7 @@ def _read_indexes(path: Path, kind: Kind, paths: list[Path]) -> dict[Path, FileI
 
 def _fit_rate_hz(timings: list[tuple[DataFile, _Timed]], first: Any) -> float | None:
     """Host times are uneven and counters are not, so the rate is the slope between them."""
-    runs = []
+    runs: list[tuple[NDArray[Any], NDArray[Any]]] = []
     for file, timed in timings:
         counters = file.counters_at([offset for offset, _ in timed], first)
         pairs = [(c, ms) for c, (_, ms) in zip(counters, timed, strict=True) if c is not None]

@@ -23,7 +23,8 @@ class Feed:
     def __init__(self, capacity: int) -> None:
         self.latest: Entry | None = None
         self._entries: deque[Entry] = deque(maxlen=capacity)
-        self._grown = asyncio.Event()
+        self._changed = asyncio.Event()
+        self._is_closed = False
 
     @property
     def count(self) -> int:
@@ -32,14 +33,19 @@ class Feed:
     def add(self, data: bytes, now_s: float) -> None:
         self.latest = Entry(self.count + 1, now_s, data)
         self._entries.append(self.latest)
-        self._grown.set()
-        self._grown = asyncio.Event()
+        self._changed.set()
+        self._changed = asyncio.Event()
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._changed.set()
 
     async def follow(self, after: int) -> AsyncIterator[Entry]:
-        """Every entry after number `after` that is still held, then each new one."""
-        while True:
-            while after >= self.count:
-                await self._grown.wait()
+        """Every entry after number `after` that is still held, then each new one until `close`."""
+        while not self._is_closed:
+            if after >= self.count:
+                await self._changed.wait()
+                continue
             entry = self._entries[max(0, after + 1 - self._entries[0].number)]
             after = entry.number
             yield entry

@@ -50,8 +50,9 @@ class Node:
 
         async with contextlib.AsyncExitStack() as stack:
             # These run last, so that clients learn of the end before the slow part of it.
-            stack.callback(self._recorder.close)
-            stack.callback(self._runner.stop)
+            # Meanwhile the loop runs on, and winds up the calls that the server has cancelled.
+            stack.push_async_callback(asyncio.to_thread, self._recorder.close)
+            stack.push_async_callback(asyncio.to_thread, self._runner.stop)
             metrics = ""
             if settings.http is not None:
                 check_listen_address(
@@ -68,6 +69,7 @@ class Node:
                     allow_insecure=settings.allow_insecure,
                 )
             )
+            stack.callback(self._servicer.close)
             _log(f"{self._source.identity.name}: listening on {server.address}{metrics}")
             self._runner.start(lambda *made: loop.call_soon_threadsafe(self._publish, *made), fail)
             _systemd.notify_ready()

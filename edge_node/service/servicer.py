@@ -33,6 +33,11 @@ class NodeServicer(node_pb2_grpc.NodeServiceServicer):
         if second.waveform is not None:
             self._waveforms.add(second.waveform.SerializeToString(), made_at_s)
 
+    def close(self) -> None:
+        """End every stream with a status that tells its client why."""
+        self.readings.close()
+        self._waveforms.close()
+
     def latest_reading(self) -> reading_pb2.Reading | None:
         entry = self.readings.latest
         return None if entry is None else _aged_reading(entry)
@@ -89,6 +94,7 @@ class NodeServicer(node_pb2_grpc.NodeServiceServicer):
             yield
         finally:
             self.stream_count -= 1
+        await context.abort(grpc.StatusCode.UNAVAILABLE, "it is shutting down")
 
 
 def _aged_reading(entry: Entry) -> reading_pb2.Reading:
