@@ -20,6 +20,7 @@ _CLEAN_CIRCLE = 0.1
 _MAX_NET_TURN = 0.5
 # A cloud at least this round surrounds its centre, if the carrier lets a breath go round.
 _ROUND_CLOUD = 0.4
+_SLIP_RAD = 0.7
 
 
 @dataclass(frozen=True)
@@ -78,12 +79,10 @@ def along_arc(track: NDArray[np.complex128], arc: Arc) -> NDArray[np.float64]:
     spokes = track - arc.centre
     products = spokes[1:] * spokes[:-1].conj()
     turns = np.angle(products)
-    # A turn just past half a circle reads as one backwards; its neighbours tell which way it went.
+    # A chest cannot jump. A turn unlike both of its neighbours is a phase slip.
     before, after = turns[:-2], turns[2:]
-    usual = np.maximum(
-        np.minimum(before, after), np.minimum(np.maximum(before, after), turns[1:-1])
-    )
-    turns[1:-1] -= 2 * np.pi * np.round((turns[1:-1] - usual) / (2 * np.pi))
+    usual = np.clip(turns[1:-1], np.minimum(before, after), np.maximum(before, after))
+    turns[1:-1] = np.where(np.abs(turns[1:-1] - usual) > _SLIP_RAD, usual, turns[1:-1])
     # In a fade the track nears the centre and its angle is noise, so it counts for less.
     lever = np.minimum(arc.radius, 2 * np.sqrt(np.abs(products)))
     return np.concatenate([[0.0], np.cumsum(turns * lever)])

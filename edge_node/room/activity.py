@@ -20,6 +20,8 @@ class Features(NamedTuple):
     moving_lately: float  # the same over the last 6 s
     travel_2s_m: float
     travel_6s_m: float
+    travel_12s_m: float
+    resolution_m: float
     roughness: float  # of the strongest movement, over the last 6 s
     extent_m: float  # of range within 10 dB of the strongest movement
     machine_present: float
@@ -41,9 +43,19 @@ class FeatureWindow:
         lately, roughness, extent_m = (
             sum(column) / _SPAN_S for column in zip(*self._seconds, strict=True)
         )
-        travel_m = (track.travel_m(2), track.travel_m(TRAIL_S)) if track else (0.0, 0.0)
+        travel_m = [track.travel_m(span_s) if track else 0.0 for span_s in (2, 6, TRAIL_S)]
         machine_present = float(self._echoes.interference.is_present)
-        return Features(share, lately, *travel_m, roughness, extent_m, machine_present)
+        return Features(
+            share,
+            lately,
+            travel_m[0],
+            travel_m[1],
+            travel_m[2],
+            self._echoes.axes.step_m,
+            roughness,
+            extent_m,
+            machine_present,
+        )
 
 
 def threshold_rule(features: Features, occupied: bool) -> "reading_pb2.Activity.ValueType":
@@ -53,6 +65,9 @@ def threshold_rule(features: Features, occupied: bool) -> "reading_pb2.Activity.
     if not features.moving_now:
         return reading_pb2.ACTIVITY_STILL
     if features.travel_2s_m > 0.5 or (features.travel_6s_m > 0.6 and features.travel_2s_m > 0.15):
+        return reading_pb2.ACTIVITY_WALKING
+    # A zoned radar shows a slow walker in one zone for seconds on end.
+    if features.resolution_m > 0.4 and features.travel_12s_m > 0.6:
         return reading_pb2.ACTIVITY_WALKING
     if features.moving_lately > 0.9 and features.roughness > 0.8:
         return reading_pb2.ACTIVITY_AGITATED

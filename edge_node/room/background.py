@@ -48,7 +48,7 @@ class Background:
         """The power of the strongest echo near a range that the empty room lacks, if known."""
         near = self._axes.bins_near(range_m, _BODY_REACH_M)
         known = self._learned_s[near] > 0
-        if known.mean() < 0.5:
+        if not self._learned_s[self._axes.bins_near(range_m, _BODY_REACH_M / 2)].all():
             return None
         slack = _SLACK * (self._unrest + self._echoes.interference.cancelled_power)
         extra = power(self._present - self._profile) - slack - self._echoes.noise_power

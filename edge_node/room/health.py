@@ -15,7 +15,10 @@ _MIN_USABLE_BINS = 0.75  # of a frame
 # Squares of larger values would overflow.
 _MAX_MAGNITUDE = 1e100
 # A single coarse channel can rest on one value for a while. Many bins cannot.
-_FROZEN_S, _FROZEN_ONE_CHANNEL_S = 0.9, 2.0
+_FROZEN_S, _FROZEN_ONE_CHANNEL_S = 0.9, 1.5
+# Some modules send phase alone and hold it while nothing moves. That is a pause, so it must get
+# the time to raise its own alarm.
+_FROZEN_HOLDING_CHANNEL_S = 30.0
 _CLIPPED_SHARE, _CLIPPED_ONE_CHANNEL_SHARE = 0.08, 0.6
 _BLOCKED_BELOW = 0.1  # of the room's weakest recent echo
 _ECHO_MEMORY_S = 60
@@ -47,6 +50,7 @@ class FrameCheck:
         self._one_channel = frame_format.bin_count == 1
         self._gap_frames = 0
         self._repeats = 0
+        self._holds_values = False
         self._clipped_s = 0
         self._last_share = 1.0
         self._last_frame: NDArray[Any] | None = None
@@ -82,6 +86,8 @@ class FrameCheck:
     def _is_frozen(self, frames: NDArray[Any]) -> bool:
         previous = frames[0] if self._last_frame is None else self._last_frame
         self._last_frame = frames[-1]
+        if self._one_channel and not self._holds_values:
+            self._holds_values = _holds_values(frames[:, 0])
         if len(frames) > 1 and (frames[-1] != frames[-2]).any():
             self._repeats = 0
             return False
@@ -90,6 +96,8 @@ class FrameCheck:
             len(frames) - int(changes[-1]) if len(changes) else self._repeats + len(frames)
         )
         limit_s = _FROZEN_ONE_CHANNEL_S if self._one_channel else _FROZEN_S
+        if self._holds_values:
+            limit_s = _FROZEN_HOLDING_CHANNEL_S
         return self._repeats >= limit_s * self._frame_rate_hz
 
     def _is_clipped(self, frames: NDArray[Any]) -> bool:
@@ -97,15 +105,26 @@ class FrameCheck:
         at_rail = (values == values.max()) | (values == values.min())
         share = np.count_nonzero(at_rail) / at_rail.size
         if self._one_channel:
-            # Only a signal that jumps between rails far apart is told from a coarse, calm one.
-            levels = np.unique(values)
-            coarse = len(levels) > 2 and np.ptp(levels) < 20 * np.diff(levels).min()
-            clipped = share > _CLIPPED_ONE_CHANNEL_SHARE and not coarse and not self._repeats > 9
+            clipped = share > _CLIPPED_ONE_CHANNEL_SHARE and not self._holds_values
         else:
             # One channel that rests on its rail, as a CW radar's nearest zone can, is no fault.
             clipped = share > _CLIPPED_SHARE and np.count_nonzero(at_rail.any(axis=0)) > 4
         self._clipped_s = self._clipped_s + 1 if clipped else 0
         return self._clipped_s >= (2 if self._one_channel else 1)
+
+
+def _holds_values(channel: NDArray[Any]) -> bool:
+    """Whether a live channel has no noise of its own: it is phase alone, or coarsely quantised."""
+    levels = np.unique(channel)
+    if len(levels) < 3:
+        return False
+    if np.iscomplexobj(channel):
+        magnitudes = np.abs(levels)
+        if np.ptp(magnitudes) < 1e-5 * magnitudes.max() and len(levels) > 4:
+            return True
+    steps = np.abs(np.diff(channel))
+    inner_repeats = np.count_nonzero((steps[:-1] == 0) & (steps[1:] > 0))
+    return bool(inner_repeats > 1 and steps.max() < 4 * steps[steps > 0].min())
 
 
 class BlockageCheck:

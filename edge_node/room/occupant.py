@@ -55,7 +55,9 @@ class Occupant:
 
     @property
     def is_breathing(self) -> bool:
-        return self.timer.knows_breath and self.timer.pause_s < _REFIT_WITHIN_S and self.still_s > 1
+        return (
+            self.timer.size.is_known and self.timer.pause_s < _REFIT_WITHIN_S and self.still_s > 1
+        )
 
     @property
     def echo_power(self) -> float:
@@ -67,14 +69,14 @@ class Occupant:
     def note_break(self) -> None:
         """The signal jumps here, so nothing before it joins what comes after."""
         self._still_from = self._echoes.history.total
-        self.timer.note_twitch()
+        self.timer.size.note_movement(is_sustained=False)
 
     def move_to(self, range_m: float) -> None:
         self.chest = Chest(self._echoes, self._pace, range_m)
 
     def update(self, moving_power: NDArray[np.float64]) -> None:
         self._follow_stirring(moving_power[:, self._axes.bins_near(self.range_m, REACH_M / 2)])
-        refit = not self.timer.knows_breath or self.timer.pause_s < _REFIT_WITHIN_S
+        refit = not self.timer.size.is_known or self.timer.pause_s < _REFIT_WITHIN_S
         self.chest.update(self.still_samples, refit)
         self.timer.update(self.chest.path, self._now_s, self._echoes.noise_power)
         if self.still_s >= _LOOK_S and self._now_s - self._look_s >= _LOOK_RENEWED_EVERY_S:
@@ -116,9 +118,8 @@ class Occupant:
             last_s - self._bout_start_s > _LONGEST_TWITCH_S or restless_s > _RESTLESS_S
         )
         if self.has_turned:
-            self.timer.note_turning(last_s)
-        else:
-            self.timer.note_twitch()
+            self.timer.note_life(last_s)
+        self.timer.size.note_movement(self.has_turned)
 
     @property
     def _now_s(self) -> float:

@@ -109,7 +109,7 @@ class Pipeline:
 
     def _measure(self, occupant: Occupant, elapsed_s: int) -> Vitals:
         vitals = self._vitals.measure(occupant, elapsed_s)
-        if vitals.breathing_rate_bpm is not None and not occupant.timer.knows_breath:
+        if vitals.breathing_rate_bpm is not None and not occupant.timer.size.is_known:
             occupant.timer.note_life(self._echoes.history.total / self._axes.sample_rate_hz)
             self._presence.note_life()
         return vitals
@@ -126,8 +126,8 @@ class Pipeline:
         reading.pause_s = round(occupant.timer.pause_s, 1)
         walks = self._presence.walker is not None
         reading.signs_of_life = occupant.is_breathing or occupant.has_turned or walks
-        if occupant.timer.relative_size is not None:
-            reading.relative_breath_size = round(occupant.timer.relative_size, 2)
+        if occupant.timer.size.relative is not None:
+            reading.relative_breath_size = round(occupant.timer.size.relative, 2)
         over_noise = self._echoes.variance[occupant.chest.bins].max() / self._echoes.noise_power
         reading.signal_to_noise_db = round(10 * math.log10(max(over_noise, 1.0)), 1)
 

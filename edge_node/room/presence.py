@@ -1,7 +1,5 @@
 """Who is in the room and where: the evidence that drives the occupancy state machine."""
 
-import statistics
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,6 +19,7 @@ _CLEAR_OF_M = 0.8
 _DOOR_MARGIN_M = 0.25
 _EDGE_OF_RANGE_M = 0.6
 _LEAVING_SPEED_M_S = 0.3
+_START_UP_S = 30
 _CLEAR_AFTER_S = WINDOW_S + 2
 # A body on the floor echoes far less than it did on its feet, but not this much less.
 _FALLEN_ECHO_SHARE = 0.03
@@ -110,6 +109,12 @@ class Presence:
             )
         if occupant is not None and occupant.is_stirring:
             self._track_met_occupant = True
+        # Whoever was there from the start did not walk in, and may not keep still for a while.
+        if self.state is State.UNKNOWN and self._seen_s <= _START_UP_S and track.is_fitful:
+            self.occupant = Occupant(self._echoes, self._pace, track.range_m, 0)
+            self.occupant.timer.size.note_movement(is_sustained=True)
+            self._background.forget(track.range_m)
+            self.note_life()
         if not track.is_human:
             return
         self._has_visitor |= self._track_began_elsewhere
@@ -129,7 +134,7 @@ class Presence:
             self._has_visitor &= not went_out
             return
         self.occupant = Occupant(self._echoes, self._pace, track.range_m, track.idle_s)
-        self.occupant.timer.note_turning(-np.inf)
+        self.occupant.timer.size.note_movement(is_sustained=True)
         if went_out:
             self._exit = track
             self.state = after(self.state, Event.WALKED_OUT)
@@ -162,7 +167,7 @@ class Presence:
         """Look for a chest, unless one has been breathing where it is since it last moved."""
         occupant = self.occupant
         is_assumed = self.state is State.UNKNOWN
-        if occupant is not None and occupant.timer.knows_breath and not is_assumed:
+        if occupant is not None and occupant.timer.size.is_known and not is_assumed:
             if self.state is not State.LEAVING:
                 return
         seconds = min(self._calm_s, occupant.still_s if occupant else WINDOW_S)
@@ -204,7 +209,7 @@ class Presence:
         if self.occupant is not None and self.occupant.still_s < _CLEAR_AFTER_S / 2:
             return False
         at_door = self._background.extra_echo(track.range_m)
-        if at_door is not None and at_door > _FALLEN_ECHO_SHARE * statistics.median(track.powers):
+        if at_door is not None and at_door > _FALLEN_ECHO_SHARE * track.echo_power:
             return False
         if behind is None or not self._has_visitor:
             return True

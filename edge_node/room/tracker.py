@@ -1,5 +1,6 @@
 """Following gross movement along the room."""
 
+import statistics
 from collections import deque
 from dataclasses import dataclass, field
 from functools import partial
@@ -17,13 +18,16 @@ TRACKERS = {
     "continuous": nearest_body_m,
     "zone-energy": partial(strongest_zone_m, zone_m=ZONE_M),
 }
-TRAIL_S = 6
+TRAIL_S = 12
 _ENDS_AFTER_S = 2
 _GATE_M = 2.0  # how far a person gets in a second
 _MAX_STEP_M = 0.8  # in a quarter second; a longer one is a jump to something else
 # Nothing but a person travels this far through a room.
 _HUMAN_TRAVEL_M = 0.7
 _MIN_HUMAN_S = 1.5
+_FITFUL_S = 5
+# The filters see a walker 0.4 s late. Making up for all of that overshoots each turn.
+_LEAD_S = 0.2
 
 
 @dataclass
@@ -34,7 +38,7 @@ class Track:
     idle_s: int = 0
     # Range and peak power of the latest quarter seconds that showed movement.
     trail_m: deque[float] = field(default_factory=lambda: deque(maxlen=TRAIL_S * BLOCKS_PER_S))
-    powers: deque[float] = field(default_factory=lambda: deque(maxlen=2 * BLOCKS_PER_S))
+    powers: deque[float] = field(default_factory=lambda: deque(maxlen=TRAIL_S * BLOCKS_PER_S))
 
     def travel_m(self, seconds: float) -> float:
         """The stretch covered lately without a jump, with single outliers left out."""
@@ -44,6 +48,17 @@ class Track:
         smooth = np.sort(np.stack([trail[:-2], trail[1:-1], trail[2:]]), axis=0)[1]
         jumps = np.flatnonzero(np.abs(np.diff(smooth)) > _MAX_STEP_M)
         return float(np.ptp(smooth[jumps[-1] + 1 :] if len(jumps) else smooth))
+
+    @property
+    def is_fitful(self) -> bool:
+        """It has gone on for seconds with a strength that comes and goes, as no machine's does."""
+        powers = sorted(self.powers)
+        fifth = len(powers) // 5
+        return len(powers) >= _FITFUL_S * BLOCKS_PER_S and powers[-fifth] > 5 * powers[fifth]
+
+    @property
+    def echo_power(self) -> float:
+        return statistics.median(list(self.powers)[-2 * BLOCKS_PER_S :])
 
     @property
     def speed_m_s(self) -> float:
@@ -60,6 +75,7 @@ class Tracker:
             )
         self._axes = axes
         self._locate = TRACKERS[name]
+        self._is_continuous = name == "continuous" and axes.step_m < ZONE_M / 2
         self.track: Track | None = None
 
     def update(self, moving_power: NDArray[np.float64]) -> Track | None:
@@ -90,6 +106,10 @@ class Tracker:
         track.powers.extend(profiles.max(axis=1).tolist())
         latest = sorted(list(track.trail_m)[-3:])
         track.range_m, track.idle_s = latest[len(latest) // 2], 0
+        if self._is_continuous and len(profiles) == BLOCKS_PER_S and track.travel_m(1) > 0.15:
+            ahead_m = ranges_m[-1] + (ranges_m[-1] - ranges_m[-3]) * BLOCKS_PER_S / 2 * _LEAD_S
+            if abs(ahead_m - track.range_m) < _MAX_STEP_M:
+                track.range_m = min(ahead_m, float(self._axes.ranges_m[-1]))
         if not track.is_human and len(track.trail_m) >= _MIN_HUMAN_S * BLOCKS_PER_S:
             track.is_human = track.travel_m(TRAIL_S) >= _HUMAN_TRAVEL_M
         return track

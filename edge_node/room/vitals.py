@@ -28,12 +28,12 @@ class VitalsMeter:
     def measure(self, occupant: Occupant, elapsed_s: int) -> Vitals:
         history = self._echoes.history
         # A depth trace can be too noisy for single breaths and still give a rate.
-        needs_breaths = self._axes.is_radar or occupant.timer.knows_breath
+        needs_breaths = self._axes.is_radar or occupant.timer.size.is_known
         stale_after_s = _STALE_AFTER_S * self._pace.time_scale
         if self._rate_bpm:
             stale_after_s = max(stale_after_s, _STALE_AFTER_BREATHS * 60 / self._rate_bpm)
         if needs_breaths and occupant.timer.pause_s >= stale_after_s:
-            if occupant.timer.knows_breath and occupant.timer.pause_s >= 1.5 * stale_after_s:
+            if occupant.timer.size.is_known and occupant.timer.pause_s >= 1.5 * stale_after_s:
                 self._paused_until = history.total
             return Vitals()
         count = min(
@@ -56,7 +56,7 @@ class VitalsMeter:
                 format=self._format,
             )
         )
-        if needs_breaths and not occupant.timer.knows_breath:
+        if needs_breaths and not occupant.timer.size.is_known:
             return Vitals()
         self._rate_bpm = vitals.breathing_rate_bpm or self._rate_bpm
         return vitals
@@ -66,7 +66,7 @@ class VitalsMeter:
             return None
         unit, scale = node_pb2.WAVEFORM_UNIT_MILLIMETRES, occupant.chest.millimetres_per_unit
         if scale is None:
-            if not (size := occupant.timer.usual_size):
+            if not (size := occupant.timer.size.usual):
                 return None
             unit, scale = node_pb2.WAVEFORM_UNIT_RELATIVE, 1 / size
         trace = occupant.chest.displacement(count + 1)

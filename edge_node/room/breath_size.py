@@ -1,0 +1,158 @@
+"""How large this person's breaths look: the yardstick that a pause is timed against.
+
+It follows the breaths while they go on and stands still in a pause. It is set anew only from a
+rhythm that is too slow and too large to be the heart's.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.dsp.clutter import remove_clutter
+from edge_node.dsp.strokes import comes_back, diameter, strongest_rhythm
+from edge_node.room.pace import Pace
+
+# Spans in seconds for an adult. An infant's are scaled down.
+_PACE_S, _SIZE_S = 3.0, 5.0
+_MIN_RHYTHM_S, _RHYTHM_S = 4.0, 10.0
+_SHALLOW_AFTER_S = 10.0
+_BREATHING_WITHIN_S = 2.0
+
+_MEMORY = 20
+# Until it has this many measures, one early lurch could pass for the usual breath.
+_SETTLED = 16
+_USUAL_QUANTILE = 0.8
+_STROKE_SHARE = 0.5  # of the usual distance covered in a stroke's time
+_STROKE_OF_SIZE = 0.13  # keeps a slow breather's heartbeat out
+# However gradually breaths fade, these shares of the best size since the last movement hold.
+_LEAST_STROKE_SHARE = 0.12
+_LEAST_BREATH_SHARE = 0.18
+_LEAST_SHARE_AFTER_TURNING = 0.06
+_CLEAR_RHYTHM_SHARE = 0.6
+
+
+@dataclass(frozen=True)
+class Motion:
+    """The chest since it was last disturbed, smoothed and in even steps."""
+
+    points: NDArray[Any]
+    strokes: NDArray[np.float64]  # the distance covered in the stroke's time before each point
+    step_s: float
+    noise_stroke: float  # noise alone stays below this
+
+
+class BreathSize:
+    def __init__(self, pace: Pace) -> None:
+        self._subject = pace.subject
+        self._scale = pace.time_scale
+        self._strokes: deque[float] = deque(maxlen=_MEMORY)
+        self._sizes: deque[float] = deque(maxlen=_MEMORY)
+        self._best = 0.0
+        self._in_doubt = True
+        self._has_moved = self._has_turned = False
+        self.relative: float | None = None
+
+    @property
+    def usual(self) -> float | None:
+        return _usual(self._sizes) if self._sizes else None
+
+    @property
+    def is_known(self) -> bool:
+        """A breath has been seen since the last sustained movement."""
+        return bool(self._sizes) and not self._has_turned
+
+    @property
+    def least_stroke(self) -> float | None:
+        """The shortest movement that counts as breathing."""
+        if not self._sizes:
+            return None
+        return max(
+            _STROKE_SHARE * _usual(self._strokes),
+            _STROKE_OF_SIZE * _usual(self._sizes),
+            _LEAST_STROKE_SHARE * self._best,
+        )
+
+    def note_movement(self, is_sustained: bool) -> None:
+        self._in_doubt = self._has_moved = True
+        self._has_turned |= is_sustained
+
+    def reconsider(self, motion: Motion, pause_s: float) -> float:
+        """Take a new size from a breathing rhythm, or drop one that is only the heart's.
+
+        Returns how many of the latest seconds gave a new size, or 0.
+        """
+        is_shallow = pause_s >= _SHALLOW_AFTER_S * self._scale
+        is_unproven = len(self._sizes) < _MEMORY or _usual(self._sizes) < self._best / 2
+        points = motion.points[-self._steps(_RHYTHM_S, motion) :]
+        if len(points) < self._steps(_MIN_RHYTHM_S, motion):
+            return 0.0
+        if not (self._in_doubt or is_shallow or is_unproven):
+            return 0.0
+        rate_bpm, share = strongest_rhythm(points, 1 / motion.step_s)
+        size = diameter(remove_clutter(points))
+        reference = max(self._best, self.usual or 0.0)
+        may_be_heart = rate_bpm > self._subject.heart_band_bpm[0] and size < reference / 4
+        if may_be_heart or rate_bpm > 1.1 * self._subject.breathing_band_bpm[1]:
+            if size > (self.least_stroke or np.inf) and share > _CLEAR_RHYTHM_SHARE / 2:
+                self._forget()
+            return 0.0
+        least_share = _LEAST_SHARE_AFTER_TURNING if self._has_turned else _LEAST_BREATH_SHARE
+        if size < max(1.5 * motion.noise_stroke, least_share * reference):
+            return 0.0
+        span_s = len(points) * motion.step_s
+        is_rhythm = share > _CLEAR_RHYTHM_SHARE and rate_bpm / 60 * span_s > 1.5
+        if not (self._in_doubt or (is_shallow and is_rhythm)):
+            return 0.0
+        # One stroke could be a body settling after a movement. A breath also comes back.
+        if self._has_moved and not comes_back(points, size / 2):
+            return 0.0
+        self._adopt(motion, len(points))
+        return span_s
+
+    def follow(self, motion: Motion, pause_s: float) -> None:
+        self.relative = None
+        if (usual := self.usual) is None or len(motion.points) < self._steps(_SIZE_S, motion):
+            return
+        stroke, size = self._measure(motion, len(motion.points))
+        self.relative = size / usual
+        if self._in_doubt:
+            return
+        is_settling = len(self._sizes) < _SETTLED and stroke > motion.noise_stroke
+        if is_settling or pause_s < _BREATHING_WITHIN_S * self._scale:
+            self._strokes.append(stroke)
+            self._sizes.append(size)
+            if len(self._sizes) == _MEMORY:
+                self._best = max(self._best, min(self._sizes))
+
+    def _adopt(self, motion: Motion, count: int) -> None:
+        self._forget()
+        total, shortest = len(motion.points), min(self._steps(_SIZE_S, motion), count)
+        for end in range(total, total - count + shortest - 1, -self._steps(1, motion)):
+            stroke, size = self._measure(motion, end)
+            self._strokes.appendleft(stroke)
+            self._sizes.appendleft(size)
+        if self._has_turned:
+            self._best = 0.0
+        self._in_doubt = self._has_turned = False
+
+    def _forget(self) -> None:
+        self._strokes.clear()
+        self._sizes.clear()
+        self._in_doubt = True
+
+    def _measure(self, motion: Motion, end: int) -> tuple[float, float]:
+        strokes = motion.strokes[: len(motion.strokes) - len(motion.points) + end]
+        return (
+            float(strokes[-self._steps(_PACE_S, motion) :].mean()),
+            diameter(motion.points[:end][-self._steps(_SIZE_S, motion) :]),
+        )
+
+    def _steps(self, adult_s: float, motion: Motion) -> int:
+        return round(adult_s * self._scale / motion.step_s)
+
+
+def _usual(values: deque[float]) -> float:
+    return sorted(values)[int(_USUAL_QUANTILE * len(values))]
