@@ -14,6 +14,8 @@ Judge = Callable[[Facts, Thresholds, float], Verdict]
 
 # A rate must come back past its threshold by this share of it to count as normal.
 _RATE_MARGIN = 0.125
+# At low rates that share would be within the estimate's own scatter.
+_MIN_RATE_MARGIN_BPM = 2.0
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,8 @@ def _low_breathing_rate(facts: Facts, limits: Thresholds) -> Verdict:
     if facts.rate_bpm is None:
         return Verdict.GOOD if facts.activity == pb.ACTIVITY_WALKING else Verdict.UNKNOWN
     limit_bpm = limits.low_rate_bpm
-    return _grade(facts.rate_bpm <= limit_bpm, facts.rate_bpm > limit_bpm * (1 + _RATE_MARGIN))
+    margin_bpm = max(limit_bpm * _RATE_MARGIN, _MIN_RATE_MARGIN_BPM)
+    return _grade(facts.rate_bpm <= limit_bpm, facts.rate_bpm >= limit_bpm + margin_bpm)
 
 
 def _high_breathing_rate(facts: Facts, limits: Thresholds) -> Verdict:

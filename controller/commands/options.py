@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 DEFAULT_ADDRESS = "127.0.0.1:50050"
 
 
-def with_client(function: Callable[..., int | None]) -> Callable[..., int | None]:
+def with_client(function: Callable[..., None]) -> Callable[..., None]:
     """Add the options that say where the controller is, and pass a `client` in their place.
 
     A command may also take the address as an argument named `address`.
@@ -35,11 +35,11 @@ def with_client(function: Callable[..., int | None]) -> Callable[..., int | None
         help="The controller's gRPC address.",
     )
     @functools.wraps(function)
-    def connected(controller: str, address: str | None = None, **options: Any) -> int | None:
+    def connected(controller: str, address: str | None = None, **options: Any) -> None:
         from breathwatch.client import ControllerClient
 
         with ControllerClient(address or controller) as client:
-            return function(client=client, **options)
+            function(client=client, **options)
 
     return connected
 

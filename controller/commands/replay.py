@@ -35,7 +35,7 @@ def command(
     config: Path | None,
     room: str | None,
     out: Path | None,
-) -> int:
+) -> None:
     """Run files of readings through the alarm rules."""
     from dataclasses import replace
 
@@ -61,7 +61,8 @@ def command(
         except (BreathwatchError, OSError) as error:
             click.echo(f"error: {printable(describe_error(error) or '')}", err=True)
             failed = True
-    return int(failed)
+    if failed:
+        click.get_current_context().exit(1)
 
 
 def _room_spec(profile: str | None, config: Path | None, room: str | None) -> RoomSpec:

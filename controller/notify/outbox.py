@@ -8,7 +8,7 @@ import time
 from collections import deque
 from collections.abc import Iterable
 
-from breathwatch.v1.alarm_pb2 import AlarmEvent
+from breathwatch.v1.alarm_pb2 import TRANSITION_CLEARED, AlarmEvent
 from controller.notify.alertmanager import Alertmanager
 from controller.notify.mqtt import Mqtt
 from controller.notify.receiver import DeliveryError, Receiver, RejectedError
@@ -79,9 +79,8 @@ class Outbox:
                     await self._wait_for_event(self.receiver.period_s)
                 continue
             if rejections >= _MAX_REJECTIONS and events:
-                _log.warning("%s refused %d event(s): %s", self.receiver.label, len(events), error)
-                self._remove(events)
-                retry_s, rejections, self._gave_up = 2 * _FIRST_RETRY_S, 0, True
+                self._give_up(events)
+                retry_s, rejections = _FIRST_RETRY_S, 0
             await asyncio.sleep(retry_s)
             retry_s = min(2 * retry_s, _LAST_RETRY_S)
 
@@ -100,6 +99,17 @@ class Outbox:
             return error
         self.problem, self._has_delivered = None, True
         return None
+
+    def _give_up(self, events: list[AlarmEvent]) -> None:
+        _log.warning("%s refused %d event(s): %s", self.receiver.label, len(events), self.problem)
+        self._remove(events)
+        if self._gave_up or any(
+            event.transition != TRANSITION_CLEARED or event.room for event in events
+        ):
+            self._gave_up = True
+        else:
+            # An alarm about the refused end of a delivery alarm would go round for ever.
+            self.problem = None
 
     def _remove(self, events: list[AlarmEvent]) -> None:
         for event in events:

@@ -8,7 +8,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+)
 
 from breathwatch._text import read_text
 from breathwatch.connection import Address
@@ -20,6 +27,7 @@ MAX_SETTINGS_BYTES = 4 * 1024 * 1024
 _Model = TypeVar("_Model", bound=BaseModel)
 _Location = Sequence[str | int]
 _KEY = r"""(?:[\w-]+|"[^"]*"|'[^']*')"""
+_SECRET = re.compile("secret|password|token|url")
 _DOTTED_KEY = rf"{_KEY}(?:\s*\.\s*{_KEY})*"
 
 
@@ -27,6 +35,14 @@ class Settings(BaseModel):
     """The base of every table of settings. An unknown key is an error."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_not_one(cls, value: object, info: ValidationInfo) -> object:
+        kind = cls.model_fields[info.field_name or ""].annotation
+        if isinstance(value, bool) and kind in (int, float, int | None, float | None):
+            raise ValueError(f"must be a number, not {str(value).lower()}")
+        return value
 
 
 def _to_address(value: object) -> Address:
@@ -101,7 +117,7 @@ def _first_mistake(error: ValidationError, model: type[BaseModel]) -> tuple[_Loc
     cause = mistake["msg"].removeprefix("Value error, ")
     if mistake["type"] != "value_error":
         cause = cause[0].lower() + cause[1:]
-        if isinstance(mistake["input"], str | int | float):
+        if isinstance(mistake["input"], str | int | float) and not _SECRET.search(name):
             cause += f", not {mistake['input']!r:.60}"
     return location, f"{name}: {cause}" if name else cause
 
