@@ -15,6 +15,7 @@ from edge_node.dsp.resample import local_mean, to_grid
 DISPLACEMENT, IN_PHASE, QUADRATURE, ROTATION, SPEED = range(5)
 DRIFT_SIGMA_S = 2.5
 _LEVEL_SIGMA_S = 4.0
+_QUIETEST = 0.05  # of the mean power, so that a pause is not raised to the size of a breath
 _CLIP = 3.0  # times the local root mean square
 
 
@@ -23,31 +24,37 @@ def breath_views(
 ) -> NDArray[np.float64]:
     """Views x time on the grid, free of drift and of unit power. A real body gives one view."""
     count = round(seconds * sample_rate_hz) + 1
-    chest = to_grid(displacement[-count:], sample_rate_hz, seconds)
+    chest = displacement[-count:]
     if not np.iscomplexobj(body):
-        return _level((chest - chest[-1])[None])
-    fast = _without_spikes(principal_signal(body[-count:]))
-    track = to_grid(fast, sample_rate_hz, seconds)
+        return _level(to_grid(chest[None], sample_rate_hz, seconds))
     # A short wavelength can turn the track too fast for the grid, so motion is taken before it.
-    real, imaginary = local_mean(np.array([track.real, track.imag]), DRIFT_SIGMA_S)
-    places = np.arange(len(fast)) * ((len(track) - 1) / (len(fast) - 1))
-    centred = fast - np.interp(places, np.arange(len(track)), real + 1j * imaginary)
-    velocity = np.empty_like(fast)
-    velocity[1:-1] = fast[2:] - fast[:-2]
+    track = _without_spikes(principal_signal(body[-count:]))
+    velocity = np.empty_like(track)
+    velocity[1:-1] = track[2:] - track[:-2]
     velocity[0], velocity[-1] = velocity[1], velocity[-2]
-    rotation = to_grid((velocity * centred.conj()).imag, sample_rate_hz, seconds)
-    speed = to_grid(np.abs(velocity), sample_rate_hz, seconds)
-    return _level(np.array([chest - chest[-1], track.real, track.imag, rotation, speed]))
+    track -= track[-1]  # as the grid will have it
+    rotation = (velocity * track.conj()).imag
+    rows = np.array(
+        [chest, track.real, track.imag, rotation, np.abs(velocity), velocity.real, velocity.imag]
+    )
+    gridded = to_grid(rows, sample_rate_hz, seconds)
+    views, (along_i, along_q) = gridded[:-2], gridded[-2:] + rows[-2:, -1:]
+    # Move the pivot of the rotation to the track's own drifting middle.
+    centre_i, centre_q = local_mean(views[IN_PHASE:ROTATION], DRIFT_SIGMA_S)
+    views[ROTATION] -= along_q * centre_i - along_i * centre_q
+    return _level(views)
 
 
 def principal_signal(body: NDArray[Any]) -> NDArray[Any]:
     """The bins of a time x bins window, added in step with the liveliest one, without clutter."""
-    moving = body - body[-1].astype(np.result_type(body, np.float64))
-    moving -= moving.mean(axis=0)
-    products = moving.conj().T @ moving
-    weights = products[:, products.diagonal().real.argmax()]
-    size = np.abs(weights).max()
-    return np.asarray(moving @ (weights / size) if size > 0 else moving[:, 0])
+    moving = np.subtract(body.T, body[-1:].T, dtype=np.result_type(body, np.float64), order="C")
+    moving -= moving.sum(axis=1, keepdims=True) / len(body)
+    parts = moving.view(np.float64)
+    powers = np.vecdot(parts, parts)
+    liveliest = moving[powers.argmax()]
+    if len(moving) == 1 or not powers.any():
+        return np.asarray(liveliest)
+    return np.asarray((moving @ liveliest.conj() / powers.max()).conj() @ moving)
 
 
 def _without_spikes(track: NDArray[np.complex128]) -> NDArray[np.complex128]:
@@ -66,6 +73,8 @@ def _level(views: NDArray[np.float64]) -> NDArray[np.float64]:
     if len(views) > 1:
         # One gain for both parts keeps the result free of the carrier's phase.
         power[IN_PHASE] = power[QUADRATURE] = power[IN_PHASE] + power[QUADRATURE]
-    local = local_mean(power, _LEVEL_SIGMA_S) + 0.05 * power.mean(axis=1, keepdims=True)
+    local = local_mean(power, _LEVEL_SIGMA_S) + power.sum(axis=1, keepdims=True) * (
+        _QUIETEST / power.shape[1]
+    )
     local = np.maximum(local, power / _CLIP**2)
     return np.asarray(views / np.sqrt(np.where(local > 0, local, 1)))

@@ -43,6 +43,9 @@ class Comb:
             for teeth in (_CHEST_TEETH, _TRACK_TEETH)
         )
 
+    def index_of(self, rate_bpm: float) -> int:
+        return int(np.abs(self.rates_bpm - rate_bpm).argmin())
+
     def periodicity(self, spectra: NDArray[np.float64]) -> NDArray[np.float64]:
         """Views x candidates, from -1 to 1, where 1 is a sinusoid at that rate and 0 is noise."""
         seen = spectra[:, :_BINS_SEEN]

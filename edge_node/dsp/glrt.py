@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 FALSE_ALARM_RATE = 1e-7
 _GRID_POINTS_A_CELL = 4  # of the highest harmonic, whose cell is 1 / (harmonics * duration)
 _ORDER_MARGIN = 4.0  # log-likelihood that a harmonic must earn beyond the Bayesian criterion
+# What the grid itself may leave unexplained. At a high SNR a spare harmonic would soak it up.
+_GRID_MISFIT = 0.005
 _TINY = 1e-12
 
 Band = tuple[float, float]
@@ -58,7 +60,7 @@ def detect(
     count, columns = samples.shape
     rates_hz, explained = _search(samples, sample_rate_hz, band_hz, harmonics)
     is_complex = np.iscomplexobj(samples)
-    best_of_order = explained.max(axis=0)
+    best_of_order = _peak_heights(explained)
     order = _choose_order(best_of_order, count, is_complex)
     rate_hz = rates_hz[explained[:, order, np.arange(columns)].argmax(axis=0)]
     limit = threshold(
@@ -82,7 +84,7 @@ def estimate_rate(
     evidence for each harmonic. With the fundamental settled, the polish can afford to use them all.
     """
     rates_hz, explained = _search(signal[:, None], sample_rate_hz, band_hz, harmonics)
-    order = _choose_order(explained.max(axis=0), len(signal), np.iscomplexobj(signal))[0]
+    order = _choose_order(_peak_heights(explained), len(signal), np.iscomplexobj(signal))[0]
     start = explained[:, order, 0].argmax()
     # Akaike's criterion, doubled: a harmonic of pure noise would only add jitter to the rate.
     parts = 2 if np.iscomplexobj(signal) else 1
@@ -221,10 +223,19 @@ def _series(cycles: NDArray[np.float64], harmonics: int) -> NDArray[np.float64]:
     return phasors.view(np.float64)
 
 
+def _peak_heights(explained: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The maxima along the grid, raised to the top of a parabola through their neighbours."""
+    peaks = explained.argmax(axis=0).clip(1, len(explained) - 2)
+    before, top, after = np.take_along_axis(explained, np.add.outer([-1, 0, 1], peaks), axis=0)
+    is_peak = (top > before) & (top > after)
+    rise = (after - before) ** 2 / (8 * np.where(is_peak, 2 * top - before - after, np.inf))
+    return np.asarray(np.minimum(explained.max(axis=0) + rise, 1))
+
+
 def _choose_order(explained: NDArray[np.float64], count: int, is_complex: bool) -> NDArray[np.intp]:
     """The best row of a number of harmonics x signals table, for each signal."""
     parts = 2 if is_complex else 1
-    misfit = np.log(np.maximum(1 - explained, _TINY)) * parts * count / 2
+    misfit = np.log(1 - explained + _GRID_MISFIT) * parts * count / 2
     price = parts * math.log(parts * count) + _ORDER_MARGIN
     order: NDArray[np.intp] = (misfit + price * np.arange(len(explained))[:, None]).argmin(axis=0)
     return order

@@ -85,11 +85,11 @@ def _highest_peak(
     rates_bpm = near_bpm * _SEARCH
     places = orders[:, None] * (rates_bpm / BIN_BPM)
     below = places.astype(int)
-    pooled = _pool(spectra.copy())
-    lower = pooled[:, below]
-    power = lower + (pooled[:, below + 1] - lower) * (places - below)
     reach = max(near_bpm / 2, 3 * cell_bpm) / BIN_BPM
-    around = np.abs(np.arange(spectra.shape[1])[:, None] - orders * (near_bpm / BIN_BPM)) <= reach
+    pooled = _pool(spectra[:, : int(places[-1, -1] + reach) + 2].copy())
+    lower = pooled.take(below, axis=1)
+    power = lower + (pooled.take(below + 1, axis=1) - lower) * (places - below)
+    around = np.abs(np.arange(pooled.shape[1])[:, None] - orders * (near_bpm / BIN_BPM)) <= reach
     total = (pooled @ around) * (1.2 * BIN_BPM / cell_bpm) + 1e-2
     score = -np.log1p(-np.minimum(power / total[..., None], 0.97)).sum(axis=(0, 1))
     peak = min(max(int(score.argmax()), 1), len(score) - 2)
@@ -104,7 +104,7 @@ def _fit_series(
 ) -> tuple[NDArray[np.complex128], NDArray[np.complex128], NDArray[np.float64]]:
     """Phasors (time x harmonics), their amplitudes (views x harmonics) and the residual."""
     first = np.exp((2j * np.pi * rate_bpm) * minutes)
-    phasors = np.cumprod(np.broadcast_to(first[:, None], (len(first), harmonics)), axis=1)
+    phasors = first[:, None] ** np.arange(1, harmonics + 1)
     series = phasors.view(np.float64)
     coefficients = np.linalg.solve(series.T @ series, series.T @ views.T).T.copy()
     return phasors, coefficients.view(np.complex128).conj(), views - coefficients @ series.T

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,10 +21,15 @@ class BreathCount:
 
 def smooth(signal: NDArray[np.float64], sigma_samples: float) -> NDArray[np.float64]:
     """A Gaussian mean that does not sag at the ends."""
-    reach = min(math.ceil(3 * sigma_samples), (len(signal) - 1) // 2)
-    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma_samples) ** 2)
-    weight = np.convolve(np.ones(len(signal)), kernel, "same")
+    kernel, weight = _gaussian(len(signal), round(sigma_samples, 1))
     return np.asarray(np.convolve(signal, kernel, "same") / weight)
+
+
+@lru_cache(maxsize=64)
+def _gaussian(count: int, sigma_samples: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    reach = min(math.ceil(3 * sigma_samples), (count - 1) // 2)
+    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma_samples) ** 2)
+    return kernel, np.convolve(np.ones(count), kernel, "same")
 
 
 def count_breaths(

@@ -18,6 +18,7 @@ from edge_node.dsp.joint_fit import JointFit, fit_views
 from edge_node.dsp.peaks import BreathCount, count_breaths, smooth
 from edge_node.dsp.resample import GRID_RATE_HZ
 from edge_node.methods.base import HISTORY_S, ChestWindow
+from edge_node.methods.common import whole_seconds
 
 _SHORTEST_S = 10
 _RECENT_S = 12
@@ -33,6 +34,7 @@ _SMALLEST_CHANGE_BPM = 1.0
 _FORGET_AFTER_S = 10
 
 # Log-likelihood ratios. White or drifting noise reaches 8 in about one window of a hundred.
+_RATIO_OF_REGULAR_BREATHS = 22.0
 _RATIO_TO_START = 10.0
 _RATIO_TO_GO_ON = 4.0
 # Periodicities. Drifting noise reaches 0.4 as rarely.
@@ -48,7 +50,9 @@ _FOLDED = 2.2
 _PERIODICITY_LEEWAY = 0.1
 _RATIO_LEEWAY = 5.0
 _IRREGULAR = 0.08  # the spread of breath lengths, over their mean, from which counting is better
-_ROUGHNESS_TO_COUNT = 0.06  # the most power that a countable wave may lose to smoothing
+# The most power that a wave may lose to smoothing, against the power of its breaths.
+_ROUGHNESS_TO_COUNT = 0.06
+_ROUGHNESS_TO_OVERRULE_A_FIT = 0.035
 
 # The bound takes the views as independent and the rate as constant, and neither is quite so.
 _SD_INFLATION = 2.5
@@ -92,7 +96,7 @@ class BreathingTracker:
         self._tracked_periodicity = 0.0
 
     def update(self, window: ChestWindow) -> Rate | None:
-        seconds = min(int(window.duration_s + 0.1), _LONGEST_S)
+        seconds = whole_seconds(window, _LONGEST_S)
         if seconds < _SHORTEST_S:
             return None
         kept = _MEMORY ** max(window.elapsed_s - self._now_s, 1)
@@ -102,7 +106,9 @@ class BreathingTracker:
         self._half_rate_lines = kept**0.5 * self._half_rate_lines + 0.1
 
         views = breath_views(window.displacement, window.body, window.sample_rate_hz, seconds)
-        if self._is_tracking and min(seconds, self._steady_s) >= _RECENT_S + 3:
+        # Looking every other second is soon enough, until there is a doubt.
+        is_due = self._now_s % 2 == 0 or self._now_s - self._doubted_s == 1
+        if is_due and self._is_tracking and min(seconds, self._steady_s) >= _RECENT_S + 3:
             self._notice_change(self._stretch(views, _RECENT_S))
         steady = self._stretch(views, max(self._steady_s, _SHORTEST_S))
         rate = self._measure(views, steady) or self._faint_rate(window, steady)
@@ -132,11 +138,15 @@ class BreathingTracker:
         self._evidence += evidence(steady.periodicity)
         best = int(self._evidence.argmax())
         near_bpm = float(self._comb.rates_bpm[best])
-        periodicity = float(steady.periodicity[:, best].max())
         fit = steady.fit(near_bpm)
-        if fit.is_halved and 2 * near_bpm < self._band_bpm[1]:
-            near_bpm *= 2
-            fit = steady.fit(near_bpm)
+        if fit.is_halved:
+            if 2 * near_bpm > self._band_bpm[1]:
+                return None  # a heartbeat, seen before a slow breath has come round
+            doubled = self._comb.index_of(2 * near_bpm)
+            if steady.periodicity[:2, doubled].max() > steady.periodicity[:2, best].max():
+                best, near_bpm = doubled, 2 * near_bpm
+                fit = steady.fit(near_bpm)
+        periodicity = float(steady.periodicity[:, best].max())
         chest = views[DISPLACEMENT]
         # A slip in demodulation looks like an odd breath, but not in the other views.
         countable = (
@@ -159,7 +169,9 @@ class BreathingTracker:
         if folding >= _PERHAPS_FOLDED:
             return steady.rate_of(steady.fit(fit.rate_bpm / 2)) if folding >= _FOLDED else None
         rate = steady.rate_of(fit)
-        count = _count(chest, near_bpm, min(steady.seconds, _COUNTED_S)) if countable else None
+        if not countable or fit.view_ratios.max() >= _RATIO_OF_REGULAR_BREATHS:
+            return rate
+        count = _count(chest, near_bpm, steady.seconds, _ROUGHNESS_TO_OVERRULE_A_FIT)
         if count is None or count.irregularity < _IRREGULAR:
             return rate
         # Where the beat holds through the window, a count half a breath away has miscounted.
@@ -177,7 +189,7 @@ class BreathingTracker:
 
     def _faint_rate(self, window: ChestWindow, steady: _Stretch) -> Rate | None:
         """A rate that stands out only in the whole history, measured anew in the steady part."""
-        seconds = 5 * int(min(window.duration_s + 0.1, self._steady_s) / 5)
+        seconds = whole_seconds(window, self._steady_s) // 5 * 5  # few lengths, few cached bases
         if seconds <= _LONGEST_S or self._tracked_s == self._now_s:
             return None
         views = breath_views(window.displacement, window.body, window.sample_rate_hz, seconds)
@@ -220,7 +232,7 @@ class BreathingTracker:
         near_bpm = float(self._comb.rates_bpm[best])
         if abs(near_bpm - self._tracked_bpm) < _SMALLEST_CHANGE_BPM:
             return False
-        tracked = int(np.abs(self._comb.rates_bpm - self._tracked_bpm).argmin())
+        tracked = self._comb.index_of(self._tracked_bpm)
         old, new = recent.periodicity[:, tracked], recent.periodicity[:, best]
         # One view alone may be showing a slip in demodulation.
         if (
@@ -246,14 +258,17 @@ class BreathingTracker:
 
 
 def _count(
-    chest: NDArray[np.float64], near_bpm: float, span_s: float = _COUNTED_S
+    chest: NDArray[np.float64],
+    near_bpm: float,
+    span_s: float = _COUNTED_S,
+    roughness: float = _ROUGHNESS_TO_COUNT,
 ) -> BreathCount | None:
     """The counted rate, if the wave is clean enough to count and the rate is the one expected."""
     period = 60 * GRID_RATE_HZ / near_bpm
     wave = smooth(chest, period / 16)
     rough = chest - wave
     wave -= smooth(wave, period / 2)
-    if rough @ rough > _ROUGHNESS_TO_COUNT * (wave @ wave):
+    if rough @ rough > roughness * (wave @ wave):
         return None
-    count = count_breaths(wave, GRID_RATE_HZ, span_s)
+    count = count_breaths(wave, GRID_RATE_HZ, min(span_s, _COUNTED_S))
     return count if count and abs(count.rate_bpm / near_bpm - 1) < _FAR_RATE else None
