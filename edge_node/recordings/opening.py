@@ -91,7 +91,8 @@ def _require_usable(recording: Recording) -> None:
     for block in recording.frames():
         frame_count += block.lost_before + len(block.samples)
         require_duration(frame_count, block.format)
-        wide = np.ascontiguousarray(block.samples, np.result_type(block.samples, float))
+        with np.errstate(invalid="ignore"):  # damage can make signalling NaNs
+            wide = np.ascontiguousarray(block.samples, np.result_type(block.samples, float))
         has_usable = has_usable or bool(usable_values(wide).any())
         if has_usable and frame_count >= recording.format.frames_in(1):
             return

@@ -130,11 +130,15 @@ def _parse_row(
     if has_more and all(len(header) < len(cells) for header in layout.headers):
         raise ValueError(f"{len(cells)} cells where other rows have {width}")
     time = np.nan if columns.time is None else _parse_cell(cells, columns.time, layout).real
-    if not (is_complex or layout.decimal_comma):
-        try:
-            return time, [float(cells[column]) for column in columns.samples]
-        except (ValueError, IndexError):
-            pass  # the slow way takes more spellings, and names the cell
+    try:
+        texts = [cells[column] for column in columns.samples]
+        if layout.decimal_comma:  # a point is then a thousands mark, which takes the slow way
+            texts = [text.replace(".", "?").replace(",", ".") for text in texts]
+        if is_complex:
+            return time, [complex(text.replace("i", "j")) for text in texts]
+        return time, list(map(float, texts))
+    except (ValueError, IndexError):
+        pass  # the slow way takes more spellings, and names the cell
     values = [_parse_cell(cells, column, layout) for column in columns.samples]
     if not is_complex and any(isinstance(value, complex) for value in values):
         raise ValueError("a complex number among real ones")

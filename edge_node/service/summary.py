@@ -28,7 +28,7 @@ class _Spread:
         low, median, high = (f"{self._quantile(q):.{self._decimals}f}" for q in (0.05, 0.5, 0.95))
         return (
             f"median {median} {self._unit}, mostly {low} to {high}; "
-            f"measured {self._counts.total() / duration_s:.0%} of the time"
+            f"measured {_percent(self._counts.total() / duration_s)} of the time"
         )
 
     def _quantile(self, share: float) -> float:
@@ -118,7 +118,12 @@ def _describe_pauses(pauses: Iterable[tuple[float, float]]) -> str:
 
 def _shares(seconds: Mapping[str, int], duration_s: int) -> str:
     ranked = sorted(seconds.items(), key=lambda item: -item[1])
-    return ", ".join(f"{name} {count / duration_s:.0%}" for name, count in ranked)
+    return ", ".join(f"{name} {_percent(count / duration_s)}" for name, count in ranked)
+
+
+def _percent(share: float) -> str:
+    """Rounding never turns "a little" into "none", nor "nearly all" into "all"."""
+    return "<1%" if share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
 def _clock(seconds: float) -> str:
