@@ -94,6 +94,8 @@ def _describe_syntax_error(path: Path, text: str, error: Exception) -> str:
     hint = ""
     if re.search("[“”‘’„]", line):
         hint = '; use straight quotes (")'
+    elif any(each.isspace() and each not in " \t" for each in line):
+        hint = "; retype the line, which holds a special kind of space"
     elif re.search(r"=\s*\d+,\d", line):
         hint = "; use a decimal point, not a comma"
     elif re.search(r"=\s*[^\s\"'\[{]", line):

@@ -86,8 +86,8 @@ class ScriptedNode(node_pb2_grpc.NodeServiceServicer):
 
 
 @contextlib.contextmanager
-def real_node(source, *flags):
-    port = free_port()
+def real_node(source, *flags, port=None):
+    port = port or free_port()
     with running(NODE, "run", "--source", source, "--listen", f"127.0.0.1:{port}", *flags) as node:
         wait_until_listening(port)
         node.address = f"127.0.0.1:{port}"
