@@ -31,10 +31,15 @@ class Arc:
 
 def combining_weights(moving: NDArray[Any]) -> NDArray[Any]:
     """Unit weights that add the columns of a clutter-free window to the best signal-to-noise."""
+    return principal_axes(moving, 1)[:, 0]
+
+
+def principal_axes(moving: NDArray[Any], count: int) -> NDArray[Any]:
+    """Columns of unit weights for up to `count` independent movements, the strongest first."""
     if moving.shape[1] == 1:
-        return np.ones(1, moving.dtype)
-    weights: NDArray[Any] = np.linalg.eigh(moving.conj().T @ moving)[1][:, -1]
-    return weights
+        return np.ones((1, 1), moving.dtype)
+    axes: NDArray[Any] = np.linalg.eigh(moving.conj().T @ moving)[1][:, ::-1][:, :count]
+    return axes
 
 
 def fit_arc(track: NDArray[np.complex128], may_wrap: bool) -> Arc | None:

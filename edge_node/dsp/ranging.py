@@ -8,6 +8,12 @@ _NEAREST_STRONG_SHARE = 0.3
 _BODY_REACH_M = 0.3
 
 
+def is_peak(profile: NDArray[np.float64]) -> NDArray[np.bool_]:
+    bounded = np.concatenate([[0], profile, [0]])
+    peaks: NDArray[np.bool_] = (profile >= bounded[:-2]) & (profile >= bounded[2:])
+    return peaks
+
+
 def nearest_body_m(
     profiles: NDArray[np.float64], ranges_m: NDArray[np.float64]
 ) -> NDArray[np.float64]:

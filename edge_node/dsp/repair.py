@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_node.dsp.strokes import distances
+
 SPIKE_REACH = 2
 _SPIKE_STEPS = 4.0
 
@@ -32,10 +34,7 @@ def remove_spikes(samples: NDArray[Any]) -> NDArray[Any]:
     unchanged. The result lacks `SPIKE_REACH` frames at each end.
     """
     width = 2 * SPIKE_REACH + 1
-    centred = samples - samples[0]
-    gram = (centred @ centred.conj().T).real
-    norms = gram.diagonal()
-    distance = np.sqrt(np.maximum(norms[:, None] + norms - 2 * gram, 0))
+    distance = distances(samples)
     around = np.arange(len(samples) - width + 1)[:, None] + np.arange(width)
     own = around[:, SPIKE_REACH]
     central = around[:, 0] + distance[around[:, :, None], around[:, None, :]].sum(2).argmin(1)

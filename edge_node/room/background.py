@@ -50,6 +50,6 @@ class Background:
         known = self._learned_s[near] > 0
         if not self._learned_s[self._axes.bins_near(range_m, _BODY_REACH_M / 2)].all():
             return None
-        slack = _SLACK * (self._unrest + self._echoes.interference.cancelled_power)
+        slack = _SLACK * (self._unrest + self._echoes.interference.trace_power)
         extra = power(self._present - self._profile) - slack - self._echoes.noise_power
         return max(float(extra[near][known].max()), 0.0)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_node.dsp.clutter import remove_clutter
-from edge_node.dsp.strokes import comes_back, diameter, strongest_rhythm
+from edge_node.dsp.strokes import comes_back, distances, find_rhythm
 from edge_node.room.pace import Pace
 
 # Spans in seconds for an adult. An infant's are scaled down.
@@ -21,7 +21,8 @@ _MIN_RHYTHM_S, _RHYTHM_S = 4.0, 10.0
 _SHALLOW_AFTER_S = 10.0
 _BREATHING_WITHIN_S = 2.0
 
-_MEMORY = 20
+_MEMORY = 40
+_MAX_GROWTH = 1.3  # so that a sigh does not make the breaths after it look like a pause
 # Until it has this many measures, one early lurch could pass for the usual breath.
 _SETTLED = 16
 _USUAL_QUANTILE = 0.8
@@ -31,7 +32,9 @@ _STROKE_OF_SIZE = 0.13  # keeps a slow breather's heartbeat out
 _LEAST_STROKE_SHARE = 0.12
 _LEAST_BREATH_SHARE = 0.18
 _LEAST_SHARE_AFTER_TURNING = 0.06
-_CLEAR_RHYTHM_SHARE = 0.6
+_MIN_CLARITY = 0.6
+_MIN_SLOW_SHARE = 0.65
+_OVER_NOISE = 2.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Motion:
     """The chest since it was last disturbed, smoothed and in even steps."""
 
     points: NDArray[Any]
+    distances: NDArray[np.float64]
     strokes: NDArray[np.float64]  # the distance covered in the stroke's time before each point
     step_s: float
     noise_stroke: float  # noise alone stays below this
@@ -85,29 +89,36 @@ class BreathSize:
         Returns how many of the latest seconds gave a new size, or 0.
         """
         is_shallow = pause_s >= _SHALLOW_AFTER_S * self._scale
-        is_unproven = len(self._sizes) < _MEMORY or _usual(self._sizes) < self._best / 2
-        points = motion.points[-self._steps(_RHYTHM_S, motion) :]
+        is_unproven = len(self._sizes) < 2 * _SETTLED or _usual(self._sizes) < self._best / 2
+        span_s = max(_RHYTHM_S, pause_s / self._scale - 1) if is_shallow else _RHYTHM_S
+        points = motion.points[-self._steps(span_s, motion) :]
         if len(points) < self._steps(_MIN_RHYTHM_S, motion):
             return 0.0
         if not (self._in_doubt or is_shallow or is_unproven):
             return 0.0
-        rate_bpm, share = strongest_rhythm(points, 1 / motion.step_s)
-        size = diameter(remove_clutter(points))
+        moving = remove_clutter(points)
+        fastest_bpm = 1.1 * self._subject.breathing_band_bpm[1]
+        rhythm = find_rhythm(moving, 1 / motion.step_s, fastest_bpm)
+        size = float(distances(moving).max())
         reference = max(self._best, self.usual or 0.0)
-        may_be_heart = rate_bpm > self._subject.heart_band_bpm[0] and size < reference / 4
-        if may_be_heart or rate_bpm > 1.1 * self._subject.breathing_band_bpm[1]:
-            if size > (self.least_stroke or np.inf) and share > _CLEAR_RHYTHM_SHARE / 2:
+        may_be_heart = rhythm.rate_bpm > self._subject.heart_band_bpm[0] and size < reference / 4
+        if may_be_heart or rhythm.slow_share < 1 - _MIN_SLOW_SHARE:
+            if size > (self.least_stroke or np.inf) and is_unproven:
                 self._forget()
             return 0.0
+        if rhythm.slow_share < _MIN_SLOW_SHARE:
+            return 0.0
         least_share = _LEAST_SHARE_AFTER_TURNING if self._has_turned else _LEAST_BREATH_SHARE
-        if size < max(1.5 * motion.noise_stroke, least_share * reference):
+        if size < max(_OVER_NOISE * motion.noise_stroke, least_share * reference):
             return 0.0
         span_s = len(points) * motion.step_s
-        is_rhythm = share > _CLEAR_RHYTHM_SHARE and rate_bpm / 60 * span_s > 1.5
+        is_rhythm = rhythm.clarity > _MIN_CLARITY and rhythm.rate_bpm / 60 * span_s > 1.5
         if not (self._in_doubt or (is_shallow and is_rhythm)):
             return 0.0
         # One stroke could be a body settling after a movement. A breath also comes back.
-        if self._has_moved and not comes_back(points, size / 2):
+        if self._has_moved and not comes_back(
+            motion.distances[-len(points) :, -len(points) :], size / 2
+        ):
             return 0.0
         self._adopt(motion, len(points))
         return span_s
@@ -122,10 +133,10 @@ class BreathSize:
             return
         is_settling = len(self._sizes) < _SETTLED and stroke > motion.noise_stroke
         if is_settling or pause_s < _BREATHING_WITHIN_S * self._scale:
-            self._strokes.append(stroke)
-            self._sizes.append(size)
-            if len(self._sizes) == _MEMORY:
-                self._best = max(self._best, min(self._sizes))
+            self._strokes.append(min(stroke, _MAX_GROWTH * _usual(self._strokes)))
+            self._sizes.append(min(size, _MAX_GROWTH * usual))
+            if len(self._sizes) >= _SETTLED:
+                self._best = max(self._best, sorted(self._sizes)[len(self._sizes) // 4])
 
     def _adopt(self, motion: Motion, count: int) -> None:
         self._forget()
@@ -144,10 +155,11 @@ class BreathSize:
         self._in_doubt = True
 
     def _measure(self, motion: Motion, end: int) -> tuple[float, float]:
+        start = max(end - self._steps(_SIZE_S, motion), 0)
         strokes = motion.strokes[: len(motion.strokes) - len(motion.points) + end]
         return (
             float(strokes[-self._steps(_PACE_S, motion) :].mean()),
-            diameter(motion.points[:end][-self._steps(_SIZE_S, motion) :]),
+            float(motion.distances[start:end, start:end].max()),
         )
 
     def _steps(self, adult_s: float, motion: Motion) -> int:

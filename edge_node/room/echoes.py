@@ -26,7 +26,7 @@ class Echoes:
     def __init__(self, axes: Axes, pace: Pace) -> None:
         self.axes = axes
         self.history = History(axes.samples_in(HISTORY_S))
-        self.interference = Interference(axes, pace)
+        self.interference = Interference(axes, pace, self.history)
         self._kernel = fast_kernel(axes.sample_rate_hz, pace.time_scale)
         self._blocks = History(WINDOW_S * BLOCKS_PER_S)
         self._averaged_out = History(WINDOW_S)
@@ -50,11 +50,9 @@ class Echoes:
 
     def update(self, second: WorkingSecond, people_m: Sequence[float]) -> None:
         self.static = second.samples.mean(axis=0)
-        self.history.append(self.interference.cancel(second.samples))
+        self.history.append(self.interference.cancel(second.samples, self.noise_power))
         self._append_fast_blocks(second.bridged)
-        if self.axes.has_range and self.interference.discover(
-            self.history, self.fast_blocks, self.noise_power, people_m
-        ):
+        if self.axes.has_range and self.interference.discover(self.fast_blocks, people_m):
             fast = power(filter_rows(self.window(len(self._blocks) / BLOCKS_PER_S), self._kernel))
             self.fast_blocks[:] = block_means(fast, len(self._blocks))
         window = self.window()

@@ -1,131 +1,149 @@
-"""Finding and cancelling machines and running water.
+"""Finding machines and running water, and keeping them out of the signal.
 
-Unlike a chest, they never rest, and unlike a moving body, they are one steady point. Their fast
-movement gives their shape across the bins, and taking that shape out takes their slow,
-breath-like swing with it.
+Unlike a chest, they never rest, and unlike a moving body, they are small and steady. Cancelling
+one takes its slow, breath-like swing out along with the flicker that gave it away.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.bands import BLOCKS_PER_S, fast_kernel, filter_rows, quantile
-from edge_node.dsp.clutter import power
+from edge_node.dsp.bands import BLOCKS_PER_S, fast_kernel, filter_rows, quantile, slow_kernel
+from edge_node.dsp.clutter import power, remove_clutter
+from edge_node.dsp.displacement import combining_weights
+from edge_node.dsp.machines import repeats_exactly, whirs
+from edge_node.dsp.ranging import is_peak
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
+from edge_node.room.interferer import CORE_REACH_M, Interferer, Telltale
 from edge_node.room.pace import Pace
 from edge_node.subject import Subject
 
-EVIDENCE_S = 4
-_MAX_INTERFERERS = 6
-_MIN_OVER_NOISE = 4.0
+CLOCKWORK_EVIDENCE_S = 30
+_ROUGH_EVIDENCE_S, _WHIR_EVIDENCE_S, _SWING_EVIDENCE_S = 4, 6, 15
+_MAX_INTERFERERS = 8
+_ROUGH_OVER_NOISE, _WHIR_OVER_NOISE = 4.0, 0.9
 _MAX_UNSTEADINESS = 8.0  # upper against lower quintile of the fast power
-_MIN_POINT_SHARE = 0.85
-_POINT_REACH_M = 0.35
-_CORE_REACH_M = 0.1
+_SMALL_REACH_M, _AROUND_REACH_M = 0.18, 0.35
+_MIN_SMALL_SHARE, _MIN_POINT_SHARE = 0.85, 0.93
 # Closer to a person than this, steady movement is taken to be theirs.
 _PERSONAL_SPACE_M = 0.3
-_QUIET_SHARE = 0.1
 _FORGET_AFTER_S = 3
 
 
-@dataclass
-class _Interferer:
-    range_m: float
-    core: slice
-    weights: NDArray[Any]  # pick its signal out of the core bins
-    shape: NDArray[Any]  # how that signal shows in every bin
-    fast_power: float
-    latest: complex = 0
-    quiet_s: int = 0
-
-
 class Interference:
-    def __init__(self, axes: Axes, pace: Pace) -> None:
+    def __init__(self, axes: Axes, pace: Pace, history: History) -> None:
         self._axes = axes
-        self._kernel = fast_kernel(axes.sample_rate_hz, pace.time_scale)
+        self._history = history
+        self._flicker = Telltale(fast_kernel(axes.sample_rate_hz, pace.time_scale), span_s=1)
+        self._swing = Telltale(slow_kernel(axes.sample_rate_hz, 1.0), span_s=4)
         # The least fast power, against all the movement in a bin, that no chest keeps up.
         self._min_roughness = 0.03 if pace.subject is Subject.ADULT else 0.08
         if not pace.breath_is_slow:
             self._min_roughness = 0.3
-        self._interferers: list[_Interferer] = []
+        self._chest_cannot_whir = pace.breath_is_slow and pace.subject is Subject.ADULT
+        self._interferers: list[Interferer] = []
+        # What keeps the stream free of steps when a cancellation changes or ends.
         self._offset: NDArray[Any] | float = 0.0
-        # What cancelling took out of each bin lately. A little of it always stays behind.
-        self.cancelled_power = np.zeros(len(axes.ranges_m))
+        self._noise_power = np.inf
+        self._seconds = 0
+        # What cancelling may have left in each bin.
+        self.trace_power = np.zeros(len(axes.ranges_m))
 
     @property
     def is_present(self) -> bool:
         return any(not interferer.quiet_s for interferer in self._interferers)
 
-    def cancel(self, samples: NDArray[Any]) -> NDArray[Any]:
+    def cancel(self, samples: NDArray[Any], noise_power: float) -> NDArray[Any]:
         """One new second without the known interferers."""
-        self.cancelled_power *= 0.9
+        self._noise_power = noise_power
+        self._seconds += 1
+        self.trace_power *= 0.8
         samples = samples - self._offset
         for interferer in list(self._interferers):
-            signal = self._take_out(interferer, samples)
-            fast_power = power(np.convolve(signal, self._kernel, "valid")).mean()
-            is_quiet = fast_power < _QUIET_SHARE * interferer.fast_power
-            interferer.quiet_s = interferer.quiet_s + 1 if is_quiet else 0
+            step = interferer.follow(samples, noise_power)
+            self._offset = self._offset + step
+            samples = samples - interferer.echo_in(samples) - step
+            self.trace_power = np.maximum(self.trace_power, interferer.trace_power)
             if interferer.quiet_s >= _FORGET_AFTER_S:
-                # Keeping its last value spares the stream a step, which would look like movement.
-                self._offset = self._offset + interferer.latest * interferer.shape
+                self._offset = self._offset + interferer.latest_echo
                 self._interferers.remove(interferer)
         return samples
 
-    def discover(
-        self,
-        history: History,
-        fast_blocks: NDArray[np.float64],
-        noise_power: float,
-        people_m: Sequence[float],
-    ) -> bool:
-        """Look for a new interferer, and take any out of the whole history too."""
-        blocks = fast_blocks[-EVIDENCE_S * BLOCKS_PER_S :]
-        if len(blocks) < 3 * BLOCKS_PER_S or len(self._interferers) == _MAX_INTERFERERS:
+    def discover(self, fast_blocks: NDArray[np.float64], people_m: Sequence[float]) -> bool:
+        """Look for a new interferer by its flicker. True if the history has changed."""
+        blocks = fast_blocks[-_ROUGH_EVIDENCE_S * BLOCKS_PER_S :]
+        if len(blocks) < 3 * BLOCKS_PER_S:
             return False
         steady = quantile(blocks, 0.2)
-        suspects = steady > _MIN_OVER_NOISE * noise_power
+        suspects = is_peak(steady) & (steady > _WHIR_OVER_NOISE * self._noise_power)
         for range_m in people_m:
             suspects[self._axes.bins_near(range_m, _PERSONAL_SPACE_M)] = False
-        bounded = np.concatenate([[0], steady, [0]])
-        suspects &= (steady >= bounded[:-2]) & (steady >= bounded[2:])
         if not suspects.any():
             return False
-        window = history.last(self._axes.samples_in(EVIDENCE_S))
         suspects &= quantile(blocks, 0.8) < _MAX_UNSTEADINESS * steady
-        suspects &= steady > self._min_roughness * power(window - window.mean(axis=0)).mean(axis=0)
-        for peak in sorted(np.flatnonzero(suspects), key=lambda k: -steady[k])[:3]:
-            if found := self._as_point(window, float(self._axes.ranges_m[peak]), noise_power):
-                self._take_out(found, history.last(len(history)))
-                self._interferers.append(found)
+        variance = np.var(self._window(_ROUGH_EVIDENCE_S), axis=0)
+        rough = steady > np.maximum(
+            _ROUGH_OVER_NOISE * self._noise_power, self._min_roughness * variance
+        )
+        # A sleeper's ghosts are suspects all night, so they are not looked at every second.
+        may_whir = self._chest_cannot_whir and (not people_m or self._seconds % 4 == 0)
+        suspects &= rough | (may_whir & (variance > 30 * self._noise_power))
+        for peak in sorted(np.flatnonzero(suspects), key=lambda k: -steady[k])[:2]:
+            range_m = float(self._axes.ranges_m[peak])
+            if self._cancel_rough(range_m) if rough[peak] else self._cancel_whirring(range_m):
                 return True
         return False
 
-    def _as_point(
-        self, window: NDArray[Any], range_m: float, noise_power: float
-    ) -> _Interferer | None:
-        fast = filter_rows(window, self._kernel)
-        core = self._axes.bins_near(range_m, _CORE_REACH_M)
-        weights = np.linalg.eigh(fast[:, core].conj().T @ fast[:, core])[1][:, -1]
-        signal = fast[:, core] @ weights
-        fast_power = float(power(signal).mean())
-        shape = signal.conj() @ fast / (fast_power * len(signal))
-        explained, total = power(shape) * fast_power, power(fast).mean(axis=0)
-        around = self._axes.bins_near(range_m, _POINT_REACH_M)
-        if explained[around].sum() < _MIN_POINT_SHARE * (total[around] - noise_power).sum():
-            return None
-        # Elsewhere only its ghosts belong to it. The rest is chance likeness.
-        shape[explained < 0.25 * total] = 0
-        return _Interferer(range_m, core, weights, shape, fast_power)
+    def is_clockwork(self, range_m: float) -> bool:
+        """Whether the movement at a range repeats as exactly as only a machine's does."""
+        window = self._window(CLOCKWORK_EVIDENCE_S)
+        if len(window) < self._axes.samples_in(CLOCKWORK_EVIDENCE_S):
+            return False
+        core = remove_clutter(window[:, self._axes.bins_near(range_m, CORE_REACH_M)], 0)
+        signal = core @ combining_weights(core)
+        return repeats_exactly(signal, self._axes.sample_rate_hz, self._noise_power)
 
-    def _take_out(self, interferer: _Interferer, samples: NDArray[Any]) -> NDArray[Any]:
-        signal: NDArray[Any] = samples[:, interferer.core] @ interferer.weights
-        samples -= signal[:, None] * interferer.shape
-        interferer.latest = signal[-1]
-        recent = signal[-self._axes.samples_in(EVIDENCE_S) :]
-        taken = power(recent - recent.mean()).mean() * power(interferer.shape)
-        self.cancelled_power = np.maximum(self.cancelled_power, taken)
-        return signal
+    def cancel_swing(self, range_m: float) -> None:
+        self._add(self._window(_SWING_EVIDENCE_S), range_m, self._swing)
+
+    def _cancel_rough(self, range_m: float) -> bool:
+        window = self._window(_ROUGH_EVIDENCE_S)
+        fast = filter_rows(window, self._flicker.kernel)
+        excess = power(fast).mean(axis=0) - self._noise_power
+        small, around = (
+            self._axes.bins_near(range_m, m) for m in (_SMALL_REACH_M, _AROUND_REACH_M)
+        )
+        if excess[small].sum() < _MIN_SMALL_SHARE * excess[around].sum():
+            return False
+        return self._add(window, range_m, self._flicker)
+
+    def _cancel_whirring(self, range_m: float) -> bool:
+        window = self._window(_WHIR_EVIDENCE_S)
+        if len(window) < self._axes.samples_in(_WHIR_EVIDENCE_S - 1.5):
+            return False
+        moving = window - window.mean(axis=0)
+        around = moving[:, self._axes.bins_near(range_m, 2 * CORE_REACH_M)]
+        signal = around @ combining_weights(around)
+        total = power(around).sum() - around.size * self._noise_power
+        rate_hz = self._axes.sample_rate_hz
+        if power(signal).sum() < _MIN_POINT_SHARE * total:
+            return False
+        if not whirs(signal, rate_hz, self._noise_power):
+            return False
+        return self._add(window, range_m, self._swing)
+
+    def _add(self, window: NDArray[Any], range_m: float, telltale: Telltale) -> bool:
+        if len(self._interferers) == _MAX_INTERFERERS:
+            return False
+        found = Interferer(self._axes, window, range_m, telltale, self._noise_power)
+        past = self._history.last(len(self._history))
+        past -= found.echo_in(past)
+        self._interferers.append(found)
+        self.trace_power = np.maximum(self.trace_power, found.trace_power)
+        return True
+
+    def _window(self, seconds: float) -> NDArray[Any]:
+        return self._history.last(self._axes.samples_in(seconds))

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from edge_node.dsp.bands import BLOCKS_PER_S, filter_rows, quantile, slow_kernel
 from edge_node.dsp.clutter import power, remove_clutter
-from edge_node.dsp.ranging import nearest_body_m
+from edge_node.dsp.ranging import is_peak, nearest_body_m
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.pace import Pace
 
@@ -15,14 +15,13 @@ MIN_EVIDENCE_S = 5
 # Slow power against a bin's own steady fast power. Real empty rooms reach 5 in one channel;
 # among many bins the worst is higher.
 _ONE_CHANNEL_RATIO, _MANY_BINS_RATIO = 11.0, 25.0
-# Strong clutter wanders, and a cancelled machine leaves a trace. Neither is alive.
+# Strong clutter wanders by this share of its power without being alive.
 _CLUTTER_WANDER = 1e-5
-_CANCELLED_TRACE = 0.1
 _BODY_REACH_M = 0.3
 _APART_M = 0.5
 _COMPANION_WINDOW_S = 20
 _COMPANION_SHARE = 0.02  # of the occupant's slow power; ghosts of ghosts are weaker
-_UNEXPLAINED_SHARE = 0.5
+_UNEXPLAINED_SHARE, _GHOST_SHARE = 0.5, 0.3
 _BODY_COMPONENTS = 3
 
 
@@ -43,7 +42,7 @@ class LifeSearch:
         steady = np.maximum(echoes.steady, echoes.noise_power)
         if not self._axes.has_range:
             return np.where(slow > _ONE_CHANNEL_RATIO * steady, slow, 0.0)
-        least = _MANY_BINS_RATIO * steady + _CANCELLED_TRACE * echoes.interference.cancelled_power
+        least = _MANY_BINS_RATIO * steady + echoes.interference.trace_power
         if np.iscomplexobj(echoes.static):
             least += _CLUTTER_WANDER * power(echoes.static)
         return np.where(slow > least, slow, 0.0)
@@ -63,18 +62,32 @@ class LifeSearch:
         others[self._axes.bins_near(occupant_m, _APART_M)] = False
         if not others.any():
             return None
-        slow = remove_clutter(self._slow(_COMPANION_WINDOW_S), 0)
-        # Each moment counts alike, or one shift of posture would outweigh all the breaths.
-        slow /= np.sqrt(power(slow).sum(axis=1, keepdims=True))
-        components = np.linalg.svd(slow[:, body], full_matrices=False)[0][:, :_BODY_COMPONENTS]
-        candidates = slow[:, others]
-        explained = power(components.conj().T @ candidates).sum(axis=0)
-        unexplained = 1 - explained / power(candidates).sum(axis=0)
+        unexplained = self._unexplained(body, others, _COMPANION_WINDOW_S, _BODY_COMPONENTS)
         # Judged at the peaks alone, since the skirts of a ghost are mostly noise.
-        bounded = np.concatenate([[0], profile, [0]])
-        peaks = ((profile >= bounded[:-2]) & (profile >= bounded[2:]))[others]
+        peaks = is_peak(profile)[others]
         strength = profile[others] * (peaks & (unexplained > _UNEXPLAINED_SHARE))
         return float(self._axes.ranges_m[others][strength.argmax()]) if strength.any() else None
+
+    def is_ghost(self, range_m: float, body_m: float) -> bool:
+        """Whether the life at a range only repeats that of a body in front of it."""
+        if range_m <= body_m:
+            return False
+        there = np.zeros(len(self._axes.ranges_m), np.bool_)
+        there[self._axes.bins_near(range_m, 0)] = True
+        body = self._axes.bins_near(body_m, _BODY_REACH_M)
+        return bool(self._unexplained(body, there, MIN_EVIDENCE_S, 2).min() < _GHOST_SHARE)
+
+    def _unexplained(
+        self, body: slice, others: NDArray[np.bool_], seconds: float, components: int
+    ) -> NDArray[np.float64]:
+        """For each of the other bins, the share of its movement that the body's cannot give."""
+        slow = remove_clutter(self._slow(seconds), 0)
+        # Each moment counts alike, or one shift of posture would outweigh all the breaths.
+        slow /= np.sqrt(power(slow).sum(axis=1, keepdims=True))
+        movements = np.linalg.svd(slow[:, body], full_matrices=False)[0][:, :components]
+        explained = power(movements.conj().T @ slow[:, others]).sum(axis=0)
+        shares: NDArray[np.float64] = 1 - explained / power(slow[:, others]).sum(axis=0)
+        return shares
 
     def _slow(self, seconds: float) -> NDArray[Any]:
         return filter_rows(self._echoes.window(seconds), self._kernel, self._stride)

@@ -19,11 +19,13 @@ _BURST = 15.0
 # A body's echo outlasts its movement, and a heartbeat must not look rough beside what is left.
 _REMEMBERED_SHARE = 0.2
 _SMOOTHING_M = 0.12
+_LATELY_S = 3
 
 
 @dataclass(frozen=True)
 class Movement:
     power: NDArray[np.float64]  # quarter seconds x bins; 0 where there is no gross movement
+    trackable: NDArray[np.float64]  # the same, with the bins that showed it a moment ago
     roughness: NDArray[np.float64]  # each bin's fast power against all its movement; noise is 1
 
 
@@ -38,6 +40,7 @@ class MovementDetector:
             np.maximum(bins - reach, 0),
             np.minimum(bins + reach + 1, len(bins)),
         )
+        self._idle_s = np.full(len(bins), _LATELY_S)
         self._body_power = np.zeros(len(bins))
         self._breath_fast_power = np.zeros(len(bins))
 
@@ -62,7 +65,14 @@ class MovementDetector:
         gross |= beyond_reach > _UNRESTING_ROUGHNESS * body_power
         latest = latest + beyond_reach
         gross &= (latest > _OVER_FLOOR * floor) & (latest.mean(axis=0) > _OVER_FLOOR / 2 * floor)
-        return Movement(np.where(gross, latest, 0.0), latest.mean(axis=0) / (variance + floor))
+        # A body that eases off for a moment is still the body, and its ghost is still the ghost.
+        self._idle_s = np.where(gross.any(axis=0), 0, self._idle_s + 1)
+        lately = (self._idle_s < _LATELY_S) & (latest > _OVER_FLOOR * floor)
+        return Movement(
+            power=np.where(gross, latest, 0.0),
+            trackable=np.where(lately & gross.any(axis=1)[:, None], latest, 0.0),
+            roughness=latest.mean(axis=0) / (variance + floor),
+        )
 
     def _unresting_or_burst(
         self, blocks: NDArray[np.float64], body_power: NDArray[np.float64], keep_memory: bool

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.dsp.clutter import power
+from edge_node.room.breath_size import BreathSize
 from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.echoes import Echoes
 from edge_node.room.pace import Pace
@@ -38,6 +39,7 @@ class Occupant:
         self._look: NDArray[Any] | None = None
         self._look_bins = self.chest.bins
         self._look_s = -np.inf
+        self.confirmed_s = 0  # of breathing in which this place was the liveliest
         self.is_stirring = False
         self.has_turned = False  # sustained movement in this second
 
@@ -72,7 +74,11 @@ class Occupant:
         self.timer.size.note_movement(is_sustained=False)
 
     def move_to(self, range_m: float) -> None:
+        """They were looked for in the wrong place. The pause clock runs on."""
         self.chest = Chest(self._echoes, self._pace, range_m)
+        self.timer.size = BreathSize(self._pace)
+        self.timer.size.note_movement(is_sustained=True)
+        self.confirmed_s, self._look = 0, None
 
     def update(self, moving_power: NDArray[np.float64]) -> None:
         self._follow_stirring(moving_power[:, self._axes.bins_near(self.range_m, REACH_M / 2)])
@@ -119,6 +125,7 @@ class Occupant:
         )
         if self.has_turned:
             self.timer.note_life(last_s)
+            self.confirmed_s = 0
         self.timer.size.note_movement(self.has_turned)
 
     @property

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.bands import hann_kernel
-from edge_node.dsp.strokes import running_diameter
+from edge_node.dsp.bands import filter_rows, hann_kernel
+from edge_node.dsp.strokes import distances, running_diameter
 from edge_node.room.breath_size import BreathSize, Motion
 from edge_node.room.pace import Pace
 
@@ -17,13 +17,14 @@ from edge_node.room.pace import Pace
 _SMOOTHING_S = 0.4
 _STEP_S = 0.2
 _STROKE_S = 1.0
-_LOOK_BACK_S = 10.4
+_LONG_STROKE_S, _LONG_STROKE_SHARE, _SLOWER = 2.5, 0.35, 2.0
+_LOOK_BACK_S = 16.0
 # Stillness earns this much credit, and movement must use it up before it ends a pause. So one
 # strong heartbeat ends none.
 _MAX_CREDIT_S = 0.5
 _FULL_RATE_MARGIN = 0.6
 # Less movement than this, with as much rest on both sides, is a shift of posture.
-_LEAST_BREATH_S, _REST_S = 1.5, 5.0
+_LEAST_BREATH_S, _REST_S = 1.7, 5.0
 _NOISE_SIGMAS = 5.0
 
 
@@ -35,7 +36,7 @@ class PauseTimer:
         self._stride = max(1, round(_STEP_S * self._scale * sample_rate_hz))
         self._step_s = self._stride / sample_rate_hz
         self._credit_s = 0.0
-        self._now_s = self._scanned_s = self._alive_s = self._moved_s = now_s
+        self._now_s = self._scanned_s = self._alive_s = self._moved_s = self._stirred_s = now_s
         self._bout_s = 0.0  # of movement since the last rest
 
     @property
@@ -52,7 +53,7 @@ class PauseTimer:
             if rescan_s := self.size.reconsider(motion, earlier_pause_s):
                 self._scanned_s, self._credit_s = now_s - rescan_s, 0.0
             if least_stroke := self.size.least_stroke:
-                self._scan(motion.strokes / max(least_stroke, motion.noise_stroke))
+                self._scan(self._weigh(motion, least_stroke))
             self.size.follow(motion, self.pause_s)
         else:
             self.size.relative = None
@@ -63,10 +64,27 @@ class PauseTimer:
         stroke_steps = round(_STROKE_S * self._scale / self._step_s)
         if len(path) < len(self._kernel) + stroke_steps * self._stride:
             return None
-        smooth = np.convolve(path, self._kernel, "valid")[:: -self._stride]
-        points = smooth[: round(_LOOK_BACK_S * self._scale / self._step_s) + stroke_steps][::-1]
+        steps = min(
+            (len(path) - len(self._kernel)) // self._stride,
+            round(_LOOK_BACK_S * self._scale / self._step_s),
+        )
+        recent = path[-steps * self._stride - len(self._kernel) :]
+        points = filter_rows(recent, self._kernel, self._stride)
+        between = distances(points)
         noise = _NOISE_SIGMAS * (noise_power * float(self._kernel @ self._kernel)) ** 0.5
-        return Motion(points, running_diameter(points, stroke_steps), self._step_s, noise)
+        return Motion(points, between, running_diameter(between, stroke_steps), self._step_s, noise)
+
+    def _weigh(self, motion: Motion, least_stroke: float) -> NDArray[np.float64]:
+        """Each stroke against the least that counts. A slower one counts if it goes on."""
+        ends = np.arange(len(motion.points))[-len(motion.strokes) :]
+        starts = np.maximum(ends - round(_LONG_STROKE_S * self._scale / self._step_s), 0)
+        long_strokes = motion.distances[starts, ends] / (
+            _LONG_STROKE_SHARE * (self.size.usual or 0)
+        )
+        strokes = motion.strokes / least_stroke
+        strokes = np.maximum(strokes, np.minimum(_SLOWER * strokes, long_strokes))
+        weighed: NDArray[np.float64] = np.minimum(strokes, motion.strokes / motion.noise_stroke)
+        return weighed
 
     def _scan(self, strokes: NDArray[np.float64]) -> None:
         """`strokes` is in multiples of the least one that counts."""
@@ -76,13 +94,15 @@ class PauseTimer:
         for index, earned in enumerate(earnings.tolist()):
             credit_s = min(self._credit_s + earned * self._step_s, _MAX_CREDIT_S * self._scale)
             self._credit_s = max(credit_s, 0.0)
-            if credit_s <= 0:
+            if earned < 0:
                 self._add_movement(self._now_s - (count - 1 - index) * self._step_s)
 
     def _add_movement(self, at_s: float) -> None:
-        if at_s - max(self._moved_s, self._alive_s) > _REST_S * self._scale:
+        if at_s - max(self._stirred_s, self._alive_s) > _REST_S * self._scale:
             self._bout_s = 0.0
         self._bout_s += self._step_s
-        self._moved_s = max(self._moved_s, at_s)
-        if self._bout_s >= _LEAST_BREATH_S * self._scale:
-            self.note_life(at_s)
+        self._stirred_s = at_s
+        if self._credit_s == 0:
+            self._moved_s = max(self._moved_s, at_s)
+            if self._bout_s >= _LEAST_BREATH_S * self._scale:
+                self.note_life(at_s)

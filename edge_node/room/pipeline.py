@@ -90,7 +90,7 @@ class Pipeline:
         movement = self._movement.update(
             keep_memory=presence.occupant is not None and not presence.occupant.is_breathing
         )
-        presence.update(movement.power)
+        presence.update(movement)
         occupant = presence.occupant if self._axes.is_radar else presence.assume_occupant()
         vitals = self._measure(occupant, int(reading.elapsed_s)) if occupant else Vitals()
         occupied = REPORTED[presence.state] == reading_pb2.OCCUPANCY_OCCUPIED

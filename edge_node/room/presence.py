@@ -3,14 +3,17 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_node.dsp.ranging import is_peak
 from edge_node.room.background import Background
 from edge_node.room.companion import CompanionWatch
 from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.interference import CLOCKWORK_EVIDENCE_S
 from edge_node.room.life import MIN_EVIDENCE_S, LifeSearch
+from edge_node.room.movement import Movement
 from edge_node.room.occupancy import Event, State, after
 from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
-from edge_node.room.setup import DOOR, RoomSetup
+from edge_node.room.setup import BED, DOOR, RoomSetup
 from edge_node.room.tracker import Track, Tracker
 from edge_node.subject import Subject
 
@@ -20,6 +23,7 @@ _DOOR_MARGIN_M = 0.25
 _EDGE_OF_RANGE_M = 0.6
 _LEAVING_SPEED_M_S = 0.3
 _START_UP_S = 30
+_CONFIRMED_S = 5
 _CLEAR_AFTER_S = WINDOW_S + 2
 # A body on the floor echoes far less than it did on its feet, but not this much less.
 _FALLEN_ECHO_SHARE = 0.03
@@ -32,10 +36,11 @@ class Presence:
         self._axes = echoes.axes
         self._pace = pace
         self._door = setup.area_named(DOOR)
+        self._bed = setup.area_named(BED)
         self._life = LifeSearch(echoes, pace)
         self._background = Background(echoes)
         self.tracker = Tracker(self._axes, setup.tracker)
-        self.companion = CompanionWatch(self._life)
+        self.companion = CompanionWatch(self._life, echoes.interference)
         self.state = State.UNKNOWN
         self.occupant: Occupant | None = None  # None also while they walk about
         # Whoever rested at a place that a walker has left. They may be the walker, or still there.
@@ -47,6 +52,7 @@ class Presence:
         self._calm_s = 0
         self._seen_s = 0
         self._candidate_m: float | None = None
+        self._candidate_s = 0
 
     @property
     def walker(self) -> Track | None:
@@ -76,15 +82,15 @@ class Presence:
     def note_life(self) -> None:
         self.state = after(self.state, Event.LIFE)
 
-    def update(self, moving_power: NDArray[np.float64]) -> None:
+    def update(self, movement: Movement) -> None:
         self._seen_s += 1
-        ended = self.tracker.update(moving_power)
+        ended = self.tracker.update(movement.trackable)
         self._calm_s = 0 if self.walker and not self.walker.idle_s else self._calm_s + 1
         for who in (self.occupant, self._left_behind):
             if who:
                 if self.tracker.track or who is self._left_behind:
                     who.keep_look()
-                who.update(moving_power)
+                who.update(movement.power)
         if ended is not None:
             self._end_track(ended)
         if self.tracker.track is not None:
@@ -110,7 +116,7 @@ class Presence:
         if occupant is not None and occupant.is_stirring:
             self._track_met_occupant = True
         # Whoever was there from the start did not walk in, and may not keep still for a while.
-        if self.state is State.UNKNOWN and self._seen_s <= _START_UP_S and track.is_fitful:
+        if self.state is State.UNKNOWN and self._seen_s <= _START_UP_S and track.is_bodily:
             self.occupant = Occupant(self._echoes, self._pace, track.range_m, 0)
             self.occupant.timer.size.note_movement(is_sustained=True)
             self._background.forget(track.range_m)
@@ -166,10 +172,8 @@ class Presence:
     def _search_for_life(self) -> None:
         """Look for a chest, unless one has been breathing where it is since it last moved."""
         occupant = self.occupant
-        is_assumed = self.state is State.UNKNOWN
-        if occupant is not None and occupant.timer.size.is_known and not is_assumed:
-            if self.state is not State.LEAVING:
-                return
+        if occupant and occupant.confirmed_s >= _CONFIRMED_S and self.state is State.OCCUPIED:
+            return
         seconds = min(self._calm_s, occupant.still_s if occupant else WINDOW_S)
         if seconds < MIN_EVIDENCE_S:
             self._candidate_m = None
@@ -178,9 +182,13 @@ class Presence:
         if self.state is State.OCCUPIED and self.companion.range_m is not None:
             # A second breather must not stand in for an occupant who has just fallen.
             profile[self._axes.bins_near(self.companion.range_m, _SAME_PLACE_M)] = 0
-        place_m, earlier_m = self._life.place_m(profile), self._candidate_m
+        place_m, earlier_m = self._likeliest_place_m(profile), self._candidate_m
         self._candidate_m = place_m
         if place_m is None or earlier_m is None or abs(place_m - earlier_m) > _SAME_PLACE_M:
+            self._candidate_s = 0
+            return
+        self._candidate_s += 1
+        if self.state is State.EMPTY and not self._is_alive_unannounced(place_m):
             return
         if occupant is None:
             self.occupant = Occupant(self._echoes, self._pace, place_m, min(seconds, WINDOW_S))
@@ -188,7 +196,35 @@ class Presence:
             self._background.forget(place_m)
         elif abs(place_m - occupant.range_m) > _SAME_PLACE_M / 2:
             occupant.move_to(place_m)
+        elif occupant.is_breathing:
+            occupant.confirmed_s += 1
         self.note_life()
+
+    def _likeliest_place_m(self, profile: NDArray[np.float64]) -> float | None:
+        """Life where the occupant came to rest, or at first in the bed, goes before any other."""
+        place_m = self._life.place_m(profile)
+        if place_m is None or not self._axes.has_range:
+            return place_m
+        ranges_m, occupant, bed = self._axes.ranges_m, self.occupant, self._bed
+        if occupant is not None:
+            expected = np.abs(ranges_m - occupant.range_m) <= _SAME_PLACE_M
+        elif bed is not None:
+            expected = (ranges_m >= bed.near_m) & (ranges_m <= bed.far_m)
+        else:
+            return place_m
+        expected_m = self._life.place_m(profile * (expected & is_peak(profile)))
+        if expected_m is None or self._life.is_ghost(expected_m, place_m):
+            return place_m
+        return self._life.place_m(profile * (np.abs(ranges_m - expected_m) <= _SAME_PLACE_M))
+
+    def _is_alive_unannounced(self, place_m: float) -> bool:
+        """Nobody was seen to come in, so there is time to rule out a fan that has started."""
+        if self._candidate_s < CLOCKWORK_EVIDENCE_S:
+            return False
+        if self._echoes.interference.is_clockwork(place_m):
+            self._echoes.interference.cancel_swing(place_m)
+            return False
+        return True
 
     def _is_way_out(self, track: Track) -> bool:
         ranges_m, door = self._axes.ranges_m, self._door

@@ -20,12 +20,14 @@ TRACKERS = {
 }
 TRAIL_S = 12
 _ENDS_AFTER_S = 2
-_GATE_M = 2.0  # how far a person gets in a second
+# How far a body reaches from where it was a quarter second ago, and further for each idle second.
+_GATE_M, _GATE_GROWTH_M = 0.7, 0.5
 _MAX_STEP_M = 0.8  # in a quarter second; a longer one is a jump to something else
 # Nothing but a person travels this far through a room.
 _HUMAN_TRAVEL_M = 0.7
 _MIN_HUMAN_S = 1.5
-_FITFUL_S = 5
+_BODILY_S = 3.0
+_NARROW_REACH_M, _BROAD_REACH_M, _MAX_NARROW_SHARE = 0.18, 0.45, 0.75
 # The filters see a walker 0.4 s late. Making up for all of that overshoots each turn.
 _LEAD_S = 0.2
 
@@ -36,6 +38,7 @@ class Track:
     range_m: float
     is_human: bool = False
     idle_s: int = 0
+    broad_s: float = 0.0
     # Range and peak power of the latest quarter seconds that showed movement.
     trail_m: deque[float] = field(default_factory=lambda: deque(maxlen=TRAIL_S * BLOCKS_PER_S))
     powers: deque[float] = field(default_factory=lambda: deque(maxlen=TRAIL_S * BLOCKS_PER_S))
@@ -50,11 +53,9 @@ class Track:
         return float(np.ptp(smooth[jumps[-1] + 1 :] if len(jumps) else smooth))
 
     @property
-    def is_fitful(self) -> bool:
-        """It has gone on for seconds with a strength that comes and goes, as no machine's does."""
-        powers = sorted(self.powers)
-        fifth = len(powers) // 5
-        return len(powers) >= _FITFUL_S * BLOCKS_PER_S and powers[-fifth] > 5 * powers[fifth]
+    def is_bodily(self) -> bool:
+        """It has been as broad as a body, which a fan or a tap is not, for longer than a slam."""
+        return self.broad_s >= _BODILY_S
 
     @property
     def echo_power(self) -> float:
@@ -83,15 +84,17 @@ class Tracker:
         if not self._axes.has_range:
             return None
         track, ended = self.track, None
-        if track is not None and moving_power.any():
-            gated = moving_power * (np.abs(self._axes.ranges_m - track.range_m) <= _GATE_M)
-            if gated.any() or track.is_human:
-                moving_power = gated
-            else:
-                track, ended = None, track
-        profiles = moving_power[moving_power.any(axis=1)]
-        if len(profiles):
-            track = self._extend(track, profiles)
+        places = self._places(moving_power, track)
+        if not places and track is not None and not track.is_human and moving_power.any():
+            track, ended = None, track
+            places = self._places(moving_power, None)
+        if places:
+            track = self._extend(track, places)
+            narrow, broad = (
+                moving_power[:, self._axes.bins_near(track.range_m, reach_m)].sum(axis=1)
+                for reach_m in (_NARROW_REACH_M, _BROAD_REACH_M)
+            )
+            track.broad_s += np.count_nonzero(narrow < _MAX_NARROW_SHARE * broad) / BLOCKS_PER_S
         elif track is not None:
             track.idle_s += 1
             if track.idle_s >= _ENDS_AFTER_S:
@@ -99,14 +102,29 @@ class Tracker:
         self.track = track
         return ended
 
-    def _extend(self, track: Track | None, profiles: NDArray[np.float64]) -> Track:
-        ranges_m = self._locate(profiles, self._axes.ranges_m).tolist()
+    def _places(
+        self, moving_power: NDArray[np.float64], track: Track | None
+    ) -> list[tuple[float, float]]:
+        """Range and power in each quarter second whose movement continues the track."""
+        ranges_m = self._axes.ranges_m
+        places = []
+        last_m = track.trail_m[-1] if track else None
+        reach_m = _GATE_M + (track.idle_s * _GATE_GROWTH_M if track else 0) + self._axes.step_m
+        for profile in moving_power[moving_power.any(axis=1)]:
+            gated = profile if last_m is None else profile * (np.abs(ranges_m - last_m) <= reach_m)
+            if gated.any():
+                last_m = float(self._locate(gated[None], ranges_m)[0])
+                places.append((last_m, float(gated.max())))
+        return places
+
+    def _extend(self, track: Track | None, places: list[tuple[float, float]]) -> Track:
+        ranges_m = [range_m for range_m, _ in places]
         track = track or Track(ranges_m[0], ranges_m[0])
         track.trail_m.extend(ranges_m)
-        track.powers.extend(profiles.max(axis=1).tolist())
+        track.powers.extend(peak_power for _, peak_power in places)
         latest = sorted(list(track.trail_m)[-3:])
         track.range_m, track.idle_s = latest[len(latest) // 2], 0
-        if self._is_continuous and len(profiles) == BLOCKS_PER_S and track.travel_m(1) > 0.15:
+        if self._is_continuous and len(places) == BLOCKS_PER_S and track.travel_m(1) > 0.15:
             ahead_m = ranges_m[-1] + (ranges_m[-1] - ranges_m[-3]) * BLOCKS_PER_S / 2 * _LEAD_S
             if abs(ahead_m - track.range_m) < _MAX_STEP_M:
                 track.range_m = min(ahead_m, float(self._axes.ranges_m[-1]))

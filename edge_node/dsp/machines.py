@@ -1,0 +1,57 @@
+"""Tests that tell a machine's echo from a chest's."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.dsp.bands import block_means, fast_kernel, hann_kernel, quantile
+from edge_node.dsp.clutter import power
+
+# A chest, heartbeat included, keeps less than this share of its power above about 4 Hz.
+_WHIR_SHARE = 1.2e-3
+_WHIR_OVER_NOISE = 2.5
+_MAX_WHIR_UNSTEADINESS = 4.0
+# People's breaths, paced ones too, differ from one another by far more than this.
+_MAX_REPEAT_ERROR = 0.03
+_SWING_PERIODS_S = (1.5, 11.0)
+
+
+def _whir_kernel(sample_rate_hz: float) -> NDArray[np.float64]:
+    """The fast filter four times over, which is steep enough to keep a heartbeat out."""
+    kernel = fast_kernel(sample_rate_hz, 1.0)
+    for _ in range(2):
+        kernel = np.convolve(kernel, kernel)
+    return kernel / float(np.linalg.norm(kernel))
+
+
+def whirs(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bool:
+    """Whether a slow swing carries the steady, fast flicker of blades."""
+    fast = power(np.convolve(signal, _whir_kernel(sample_rate_hz), "valid"))
+    blocks = block_means(fast[:, None], 6)
+    low, usual, high = (float(quantile(blocks, share)[0]) for share in (0.2, 0.5, 0.8))
+    return (
+        usual > _WHIR_OVER_NOISE * noise_power
+        and usual - noise_power > _WHIR_SHARE * float(np.var(signal))
+        and high < _MAX_WHIR_UNSTEADINESS * low
+    )
+
+
+def repeats_exactly(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bool:
+    """Whether a signal, 30 s or so long, is the same one and two periods later, noise aside."""
+    kernel = hann_kernel(0.4, sample_rate_hz)
+    smooth = np.convolve(signal - signal.mean(), kernel, "valid")
+    count, fine = len(smooth), 8
+    # Padding the spectrum gives lags between the samples, which a long arc needs.
+    spectrum = np.fft.fftshift(power(np.fft.fft(smooth, 2 * count)))
+    padded = np.fft.ifftshift(np.pad(spectrum, (fine - 1) * count))
+    correlation = fine * np.fft.ifft(padded).real[: fine * count]
+    lags = np.arange(fine * count) / fine
+    energy = np.concatenate([[0], np.cumsum(power(smooth))])
+    head, tail = (np.interp(at, np.arange(count + 1), energy) for at in (count - lags, lags))
+    compared = head + energy[-1] - tail
+    noise = 2 * (count - lags) * noise_power * float(kernel @ kernel)
+    errors = (compared - 2 * correlation - noise) / np.maximum(compared, 1e-300)
+    shortest, longest = (round(fine * span_s * sample_rate_hz) for span_s in _SWING_PERIODS_S)
+    periods = np.arange(shortest, min(longest, round(0.4 * fine * count)))
+    return bool((np.maximum(errors[periods], errors[2 * periods]) < _MAX_REPEAT_ERROR).any())

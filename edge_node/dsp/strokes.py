@@ -1,0 +1,54 @@
+"""Measures of a chest's path: time × coordinates, real or complex."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.dsp.clutter import power
+
+
+def distances(points: NDArray[Any]) -> NDArray[np.float64]:
+    """Between every two points."""
+    centred = points - points[0]
+    gram = (centred @ centred.conj().T).real
+    between: NDArray[np.float64] = np.sqrt(
+        np.maximum(gram.diagonal()[:, None] + gram.diagonal() - 2 * gram, 0)
+    )
+    return between
+
+
+def running_diameter(between: NDArray[np.float64], steps: int) -> NDArray[np.float64]:
+    """The diameter of every run of `steps` + 1 points, from their distances."""
+    runs = np.arange(len(between) - steps)[:, None] + np.arange(steps + 1)
+    widest: NDArray[np.float64] = between[runs[:, :, None], runs[:, None]].max(axis=(1, 2))
+    return widest
+
+
+def comes_back(between: NDArray[np.float64], stroke: float) -> bool:
+    """Whether some point ends one stroke and begins another that leads back."""
+    forward = np.triu(between)
+    into, onward = forward.max(axis=0), forward.max(axis=1)
+    apart = between[forward.argmax(axis=0), forward.argmax(axis=1)]
+    return bool(((into > stroke) & (onward > stroke) & (apart < np.maximum(into, onward))).any())
+
+
+@dataclass(frozen=True)
+class Rhythm:
+    rate_bpm: float  # the strongest
+    clarity: float  # the share of the power that lies near that rate
+    slow_share: float  # the share of the power at or below the given limit
+
+
+def find_rhythm(moving: NDArray[Any], sample_rate_hz: float, limit_bpm: float) -> Rhythm:
+    size = 4 * len(moving)
+    spectrum = power(np.fft.fft(moving, size, axis=0)).sum(axis=1)
+    shares = spectrum[1 : size // 2] + spectrum[: size // 2 : -1]
+    shares /= shares.sum() or 1.0
+    step_bpm, peak = 60 * sample_rate_hz / size, int(shares.argmax())
+    return Rhythm(
+        rate_bpm=(peak + 1) * step_bpm,
+        clarity=float(shares[max(0, peak - 4) : peak + 5].sum()),
+        slow_share=float(shares[: round(limit_bpm / step_bpm)].sum()),
+    )

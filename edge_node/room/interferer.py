@@ -1,0 +1,101 @@
+"""Cancelling one machine: its signal comes from its own bins, and is regressed out of all."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.dsp.bands import filter_rows
+from edge_node.dsp.clutter import power
+from edge_node.dsp.displacement import combining_weights
+from edge_node.room.front_end import Axes
+from edge_node.room.history import History
+
+CORE_REACH_M = 0.1
+_OWN_REACH_M, _GHOST_REACH_M = 0.3, 1.5
+_MAX_GHOST = 0.5  # in amplitude
+_QUIET_SHARE = 0.15
+_SHAPE_MEMORY = 0.98  # a second
+# The share of its power that cancelling may leave, as the search for life sees it.
+_OWN_TRACE, _GHOST_TRACE = 0.3, 0.5
+
+
+@dataclass(frozen=True)
+class Telltale:
+    """The band in which an interferer stands out, and how long to listen for it."""
+
+    kernel: NDArray[np.float64]
+    span_s: float
+
+
+class Interferer:
+    def __init__(
+        self,
+        axes: Axes,
+        window: NDArray[Any],
+        range_m: float,
+        telltale: Telltale,
+        noise_power: float,
+    ) -> None:
+        self._kernel = telltale.kernel
+        self._span = axes.samples_in(telltale.span_s) + len(self._kernel)
+        self._core = axes.bins_near(range_m, CORE_REACH_M)
+        filtered = filter_rows(window, self._kernel)
+        self._weights = combining_weights(filtered[:, self._core])
+        self._signal = History(len(window))
+        self._signal.append(window[:, self._core] @ self._weights)
+        self._level = self._telltale_power(len(window))
+        self._tail = window[1 - len(self._kernel) :].copy()
+        # Ghosts lie behind it, and are weaker.
+        behind_m = axes.ranges_m - range_m
+        self._limit = np.where((behind_m > 0) & (behind_m < _GHOST_REACH_M), _MAX_GHOST, 0.0)
+        self._limit *= np.abs(self._weights).max()
+        self._own = axes.bins_near(range_m, _OWN_REACH_M)
+        self._limit[self._own] = np.inf
+        self._shape = np.zeros(len(behind_m), window.dtype)
+        self._shape[self._core] = self._weights.conj()
+        self._evidence = np.zeros(len(behind_m))
+        for rows in np.array_split(filtered, round(len(window) / axes.sample_rate_hz)):
+            self._refine_shape(rows, noise_power)
+        self.quiet_s = 0
+
+    @property
+    def trace_power(self) -> NDArray[np.float64]:
+        own_power = float(np.var(self._signal.last(len(self._signal))))
+        trace: NDArray[np.float64] = _GHOST_TRACE * own_power * power(self._shape)
+        trace[self._own] = _OWN_TRACE * own_power
+        return trace
+
+    @property
+    def latest_echo(self) -> NDArray[Any]:
+        echo: NDArray[Any] = self._signal.last(1)[0] * self._shape
+        return echo
+
+    def echo_in(self, samples: NDArray[Any]) -> NDArray[Any]:
+        echo: NDArray[Any] = (samples[:, self._core] @ self._weights)[:, None] * self._shape
+        return echo
+
+    def follow(self, second: NDArray[Any], noise_power: float) -> NDArray[Any]:
+        """Learn from a new second. Returns the step that this makes in what is left of it."""
+        joined = np.vstack([self._tail, second])
+        self._tail = joined[1 - len(self._kernel) :]
+        before = self.latest_echo
+        self._refine_shape(filter_rows(joined, self._kernel), noise_power)
+        step: NDArray[Any] = before - self.latest_echo
+        self._signal.append(second[:, self._core] @ self._weights)
+        is_quiet = self._telltale_power(self._span) < _QUIET_SHARE * self._level
+        self.quiet_s = self.quiet_s + 1 if is_quiet else 0
+        return step
+
+    def _refine_shape(self, filtered: NDArray[Any], noise_power: float) -> None:
+        """Recursive least squares, in which a bin counts most while nothing else moves in it."""
+        signal = filtered[:, self._core] @ self._weights
+        residual = filtered - signal[:, None] * self._shape
+        unrest = power(residual).mean(axis=0) + noise_power
+        self._evidence = _SHAPE_MEMORY * self._evidence + power(signal).sum() / unrest
+        shape = self._shape + signal.conj() @ residual / unrest / (self._evidence + 1)
+        self._shape = shape * np.minimum(1, self._limit / (np.abs(shape) + 1e-12))
+
+    def _telltale_power(self, count: int) -> float:
+        return float(power(np.convolve(self._signal.last(count), self._kernel, "valid")).mean())
