@@ -1,0 +1,1 @@
+"""The ward board: the page on which staff see the rooms and answer alarms."""
