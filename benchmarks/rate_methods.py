@@ -61,9 +61,7 @@ def table_row(method: str, cases: list[Case]) -> str:
 @click.option("--method", "methods", type=click.Choice(METHOD_NAMES), multiple=True)
 def main(recordings: Path, group: str, methods: tuple[str, ...]) -> None:
     cases = load_cases(recordings, group)
-    print(
-        "| Method | Mean error | Median | Over 3 | Coverage | Within 2 SD | Rate by 15 s | ms a call |"
-    )
+    print("| Method | Mean error | Median | Over 3 | Coverage | In 2 SD | By 15 s | ms a call |")
     print("|---" * 8 + "|")
     for method in methods or [name for name in METHOD_NAMES if name != "subband"]:
         print(table_row(method, cases), flush=True)

@@ -60,7 +60,7 @@ class Comb:
 
 
 def evidence(periodicity: NDArray[np.float64]) -> NDArray[np.float64]:
-    """One score for each candidate. As in a likelihood, a clean view outweighs several poor ones."""
+    """One score a candidate. As in a likelihood, a clean view outweighs several poor ones."""
     return np.asarray(-np.log1p(-0.9 * periodicity).sum(axis=0))
 
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 FALSE_ALARM_RATE = 1e-7
 _GRID_POINTS_A_CELL = 4  # of the highest harmonic, whose cell is 1 / (harmonics * duration)
-_ORDER_MARGIN = 4.0  # log-likelihood that a harmonic must earn beyond the Bayesian criterion
+_HARMONIC_PRICE = 14.0  # log-likelihood; noise pays it about once in 100,000 windows
 # What the grid itself may leave unexplained. At a high SNR a spare harmonic would soak it up.
 _GRID_MISFIT = 0.005
 _TINY = 1e-12
@@ -236,8 +236,8 @@ def _choose_order(explained: NDArray[np.float64], count: int, is_complex: bool) 
     """The best row of a number of harmonics x signals table, for each signal."""
     parts = 2 if is_complex else 1
     misfit = np.log(1 - explained + _GRID_MISFIT) * parts * count / 2
-    price = parts * math.log(parts * count) + _ORDER_MARGIN
-    order: NDArray[np.intp] = (misfit + price * np.arange(len(explained))[:, None]).argmin(axis=0)
+    prices = _HARMONIC_PRICE * np.arange(len(explained))
+    order: NDArray[np.intp] = (misfit + prices[:, None]).argmin(axis=0)
     return order
 
 

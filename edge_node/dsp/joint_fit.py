@@ -44,7 +44,7 @@ def fit_views(
     rate_bpm = _highest_peak(spectra, near_bpm, orders, cell_bpm)
 
     phasors, amplitudes, residual = _fit_series(views, minutes, rate_bpm, len(orders))
-    noise, drifting_noise = _noise_beside(residual, rate_bpm * orders)
+    noise, drifting_noise = _noise_beside(residual, rate_bpm * orders.astype(np.float64))
     power = _pool(np.abs(amplitudes) ** 2) * (count / 4)
     # A harmonic that hardly stands above its noise would add more jitter than information.
     weights = power / (power + 2 * noise) / noise
@@ -124,7 +124,7 @@ def _noise_beside(
     near /= left @ near
     floor = power[:, count // 10 : count // 4].mean(axis=1, keepdims=True)
     drift = ((power - floor * left) * cells_bpm**2) @ near / lines_bpm**2
-    return power @ near, floor + drift
+    return np.asarray(power @ near, dtype=np.float64), floor + drift
 
 
 @lru_cache(maxsize=64)

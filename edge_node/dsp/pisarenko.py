@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-_TREND_MEMORY_S = 10.0
+_TREND_BREATHS = 2.0  # of the fastest rate: any drift that is left pulls the estimate down
 _SAMPLES_A_FASTEST_BREATH = 2.5
 _SAMPLES_A_BREATH = 4.5  # near the 4 at which the variance is least
-_FEWEST_SAMPLES = 8
+_FEWEST_SAMPLES = 14
+_PASSES = 3
 _TINY = 1e-300
 
 
@@ -38,38 +39,31 @@ def estimate_tones(
     """Detrend, decimate, estimate and test finite signals of a few seconds or more.
 
     The estimate is poor far below the Nyquist rate, so a first pass at the rate that the band
-    needs is followed by one at the rate that suits the signals' common breathing rate.
+    needs is followed by others at what suits the signals' common breathing rate.
     """
-    flat = rls_detrend(signals, sample_rate_hz)
-    most = max(1, len(flat) // _FEWEST_SAMPLES)
-    factor = min(max(1, int(sample_rate_hz / (_SAMPLES_A_FASTEST_BREATH * band_hz[1]))), most)
-    tones = _tones(flat, sample_rate_hz, factor, band_hz, false_alarm_rate)
-    rates_hz = tones.rate_hz[tones.detected] if tones.detected.any() else tones.rate_hz
-    common_hz = max(float(np.median(rates_hz)), band_hz[0])
-    slower = min(int(sample_rate_hz / (_SAMPLES_A_BREATH * common_hz)), most)
-    if slower <= factor:
-        return tones
-    return _tones(flat, sample_rate_hz, slower, band_hz, false_alarm_rate)
+    fastest = sample_rate_hz / band_hz[1]  # samples a breath
+    span, factor = _TREND_BREATHS * fastest, fastest / _SAMPLES_A_FASTEST_BREATH
+    for _ in range(_PASSES):
+        flat = rls_detrend(signals, max(3, min(round(span), len(signals) // 4)))
+        step = max(1, min(int(factor), len(flat) // _FEWEST_SAMPLES))
+        tones = _tones(flat, sample_rate_hz, step, band_hz, false_alarm_rate)
+        rates_hz = tones.rate_hz[tones.detected] if tones.detected.any() else tones.rate_hz
+        breath = sample_rate_hz / max(float(np.median(rates_hz)), band_hz[0])
+        span, factor = max(span, breath), max(factor, breath / _SAMPLES_A_BREATH)
+    return tones
 
 
-def rls_detrend(
-    signals: Floats, sample_rate_hz: float, memory_s: float = _TREND_MEMORY_S
-) -> Floats:
-    """Each sample less the line that recursive least squares has fitted up to it."""
-    times = (np.arange(len(signals))[:, None] - len(signals) + 1) / (sample_rate_hz * memory_s)
-    # Forgetting the old is weighting the new. The clip only matters past 300 memories.
-    weights = np.exp(np.maximum(times, -300))
-    signals = signals - signals[0]
-    total = weights.cumsum(axis=0)
+def rls_detrend(signals: Floats, span: int) -> Floats:
+    """The middle of each `span` samples less their least-squares line, so `span` - 1 are lost.
 
-    def mean(values: Floats) -> Floats:
-        return np.asarray((weights * values).cumsum(axis=0) / total)
-
-    mean_time, level = mean(times), mean(signals)
-    # The prior keeps the first line, which has less than a breath to go on, from following it.
-    spread = mean(times**2) - mean_time**2 + 0.02 * weights[0] / weights
-    slope = (mean(times * signals) - mean_time * level) / spread
-    return np.asarray(signals - level - slope * (times - mean_time))
+    This is the sliding-window form of the recursion. Unlike the form that forgets gradually, it
+    has no start-up transient, which would bias a short window. A line's middle is its mean.
+    """
+    sums = np.cumsum(signals - signals[0], axis=0)
+    means = (sums[span - 1 :] - np.vstack([0 * sums[:1], sums[:-span]])) / span
+    first, second = (span - 1) // 2, span // 2
+    middles = (signals[first : first + len(means)] + signals[second : second + len(means)]) / 2
+    return np.asarray(middles - signals[0] - means)
 
 
 def reformed_pisarenko(signals: Floats) -> Floats:
@@ -111,7 +105,6 @@ def _tones(
     # Block means keep the noise white, as the estimate and its variance assume.
     count = len(flat) // factor
     slow = flat[len(flat) - count * factor :].reshape(count, factor, -1).mean(axis=1)
-    slow = slow - slow.mean(axis=0)
     slow /= np.maximum(np.abs(slow).max(axis=0), _TINY)
     angle = reformed_pisarenko(slow)[-1]
     share = tone_share(slow, angle)

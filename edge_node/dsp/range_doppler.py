@@ -15,6 +15,7 @@ def range_doppler_map(
     """
     count = len(samples)
     size = padding * count
+    samples = samples - samples[0]  # so that a constant gives exact zeros, not rounding noise
     tapered = (samples - samples.mean(axis=0)) * np.hanning(count + 2)[1:-1, None]
     power = np.abs(np.fft.fft(tapered, size, axis=0)) ** 2
     rows = np.arange(size // 2 + 1)

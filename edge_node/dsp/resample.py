@@ -32,7 +32,7 @@ def _edges(
     """The sample that each new interval's edge lies in, and how much of it lies past the edge."""
     edges = count - sample_rate_hz / GRID_RATE_HZ * np.arange(round(seconds * GRID_RATE_HZ), -1, -1)
     inside = np.clip(edges.astype(np.intp), 0, count - 1)
-    return inside, inside + 1 - edges
+    return inside, np.asarray(inside + 1 - edges, dtype=np.float64)
 
 
 @lru_cache(maxsize=128)

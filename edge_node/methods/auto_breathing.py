@@ -31,10 +31,13 @@ _MEMORY = 0.85  # the share of old evidence that is kept each second
 _SAME_RATE = 0.12  # relative
 _FAR_RATE = 0.3  # relative
 _SMALLEST_CHANGE_BPM = 1.0
+_SWINGS = 3.0  # times its usual swing that irregular breathing must move to have changed
+_SWING_GAIN = 0.04
 _FORGET_AFTER_S = 10
 
 # Log-likelihood ratios. White or drifting noise reaches 8 in about one window of a hundred.
 _RATIO_OF_REGULAR_BREATHS = 22.0
+_RATIO_TO_LEAP = 20.0
 _RATIO_TO_START = 10.0
 _RATIO_TO_GO_ON = 4.0
 # Periodicities. Drifting noise reaches 0.4 as rarely.
@@ -94,6 +97,7 @@ class BreathingTracker:
         self._steady_since_s = self._doubted_s = self._tracked_s = -HISTORY_S
         self._tracked_bpm = math.nan
         self._tracked_periodicity = 0.0
+        self._usual_swing_bpm = 0.0  # of the recent rate about the tracked one
 
     def update(self, window: ChestWindow) -> Rate | None:
         seconds = whole_seconds(window, _LONGEST_S)
@@ -183,8 +187,13 @@ class BreathingTracker:
     def _convinces(self, fit: JointFit, periodicity: float, seconds: float) -> bool:
         if fit.rate_bpm * seconds / 60 < _FEWEST_BREATHS:
             return False
-        goes_on = self._is_tracking and abs(fit.rate_bpm / self._tracked_bpm - 1) < _SAME_RATE
-        needed = _RATIO_TO_GO_ON if goes_on else _RATIO_TO_START
+        needed = _RATIO_TO_START
+        if self._is_tracking:
+            departure = abs(fit.rate_bpm / self._tracked_bpm - 1)
+            if departure < _SAME_RATE:
+                needed = _RATIO_TO_GO_ON
+            elif departure > _FAR_RATE and self._steady_s > _LONGEST_S:
+                needed = _RATIO_TO_LEAP  # no change was seen, so this may be a pair of sighs
         return fit.ratio >= needed or periodicity >= _PERIODICITY_TO_START
 
     def _faint_rate(self, window: ChestWindow, steady: _Stretch) -> Rate | None:
@@ -230,7 +239,10 @@ class BreathingTracker:
         scores = evidence(recent.periodicity)
         best = int(scores.argmax())
         near_bpm = float(self._comb.rates_bpm[best])
-        if abs(near_bpm - self._tracked_bpm) < _SMALLEST_CHANGE_BPM:
+        swing_bpm, far_bpm = abs(near_bpm - self._tracked_bpm), _FAR_RATE * self._tracked_bpm
+        least_bpm = max(_SMALLEST_CHANGE_BPM, min(_SWINGS * self._usual_swing_bpm, far_bpm))
+        self._usual_swing_bpm += _SWING_GAIN * (min(swing_bpm, far_bpm) - self._usual_swing_bpm)
+        if swing_bpm < least_bpm:
             return False
         tracked = self._comb.index_of(self._tracked_bpm)
         old, new = recent.periodicity[:, tracked], recent.periodicity[:, best]
@@ -245,16 +257,14 @@ class BreathingTracker:
                 and self._tracked_bpm * _RECENT_S / 60 >= _FEWEST_BREATHS
                 and old.max() < 0.2 * self._tracked_periodicity
             )
-        if abs(near_bpm / self._tracked_bpm - 1) > _FAR_RATE:
+        if swing_bpm > far_bpm:
             # A harmonic can lead for a while, but then some view still favours the fundamental.
             all_agree = new.max() >= _PERIODICITY_TO_START and np.all(new > old - 0.1)
             return bool(all_agree or scores[tracked] < 0.2 * scores[best])
         fit = recent.fit(near_bpm)
         rate = recent.rate_of(fit)
         change_bpm = abs(rate.bpm - self._tracked_bpm)
-        return fit.ratio >= _RATIO_TO_START and change_bpm > max(
-            _SMALLEST_CHANGE_BPM, 3 * rate.sd_bpm
-        )
+        return fit.ratio >= _RATIO_TO_START and change_bpm > max(least_bpm, 3 * rate.sd_bpm)
 
 
 def _count(

@@ -12,6 +12,7 @@ _MEMORY = 0.8  # the share of old evidence that is kept each second
 _EVIDENCE_TO_START = 1.8
 _EVIDENCE_TO_GO_ON = 1.1
 _SAME_RATE_BPM = 4.0
+_RIVAL_SHARE = 0.75
 _HARMONIC_DOUBT = 1.3  # the further evidence asked of a rate at a multiple of the breathing rate
 
 
@@ -31,7 +32,9 @@ class HeartTracker:
         gap_s, self._updated_s = max(window.elapsed_s - self._updated_s, 1), window.elapsed_s
         self._evidence = _MEMORY**gap_s * self._evidence + (1 - _MEMORY) * fresh
 
-        best = int(self._evidence.argmax())
+        best = self._best_candidate()
+        if best is None:
+            return None
         rate_bpm = float(self._comb.rates_bpm[best])
         distance_bpm = np.abs(self._comb.rates_bpm - rate_bpm)
         if self._rate_bpm is not None and abs(rate_bpm - self._rate_bpm) <= _SAME_RATE_BPM:
@@ -43,3 +46,13 @@ class HeartTracker:
         still_there = fresh[distance_bpm <= _SAME_RATE_BPM].max() >= needed / 2
         self._rate_bpm = rate_bpm if self._evidence[best] >= needed and still_there else None
         return self._rate_bpm
+
+    def _best_candidate(self) -> int | None:
+        """None where the best line may be the second harmonic of a beat that breathing hides."""
+        best = int(self._evidence.argmax())
+        half_bpm = self._comb.rates_bpm[best] / 2
+        half = int(np.abs(self._comb.rates_bpm - half_bpm).argmin())
+        if half == 0 or self._evidence[half] < _RIVAL_SHARE * self._evidence[best]:
+            return best
+        was_half = self._rate_bpm is not None and abs(half_bpm - self._rate_bpm) <= _SAME_RATE_BPM
+        return half if was_half else None
