@@ -32,6 +32,7 @@ from edge_node.recordings.matrix import (
 from edge_node.recordings.npy import Header, needs_seeking, read_blocks
 
 FORMAT_VERSION = 1
+IMAGES_KEY = "images"
 _VERSION_KEY = "format_version"
 _LOST_KEY = "lost_runs"
 _MAX_FACT_BYTES = 1024
@@ -45,14 +46,17 @@ def open_npz(path: Path, facts: FileFacts) -> Recording:
             if member.endswith(".npy"):
                 with archive.open(member) as file:
                     headers[member.removesuffix(".npy")] = Header.read(file)
-        if _VERSION_KEY in headers:
-            _require_version(_read_fact(archive, _VERSION_KEY, headers[_VERSION_KEY]))
+        require_version(archive, headers)
+        if IMAGES_KEY in headers and FRAMES_KEY not in headers and facts.variable is None:
+            from edge_node.recordings.video import open_video  # OpenCV is an extra
+
+            return open_video(path, facts)
         shapes = {name: h.shape for name, h in headers.items() if h.dtype.kind in "iufc"}
         wanted = facts.variable or (FRAMES_KEY if FRAMES_KEY in headers else None)
         name = choose_variable(shapes, headers.keys() - shapes.keys(), wanted)
         header = headers[name]
         header.require_data(archive.getinfo(f"{name}.npy").file_size)
-        values = {k: _read_fact(archive, k, headers[k]) for k in FACT_KEYS if k in headers}
+        values = {k: read_fact(archive, k, headers[k]) for k in FACT_KEYS if k in headers}
         lost_runs = _read_lost_runs(archive, headers.get(_LOST_KEY) if name == FRAMES_KEY else None)
     facts = stated_facts(values, facts)
     frame_count, column_count, _ = time_by_bins(header.shape, facts.transpose)
@@ -101,7 +105,7 @@ def _disk_scratch() -> str | None:
     return "/var/tmp" if os.access("/var/tmp", os.W_OK) and "TMPDIR" not in os.environ else None
 
 
-def _read_fact(archive: zipfile.ZipFile, key: str, header: Header) -> NDArray[Any]:
+def read_fact(archive: zipfile.ZipFile, key: str, header: Header) -> NDArray[Any]:
     if header.dtype.hasobject or math.prod(header.shape) * header.dtype.itemsize > _MAX_FACT_BYTES:
         # `np.savez(carrier_hz=None)` makes a pickle, which is never loaded: it is "not stated".
         return np.array(np.nan if header.dtype.hasobject and key in NUMBER_KEYS else [])
@@ -109,7 +113,10 @@ def _read_fact(archive: zipfile.ZipFile, key: str, header: Header) -> NDArray[An
         return np.lib.format.read_array(file, allow_pickle=False)
 
 
-def _require_version(version: NDArray[Any]) -> None:
+def require_version(archive: zipfile.ZipFile, headers: Mapping[str, Header]) -> None:
+    if _VERSION_KEY not in headers:
+        return
+    version = read_fact(archive, _VERSION_KEY, headers[_VERSION_KEY])
     if version.size != 1 or version.dtype.kind not in "iuf" or not version.item() >= 1:
         raise BreathwatchError(f"{_VERSION_KEY} must be a number from 1 up")
     if version.item() > FORMAT_VERSION:

@@ -33,11 +33,14 @@ _FORMAT_OF_SUFFIX = {
     ".h5": "hdf5",
     ".hdf5": "hdf5",
     ".journal": "journal",
+    **dict.fromkeys([".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm"], "video"),
 }
+_QUICKTIME_BOXES = (b"ftyp", b"moov", b"mdat", b"wide", b"free")
+_MATROSKA_MAGIC = b"\x1a\x45\xdf\xa3"
 
 
 def open_checked(path: Path, facts: FileFacts) -> Recording:
-    with _naming(path):
+    with naming(path):
         name = _format_of(path)
         # Format `x` is `open_x` in the module `x`. Only the one in use loads its libraries.
         module = importlib.import_module(f"edge_node.recordings.{name}")
@@ -47,13 +50,21 @@ def open_checked(path: Path, facts: FileFacts) -> Recording:
 
     def frames() -> Iterator[Frames]:
         frame_count = 0
-        with _naming(path):
+        with naming(path):
             for block in recording.frames():
                 frame_count += block.lost_before + len(block.samples)
                 require_duration(frame_count, block.format)
                 yield block
 
     return replace(recording, frames=frames)
+
+
+def is_video(head: bytes) -> bool:
+    return (
+        head.startswith(_QUICKTIME_BOXES, 4)
+        or head.startswith(_MATROSKA_MAGIC)
+        or (head.startswith(b"RIFF") and head.startswith(b"AVI ", 8))
+    )
 
 
 def _format_of(path: Path) -> str:
@@ -75,6 +86,8 @@ def _format_of(path: Path) -> str:
         # A table's title may begin with "MATLAB" too.
         if head.startswith(magic) and not is_text:
             return name
+    if is_video(head) and not is_text:
+        return "video"
     if suffix in _FORMAT_OF_SUFFIX and not (is_text and suffix == ".mat"):
         return _FORMAT_OF_SUFFIX[suffix]
     if is_text:
@@ -82,7 +95,8 @@ def _format_of(path: Path) -> str:
     if suffix in (".dat", ".writing"):
         return "xethru"
     raise BreathwatchError(
-        "not a known kind of recording (.npz, .npy, .mat, .h5, XeThru .dat or folder, text table)"
+        "not a known kind of recording "
+        "(.npz, .npy, .mat, .h5, XeThru .dat or folder, text table, video)"
     )
 
 
@@ -105,7 +119,7 @@ def _require_usable(recording: Recording) -> None:
 
 
 @contextlib.contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except BreathwatchError as error:
