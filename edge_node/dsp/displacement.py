@@ -89,7 +89,7 @@ def along_arc(track: NDArray[np.complex128], arc: Arc) -> NDArray[np.float64]:
     usual = np.clip(turns[1:-1], np.minimum(before, after), np.maximum(before, after))
     turns[1:-1] = np.where(np.abs(turns[1:-1] - usual) > _SLIP_RAD, usual, turns[1:-1])
     # In a fade the track nears the centre and its angle is noise, so it counts for less.
-    lever = np.minimum(arc.radius, 2 * np.sqrt(np.abs(products)))
+    lever = np.minimum(arc.radius, 4 * np.abs(products) / arc.radius)
     return np.concatenate([[0.0], np.cumsum(turns * lever)])
 
 

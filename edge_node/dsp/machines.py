@@ -12,8 +12,7 @@ from edge_node.dsp.clutter import power
 _WHIR_SHARE = 1.2e-3
 _WHIR_OVER_NOISE = 2.5
 _MAX_WHIR_UNSTEADINESS = 4.0
-# People's breaths, paced ones too, differ from one another by far more than this.
-_MAX_REPEAT_ERROR = 0.03
+_MAX_NOISE_SHARE = 0.03  # beyond it, taking the noise out is too uncertain
 _SWING_PERIODS_S = (1.5, 11.0)
 
 
@@ -37,10 +36,16 @@ def whirs(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bo
     )
 
 
-def repeats_exactly(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bool:
-    """Whether a signal, 30 s or so long, is the same one and two periods later, noise aside."""
+def repeat_error(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> float:
+    """The share of a signal's power, noise aside, that differs one and two periods later.
+
+    The period is the best one. The signal should be about 30 s long.
+    """
     kernel = hann_kernel(0.4, sample_rate_hz)
     smooth = np.convolve(signal - signal.mean(), kernel, "valid")
+    noise_power *= float(kernel @ kernel)
+    if noise_power > _MAX_NOISE_SHARE * float(np.var(smooth)):
+        return 1.0
     count, fine = len(smooth), 8
     # Padding the spectrum gives lags between the samples, which a long arc needs.
     spectrum = np.fft.fftshift(power(np.fft.fft(smooth, 2 * count)))
@@ -50,8 +55,8 @@ def repeats_exactly(signal: NDArray[Any], sample_rate_hz: float, noise_power: fl
     energy = np.concatenate([[0], np.cumsum(power(smooth))])
     head, tail = (np.interp(at, np.arange(count + 1), energy) for at in (count - lags, lags))
     compared = head + energy[-1] - tail
-    noise = 2 * (count - lags) * noise_power * float(kernel @ kernel)
+    noise = 2 * (count - lags) * noise_power
     errors = (compared - 2 * correlation - noise) / np.maximum(compared, 1e-300)
     shortest, longest = (round(fine * span_s * sample_rate_hz) for span_s in _SWING_PERIODS_S)
     periods = np.arange(shortest, min(longest, round(0.4 * fine * count)))
-    return bool((np.maximum(errors[periods], errors[2 * periods]) < _MAX_REPEAT_ERROR).any())
+    return float(np.maximum(errors[periods], errors[2 * periods]).min())

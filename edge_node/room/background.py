@@ -14,6 +14,7 @@ _MEMORY_S = 10
 _COMPARED_S = 4
 # What moved in a bin while it was learned, a ghost for one, may have had a static part too.
 _SLACK = 3.0
+_DRIFT_SHARE = 2e-4
 
 
 class Background:
@@ -51,5 +52,11 @@ class Background:
         if not self._learned_s[self._axes.bins_near(range_m, _BODY_REACH_M / 2)].all():
             return None
         slack = _SLACK * (self._unrest + self._echoes.interference.trace_power)
-        extra = power(self._present - self._profile) - slack - self._echoes.noise_power
+        slack += _DRIFT_SHARE * power(self._profile) + self._echoes.noise_power
+        present = self._present
+        if np.iscomplexobj(present):
+            # The phase that all bins share may have wandered since.
+            unrest = np.where(self._learned_s > 0, power(present - self._profile) + slack, np.inf)
+            present = present * np.exp(-1j * np.angle(present @ (self._profile.conj() / unrest)))
+        extra = power(present - self._profile) - slack
         return max(float(extra[near][known].max()), 0.0)

@@ -12,8 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_node.dsp.clutter import remove_clutter
-from edge_node.dsp.strokes import comes_back, distances, find_rhythm
+from edge_node.dsp.strokes import Rhythm, comes_back, distances, find_rhythm
 from edge_node.room.pace import Pace
+from edge_node.subject import Subject
 
 # Spans in seconds for an adult. An infant's are scaled down.
 _PACE_S, _SIZE_S = 3.0, 5.0
@@ -32,9 +33,10 @@ _STROKE_OF_SIZE = 0.13  # keeps a slow breather's heartbeat out
 _LEAST_STROKE_SHARE = 0.12
 _LEAST_BREATH_SHARE = 0.18
 _LEAST_SHARE_AFTER_TURNING = 0.06
-_MIN_CLARITY = 0.6
+_MIN_CLARITY = 0.65
 _MIN_SLOW_SHARE = 0.65
-_OVER_NOISE = 2.0
+_OVER_NOISE = 1.7
+_INFANT_ECHO = 0.25  # against the carer who brings them
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Motion:
     strokes: NDArray[np.float64]  # the distance covered in the stroke's time before each point
     step_s: float
     noise_stroke: float  # noise alone stays below this
+    is_folded: bool
 
 
 class BreathSize:
@@ -54,9 +57,11 @@ class BreathSize:
         self._scale = pace.time_scale
         self._strokes: deque[float] = deque(maxlen=_MEMORY)
         self._sizes: deque[float] = deque(maxlen=_MEMORY)
-        self._best = 0.0
+        self._best = 0.0  # since the last sustained movement
+        self._former = 0.0  # before it
         self._in_doubt = True
         self._has_moved = self._has_turned = False
+        self._breathing_s = 0
         self.relative: float | None = None
 
     @property
@@ -81,7 +86,14 @@ class BreathSize:
 
     def note_movement(self, is_sustained: bool) -> None:
         self._in_doubt = self._has_moved = True
-        self._has_turned |= is_sustained
+        if is_sustained:
+            self._has_turned = True
+            self._former, self._best = self._best or self._former or self.usual or 0.0, 0.0
+
+    def note_arrival(self, echo_amplitude: float) -> None:
+        """A body has come to rest here. Its breaths cannot be far smaller than its whole echo."""
+        self.note_movement(is_sustained=True)
+        self._former = echo_amplitude * (1 if self._subject is Subject.ADULT else _INFANT_ECHO)
 
     def reconsider(self, motion: Motion, pause_s: float) -> float:
         """Take a new size from a breathing rhythm, or drop one that is only the heart's.
@@ -91,37 +103,45 @@ class BreathSize:
         is_shallow = pause_s >= _SHALLOW_AFTER_S * self._scale
         is_unproven = len(self._sizes) < 2 * _SETTLED or _usual(self._sizes) < self._best / 2
         span_s = max(_RHYTHM_S, pause_s / self._scale - 1) if is_shallow else _RHYTHM_S
-        points = motion.points[-self._steps(span_s, motion) :]
-        if len(points) < self._steps(_MIN_RHYTHM_S, motion):
+        count = min(self._steps(span_s, motion), len(motion.points))
+        is_due = self._in_doubt or is_shallow or is_unproven
+        if not is_due or count < self._steps(_MIN_RHYTHM_S, motion):
             return 0.0
-        if not (self._in_doubt or is_shallow or is_unproven):
-            return 0.0
-        moving = remove_clutter(points)
-        fastest_bpm = 1.1 * self._subject.breathing_band_bpm[1]
-        rhythm = find_rhythm(moving, 1 / motion.step_s, fastest_bpm)
+        moving = remove_clutter(motion.points[-count:])
+        rhythm = find_rhythm(moving, 1 / motion.step_s, 1.1 * self._subject.breathing_band_bpm[1])
         size = float(distances(moving).max())
-        reference = max(self._best, self.usual or 0.0)
-        may_be_heart = rhythm.rate_bpm > self._subject.heart_band_bpm[0] and size < reference / 4
-        if may_be_heart or rhythm.slow_share < 1 - _MIN_SLOW_SHARE:
-            if size > (self.least_stroke or np.inf) and is_unproven:
+        if self._is_heart(rhythm, size, motion.is_folded):
+            if is_unproven and size > (self.least_stroke or np.inf):
                 self._forget()
             return 0.0
-        if rhythm.slow_share < _MIN_SLOW_SHARE:
+        span_s = count * motion.step_s
+        is_clear = rhythm.clarity > _MIN_CLARITY and rhythm.rate_bpm / 60 * span_s > 2
+        is_breathing = (
+            (self._in_doubt or (is_shallow and is_clear))
+            and (motion.is_folded or rhythm.slow_share > _MIN_SLOW_SHARE)
+            and size > max(_OVER_NOISE * motion.noise_stroke, self._least_size())
+            # One stroke could be a body settling after a movement. A breath also comes back.
+            and (not self._has_moved or comes_back(motion.distances[-count:, -count:], size / 2))
+        )
+        if not is_breathing:
             return 0.0
-        least_share = _LEAST_SHARE_AFTER_TURNING if self._has_turned else _LEAST_BREATH_SHARE
-        if size < max(_OVER_NOISE * motion.noise_stroke, least_share * reference):
-            return 0.0
-        span_s = len(points) * motion.step_s
-        is_rhythm = rhythm.clarity > _MIN_CLARITY and rhythm.rate_bpm / 60 * span_s > 1.5
-        if not (self._in_doubt or (is_shallow and is_rhythm)):
-            return 0.0
-        # One stroke could be a body settling after a movement. A breath also comes back.
-        if self._has_moved and not comes_back(
-            motion.distances[-len(points) :, -len(points) :], size / 2
-        ):
-            return 0.0
-        self._adopt(motion, len(points))
+        self._adopt(motion, count)
         return span_s
+
+    def _is_heart(self, rhythm: Rhythm, size: float, is_folded: bool) -> bool:
+        is_small = size < max(self._best, self._former) / 4
+        at_heart_rate = rhythm.rate_bpm > self._subject.heart_band_bpm[0]
+        if is_folded:
+            is_small = not self._best or size < self._best / 2
+            return at_heart_rate and is_small and rhythm.clarity > _MIN_CLARITY
+        return rhythm.slow_share < 1 - _MIN_SLOW_SHARE or (at_heart_rate and is_small)
+
+    def _least_size(self) -> float:
+        if self._best:
+            return _LEAST_BREATH_SHARE * self._best
+        if self._former:
+            return _LEAST_SHARE_AFTER_TURNING * self._former
+        return _LEAST_BREATH_SHARE * (self.usual or 0.0)
 
     def follow(self, motion: Motion, pause_s: float) -> None:
         self.relative = None
@@ -132,10 +152,13 @@ class BreathSize:
         if self._in_doubt:
             return
         is_settling = len(self._sizes) < _SETTLED and stroke > motion.noise_stroke
-        if is_settling or pause_s < _BREATHING_WITHIN_S * self._scale:
+        is_breathing = pause_s < _BREATHING_WITHIN_S * self._scale
+        self._breathing_s += is_breathing
+        if is_settling or is_breathing:
             self._strokes.append(min(stroke, _MAX_GROWTH * _usual(self._strokes)))
             self._sizes.append(min(size, _MAX_GROWTH * usual))
-            if len(self._sizes) >= _SETTLED:
+            if self._breathing_s >= _SETTLED:
+                self._former = 0.0
                 self._best = max(self._best, sorted(self._sizes)[len(self._sizes) // 4])
 
     def _adopt(self, motion: Motion, count: int) -> None:
@@ -145,13 +168,12 @@ class BreathSize:
             stroke, size = self._measure(motion, end)
             self._strokes.appendleft(stroke)
             self._sizes.appendleft(size)
-        if self._has_turned:
-            self._best = 0.0
         self._in_doubt = self._has_turned = False
 
     def _forget(self) -> None:
         self._strokes.clear()
         self._sizes.clear()
+        self._breathing_s = 0
         self._in_doubt = True
 
     def _measure(self, motion: Motion, end: int) -> tuple[float, float]:

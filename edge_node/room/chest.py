@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_node.dsp.bands import filter_rows, quantile, slow_kernel
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import Arc, along_arc, along_axis, fit_arc, principal_axes
 from edge_node.methods.base import HISTORY_S
-from edge_node.room.echoes import Echoes
+from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.history import History
 from edge_node.room.pace import Pace
 
@@ -18,6 +19,8 @@ _FIT_S = 20
 _MIN_FIT_S = 3
 _MAX_BINS = 12
 _COMPONENTS = 2
+_MIN_ARC_OVER_NOISE = 5.0
+_NOISE_EVERY_FITS, _MAX_NOISE_GAIN = 3, 4.0
 
 
 class Chest:
@@ -25,9 +28,11 @@ class Chest:
         self._echoes = echoes
         self._axes = echoes.axes
         self._may_wrap = not pace.breath_is_slow
-        self.range_m = range_m
+        self.range_m = self._moving_m = range_m
         self.bins = np.arange(len(self._axes.ranges_m))[self._axes.bins_near(range_m, REACH_M)]
         self._components: NDArray[Any] = np.zeros(0)
+        self._slow_kernel = slow_kernel(self._axes.sample_rate_hz, pace.time_scale)
+        self._noise_gain, self._fits = 1.0, 0
         self._arc: Arc | None = None
         self._trace = History(self._axes.samples_in(HISTORY_S))
         self._trace.append(np.zeros(self._axes.samples_in(HISTORY_S)))
@@ -55,8 +60,22 @@ class Chest:
         self.path = displacement[:, None] if self._arc and self._may_wrap else components
         self._splice(displacement, new)
 
+    def centre(self) -> None:
+        """Move towards the middle of what moves. Only breathing should steer this."""
+        self.range_m += (self._moving_m - self.range_m) / 2
+
     def displacement(self, count: int) -> NDArray[np.float64]:
         return self._trace.last(count)
+
+    @property
+    def noise_power(self) -> float:
+        """The white noise that would disturb the path as much as the real noise does."""
+        return self._noise_gain * self._echoes.noise_power
+
+    @property
+    def is_folded(self) -> bool:
+        """The phase goes round and one real channel cannot unwind it, so breaths look fast."""
+        return self._may_wrap and not np.iscomplexobj(self._components)
 
     @property
     def millimetres_per_unit(self) -> float | None:
@@ -76,9 +95,25 @@ class Chest:
         if self._axes.has_range and powers.any():
             # Squaring holds the place on the chest when a ghost or a limb lies beside it.
             shares = (powers / powers.max()) ** 2
-            self.range_m += (shares @ self._axes.ranges_m[near] / shares.sum() - self.range_m) / 2
+            self._moving_m = float(shares @ self._axes.ranges_m[near] / shares.sum())
+        if self._fits % _NOISE_EVERY_FITS == 0 and window.shape[1] >= 3 * _MAX_BINS:
+            self._noise_gain = self._measure_noise_gain(window)
+        self._fits += 1
         if np.iscomplexobj(window):
-            self._arc = fit_arc(window[:, self.bins] @ self._components[:, 0], self._may_wrap)
+            arc = fit_arc(window[:, self.bins] @ self._components[:, 0], self._may_wrap)
+            # Noise is a round cloud too, and its angle would wander without end.
+            is_signal = arc is not None and arc.radius**2 > _MIN_ARC_OVER_NOISE * self.noise_power
+            self._arc = arc if is_signal else None
+
+    def _measure_noise_gain(self, window: NDArray[Any]) -> float:
+        """Noise is neither white nor independent between bins, so try the weights on empty ones."""
+        if len(window) < 2 * len(self._slow_kernel):
+            return self._noise_gain
+        slow = filter_rows(window[-self._axes.samples_in(WINDOW_S) :], self._slow_kernel, 4)
+        offsets = self.bins - self.bins[0]
+        shifted = np.arange(0, slow.shape[1] - offsets[-1], 3)[:, None] + offsets
+        powers = power(slow[:, shifted] @ self._components[:, 0]).mean(axis=0)
+        return float(np.clip(quantile(powers, 0.2) / self._echoes.noise_power, 1, _MAX_NOISE_GAIN))
 
     def _splice(self, displacement: NDArray[np.float64], new: int) -> None:
         """Write over the end of the trace, keeping its sign and joining it without a step."""

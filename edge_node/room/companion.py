@@ -6,6 +6,7 @@ from edge_node.room.occupant import Occupant
 
 _SURVEY_EVERY_S = 3
 _MIN_STILL_S = 12
+_SURE = 0.005  # cancelling the wrong one would blind the watch
 # Surveys in favour, less those against, that set the flag. It clears again at none.
 _VOTES_TO_SET, _MAX_VOTES = 3, 5
 
@@ -38,7 +39,7 @@ class CompanionWatch:
         if self._interference.is_clockwork(other_m):
             self._interference.cancel_swing(other_m)
             return True
-        if self._interference.is_clockwork(occupant.range_m):
+        if occupant.may_be_machine and self._interference.is_clockwork(occupant.range_m, _SURE):
             self._interference.cancel_swing(occupant.range_m)
             occupant.move_to(other_m)
             return True

@@ -27,7 +27,7 @@ class Echoes:
         self.axes = axes
         self.history = History(axes.samples_in(HISTORY_S))
         self.interference = Interference(axes, pace, self.history)
-        self._kernel = fast_kernel(axes.sample_rate_hz, pace.time_scale)
+        self._kernel = fast_kernel(axes.sample_rate_hz, pace.fast_time_scale)
         self._blocks = History(WINDOW_S * BLOCKS_PER_S)
         self._averaged_out = History(WINDOW_S)
         self._averaged_out_floor = np.full(len(axes.ranges_m), np.inf)
@@ -41,6 +41,11 @@ class Echoes:
     def fast_blocks(self) -> NDArray[np.float64]:
         """Fast power as quarter seconds × bins, over the window."""
         return self._blocks.last(len(self._blocks))
+
+    @property
+    def seconds(self) -> float:
+        """Of usable signal so far. The watch keeps this time, which stands still in a fault."""
+        return self.history.total / self.axes.sample_rate_hz
 
     def window(self, seconds: float = WINDOW_S) -> NDArray[Any]:
         return self.history.last(self.axes.samples_in(seconds))
@@ -92,7 +97,7 @@ class Echoes:
         self.floor = np.maximum(np.minimum(self.steady, self.floor * rises), self.noise_power)
         if averaged_out.any():
             self._averaged_out.append(averaged_out[None])
-            lowest = self._averaged_out.last(WINDOW_S).min(axis=0)
+            lowest = quantile(self._averaged_out.last(WINDOW_S), 0.3)
             floor = np.minimum(lowest, self._averaged_out_floor * rises)
             self._averaged_out_floor = np.maximum(floor, self.noise_power)
-            self.beyond_reach = np.maximum(averaged_out - 2 * self._averaged_out_floor, 0)
+            self.beyond_reach = np.maximum(averaged_out - 3 * self._averaged_out_floor, 0)

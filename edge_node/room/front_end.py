@@ -13,6 +13,8 @@ from edge_node.frames import SPEED_OF_LIGHT_M_S, FrameFormat, Signal
 
 # Faster sensors are averaged down to between this rate and twice it.
 _WORKING_RATE_HZ = 20.0
+# Averaging this many frames hides a walker, whose Doppler shift is then lost.
+_MIN_GROUP_THAT_HIDES = 5
 # With fewer bins, a body covers too many of them to leave a static reference.
 _MIN_BINS_FOR_COMMON_PHASE = 8
 _STATIC_MEMORY_S = 10
@@ -117,10 +119,13 @@ class FrontEnd:
         self._ungrouped = samples[whole:], bridged[whole:]
         groups = samples[:whole].reshape(-1, self._group, samples.shape[1])
         means = groups.mean(axis=1)
+        averaged_out = np.zeros(samples.shape[1])
+        if self._group >= _MIN_GROUP_THAT_HIDES:
+            averaged_out = power(groups - means[:, None]).mean(axis=(0, 1))
         return WorkingSecond(
             means,
             bridged[:whole].reshape(-1, self._group).mean(axis=1) > 0.5,
-            power(groups - means[:, None]).mean(axis=(0, 1)),
+            averaged_out,
         )
 
     def _steady_phase(self, samples: NDArray[Any]) -> NDArray[Any]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from edge_node.dsp.bands import BLOCKS_PER_S, fast_kernel, filter_rows, quantile, slow_kernel
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import combining_weights
-from edge_node.dsp.machines import repeats_exactly, whirs
+from edge_node.dsp.machines import repeat_error, whirs
 from edge_node.dsp.ranging import is_peak
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
@@ -25,30 +25,35 @@ CLOCKWORK_EVIDENCE_S = 30
 _ROUGH_EVIDENCE_S, _WHIR_EVIDENCE_S, _SWING_EVIDENCE_S = 4, 6, 15
 _MAX_INTERFERERS = 8
 _ROUGH_OVER_NOISE, _WHIR_OVER_NOISE = 4.0, 0.9
-_MAX_UNSTEADINESS = 8.0  # upper against lower quintile of the fast power
+_STRONG = 8.0
+# Of the fast power, the strongest second against the weakest.
+_EVEN, _FAIRLY_EVEN = 2.5, 5.0
 _SMALL_REACH_M, _AROUND_REACH_M = 0.18, 0.35
 _MIN_SMALL_SHARE, _MIN_POINT_SHARE = 0.85, 0.93
-# Closer to a person than this, steady movement is taken to be theirs.
 _PERSONAL_SPACE_M = 0.3
 _FORGET_AFTER_S = 3
+# People's breaths, paced ones too, differ from one another by more than this.
+_CLOCKWORK_ERROR = 0.012
 
 
 class Interference:
     def __init__(self, axes: Axes, pace: Pace, history: History) -> None:
         self._axes = axes
         self._history = history
-        self._flicker = Telltale(fast_kernel(axes.sample_rate_hz, pace.time_scale), span_s=1)
+        self._flicker = Telltale(fast_kernel(axes.sample_rate_hz, pace.fast_time_scale), span_s=1)
         self._swing = Telltale(slow_kernel(axes.sample_rate_hz, 1.0), span_s=4)
         # The least fast power, against all the movement in a bin, that no chest keeps up.
         self._min_roughness = 0.03 if pace.subject is Subject.ADULT else 0.08
         if not pace.breath_is_slow:
             self._min_roughness = 0.3
         self._chest_cannot_whir = pace.breath_is_slow and pace.subject is Subject.ADULT
+        self._body_is_broad = pace.subject is Subject.ADULT and axes.step_m < CORE_REACH_M
         self._interferers: list[Interferer] = []
         # What keeps the stream free of steps when a cancellation changes or ends.
         self._offset: NDArray[Any] | float = 0.0
         self._noise_power = np.inf
         self._seconds = 0
+        self.has_changed = False  # the history, in this second
         # What cancelling may have left in each bin.
         self.trace_power = np.zeros(len(axes.ranges_m))
 
@@ -56,10 +61,16 @@ class Interference:
     def is_present(self) -> bool:
         return any(not interferer.quiet_s for interferer in self._interferers)
 
+    def is_near(self, range_m: float) -> bool:
+        return bool(
+            self.trace_power[self._axes.bins_near(range_m, 0)].max() > 3 * self._noise_power
+        )
+
     def cancel(self, samples: NDArray[Any], noise_power: float) -> NDArray[Any]:
         """One new second without the known interferers."""
         self._noise_power = noise_power
         self._seconds += 1
+        self.has_changed = False
         self.trace_power *= 0.8
         samples = samples - self._offset
         for interferer in list(self._interferers):
@@ -74,37 +85,43 @@ class Interference:
 
     def discover(self, fast_blocks: NDArray[np.float64], people_m: Sequence[float]) -> bool:
         """Look for a new interferer by its flicker. True if the history has changed."""
-        blocks = fast_blocks[-_ROUGH_EVIDENCE_S * BLOCKS_PER_S :]
-        if len(blocks) < 3 * BLOCKS_PER_S:
+        recent = fast_blocks[-_ROUGH_EVIDENCE_S * BLOCKS_PER_S :]
+        if len(recent) < _ROUGH_EVIDENCE_S * BLOCKS_PER_S:
             return False
-        steady = quantile(blocks, 0.2)
+        steady = quantile(recent, 0.2)
         suspects = is_peak(steady) & (steady > _WHIR_OVER_NOISE * self._noise_power)
+        personal = np.zeros(len(steady), np.bool_)
         for range_m in people_m:
-            suspects[self._axes.bins_near(range_m, _PERSONAL_SPACE_M)] = False
+            personal[self._axes.bins_near(range_m, _PERSONAL_SPACE_M)] = True
+        suspects &= ~personal | (self._body_is_broad & (steady > _STRONG * self._noise_power))
         if not suspects.any():
             return False
-        suspects &= quantile(blocks, 0.8) < _MAX_UNSTEADINESS * steady
+        # Water is less even than a fan, and a person's own place needs the most evidence.
+        long_spread = _spread(fast_blocks) if len(fast_blocks) > 1.9 * len(recent) else np.inf
+        suspects &= np.where(
+            personal, long_spread < _EVEN, (_spread(recent) < _EVEN) | (long_spread < _FAIRLY_EVEN)
+        )
         variance = np.var(self._window(_ROUGH_EVIDENCE_S), axis=0)
         rough = steady > np.maximum(
             _ROUGH_OVER_NOISE * self._noise_power, self._min_roughness * variance
         )
         # A sleeper's ghosts are suspects all night, so they are not looked at every second.
         may_whir = self._chest_cannot_whir and (not people_m or self._seconds % 4 == 0)
-        suspects &= rough | (may_whir & (variance > 30 * self._noise_power))
+        suspects &= rough | (may_whir & ~personal & (variance > 30 * self._noise_power))
         for peak in sorted(np.flatnonzero(suspects), key=lambda k: -steady[k])[:2]:
             range_m = float(self._axes.ranges_m[peak])
             if self._cancel_rough(range_m) if rough[peak] else self._cancel_whirring(range_m):
                 return True
         return False
 
-    def is_clockwork(self, range_m: float) -> bool:
+    def is_clockwork(self, range_m: float, max_error: float = _CLOCKWORK_ERROR) -> bool:
         """Whether the movement at a range repeats as exactly as only a machine's does."""
         window = self._window(CLOCKWORK_EVIDENCE_S)
         if len(window) < self._axes.samples_in(CLOCKWORK_EVIDENCE_S):
             return False
         core = remove_clutter(window[:, self._axes.bins_near(range_m, CORE_REACH_M)], 0)
         signal = core @ combining_weights(core)
-        return repeats_exactly(signal, self._axes.sample_rate_hz, self._noise_power)
+        return repeat_error(signal, self._axes.sample_rate_hz, self._noise_power) < max_error
 
     def cancel_swing(self, range_m: float) -> None:
         self._add(self._window(_SWING_EVIDENCE_S), range_m, self._swing)
@@ -142,8 +159,15 @@ class Interference:
         past = self._history.last(len(self._history))
         past -= found.echo_in(past)
         self._interferers.append(found)
+        self.has_changed = True
         self.trace_power = np.maximum(self.trace_power, found.trace_power)
         return True
 
     def _window(self, seconds: float) -> NDArray[Any]:
         return self._history.last(self._axes.samples_in(seconds))
+
+
+def _spread(fast_blocks: NDArray[np.float64]) -> NDArray[np.float64]:
+    seconds = fast_blocks.reshape(-1, BLOCKS_PER_S, fast_blocks.shape[1]).mean(axis=1)
+    spread: NDArray[np.float64] = seconds.max(axis=0) / (seconds.min(axis=0) + 1e-300)
+    return spread

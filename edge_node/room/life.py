@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_node.dsp import glrt
 from edge_node.dsp.bands import BLOCKS_PER_S, filter_rows, quantile, slow_kernel
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.ranging import is_peak, nearest_body_m
@@ -15,8 +16,12 @@ MIN_EVIDENCE_S = 5
 # Slow power against a bin's own steady fast power. Real empty rooms reach 5 in one channel;
 # among many bins the worst is higher.
 _ONE_CHANNEL_RATIO, _MANY_BINS_RATIO = 11.0, 25.0
+# Fainter movement must also be periodic.
+_FAINT_RATIO, _FAINT_SHARE, _DRIFT_MARGIN = 7.0, 0.5, 1.6
 # Strong clutter wanders by this share of its power without being alive.
 _CLUTTER_WANDER = 1e-5
+_STEADY_BLOCKS = 14
+_LEAKAGE_M = 0.4
 _BODY_REACH_M = 0.3
 _APART_M = 0.5
 _COMPANION_WINDOW_S = 20
@@ -30,6 +35,8 @@ class LifeSearch:
         self._echoes = echoes
         self._axes = echoes.axes
         self._kernel = slow_kernel(self._axes.sample_rate_hz, pace.time_scale)
+        low_bpm, high_bpm = pace.subject.breathing_band_bpm
+        self._band_hz = (max(low_bpm / 60, 1 / WINDOW_S), high_bpm / 60)
         self._stride = self._axes.samples_in(pace.time_scale / BLOCKS_PER_S)
 
     def profile(self, seconds: float = WINDOW_S) -> NDArray[np.float64]:
@@ -42,10 +49,30 @@ class LifeSearch:
         steady = np.maximum(echoes.steady, echoes.noise_power)
         if not self._axes.has_range:
             return np.where(slow > _ONE_CHANNEL_RATIO * steady, slow, 0.0)
-        least = _MANY_BINS_RATIO * steady + echoes.interference.trace_power
-        if np.iscomplexobj(echoes.static):
-            least += _CLUTTER_WANDER * power(echoes.static)
-        return np.where(slow > least, slow, 0.0)
+        if not (slow > _FAINT_RATIO * steady).any():
+            return np.zeros(len(slow))
+        # A tap that has just started or stopped is steady in only a part of the window.
+        blocks = echoes.fast_blocks[-round(min(seconds, WINDOW_S) * BLOCKS_PER_S) :]
+        for part in (blocks[:_STEADY_BLOCKS], blocks[-_STEADY_BLOCKS:]):
+            steady = np.maximum(steady, 2 * quantile(part, 0.2))
+        if not np.iscomplexobj(echoes.static):
+            # Jitter cannot be taken out of real channels, and the nearest zone is full of it.
+            slow[self._axes.ranges_m < _LEAKAGE_M] = 0
+        least = echoes.interference.trace_power + _CLUTTER_WANDER * power(echoes.static)
+        alive = slow > least + _MANY_BINS_RATIO * steady
+        faint = ~alive & (slow > least + _FAINT_RATIO * steady)
+        if not alive.any() and faint.any() and seconds >= WINDOW_S <= echoes.seconds:
+            alive[faint] = self._is_periodic(echoes.window()[:, faint])
+        return np.where(alive, slow, 0.0)
+
+    def _is_periodic(self, window: NDArray[Any]) -> NDArray[np.bool_]:
+        """The likelihood-ratio test. Drift passes it too, but only at the slowest rates."""
+        found = glrt.detect(remove_clutter(window), self._axes.sample_rate_hz, self._band_hz)
+        return (
+            found.detected
+            & (found.statistic > _FAINT_SHARE)
+            & (found.rate_hz > _DRIFT_MARGIN * self._band_hz[0])
+        )
 
     def place_m(self, profile: NDArray[np.float64]) -> float | None:
         if not profile.any():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.bands import BLOCKS_PER_S
+from edge_node.dsp.bands import BLOCKS_PER_S, quantile
 from edge_node.room.echoes import Echoes
 from edge_node.room.pace import Pace
 
@@ -16,6 +16,7 @@ _ROUGHNESS = 0.15
 _UNRESTING_ROUGHNESS = 0.35
 _UNRESTING_S = 2
 _BURST = 15.0
+_TWITCH_SHARE = 0.01
 # A body's echo outlasts its movement, and a heartbeat must not look rough beside what is left.
 _REMEMBERED_SHARE = 0.2
 _SMOOTHING_M = 0.12
@@ -60,6 +61,8 @@ class MovementDetector:
         latest = blocks[-BLOCKS_PER_S:]
         if self._breath_is_slow:
             gross = latest > _ROUGHNESS * body_power
+            if keep_memory:
+                gross |= self._small_twitch(blocks, body_power)
         else:
             gross = self._unresting_or_burst(blocks, body_power, keep_memory)
         gross |= beyond_reach > _UNRESTING_ROUGHNESS * body_power
@@ -73,6 +76,15 @@ class MovementDetector:
             trackable=np.where(lately & gross.any(axis=1)[:, None], latest, 0.0),
             roughness=latest.mean(axis=0) / (variance + floor),
         )
+
+    def _small_twitch(
+        self, blocks: NDArray[np.float64], body_power: NDArray[np.float64]
+    ) -> NDArray[np.bool_]:
+        """In a pause, a jerk well below a breath's size stands out, and must not pass for one."""
+        variance_now = self._smooth(np.var(self._echoes.window(1.3), axis=0)[None])
+        least = np.maximum(_BURST * quantile(blocks, 0.4), _TWITCH_SHARE * body_power)
+        twitch: NDArray[np.bool_] = blocks[-BLOCKS_PER_S:] > np.maximum(least, variance_now / 2)
+        return twitch
 
     def _unresting_or_burst(
         self, blocks: NDArray[np.float64], body_power: NDArray[np.float64], keep_memory: bool

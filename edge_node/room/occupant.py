@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.dsp.clutter import power
-from edge_node.room.breath_size import BreathSize
 from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.echoes import Echoes
 from edge_node.room.pace import Pace
@@ -20,6 +19,9 @@ _TWITCH_GAP_S = 0.75
 # Movement that fills most of this span is sustained, however it is broken up.
 _RESTLESS_SPAN_S, _RESTLESS_S = 10, 7.0
 _REFIT_WITHIN_S = 2.5
+_IN_PAUSE_S = 4.0
+# Here the smallest breath turns an echo by some tenths of a radian. Shorter waves turn it further.
+_X4_WAVELENGTH_M = 0.041
 _LOOK_S = 6
 _LOOK_RENEWED_EVERY_S = 5
 _SAME_LOOK_SHARE = 0.25
@@ -40,6 +42,9 @@ class Occupant:
         self._look_bins = self.chest.bins
         self._look_s = -np.inf
         self.confirmed_s = 0  # of breathing in which this place was the liveliest
+        self.was_confirmed = False
+        self.may_be_machine = False  # found by its rhythm alone, and not in bed
+        self.arrival_power = 0.0
         self.is_stirring = False
         self.has_turned = False  # sustained movement in this second
 
@@ -63,10 +68,17 @@ class Occupant:
 
     @property
     def echo_power(self) -> float:
-        """The moving power of their strongest bin at rest, which their whole echo exceeds."""
+        """A lower bound on their echo in its strongest bin, from how it moved and has changed."""
         if self._look is None:
             return 0.0
-        return float(power(self._look - self._look.mean(axis=0)).mean(axis=0).max())
+        change = power(self._echoes.window(1)[:, self._look_bins].mean(axis=0) - self._look.mean(0))
+        return float(max(np.var(self._look, axis=0).max(), change.max() / 2))
+
+    def note_arrival(self, echo_power: float) -> None:
+        """They came to rest here from a movement with this much power."""
+        self.arrival_power = echo_power
+        wavelength_m = self._axes.wavelength_m or _X4_WAVELENGTH_M
+        self.timer.size.note_arrival(echo_power**0.5 * _X4_WAVELENGTH_M / wavelength_m)
 
     def note_break(self) -> None:
         """The signal jumps here, so nothing before it joins what comes after."""
@@ -76,15 +88,20 @@ class Occupant:
     def move_to(self, range_m: float) -> None:
         """They were looked for in the wrong place. The pause clock runs on."""
         self.chest = Chest(self._echoes, self._pace, range_m)
-        self.timer.size = BreathSize(self._pace)
         self.timer.size.note_movement(is_sustained=True)
         self.confirmed_s, self._look = 0, None
 
-    def update(self, moving_power: NDArray[np.float64]) -> None:
-        self._follow_stirring(moving_power[:, self._axes.bins_near(self.range_m, REACH_M / 2)])
+    def update(self, moving_power: NDArray[np.float64], limbs_m: float | None = None) -> None:
+        """`limbs_m` is where a movement that began at this chest has got to."""
+        stirring = moving_power[:, self._axes.bins_near(self.range_m, REACH_M)].any(axis=1)
+        if limbs_m is not None:
+            stirring |= moving_power[:, self._axes.bins_near(limbs_m, REACH_M / 2)].any(axis=1)
+        self._follow_stirring(np.flatnonzero(stirring))
         refit = not self.timer.size.is_known or self.timer.pause_s < _REFIT_WITHIN_S
         self.chest.update(self.still_samples, refit)
-        self.timer.update(self.chest.path, self._now_s, self._echoes.noise_power)
+        if self._echoes.interference.has_changed:
+            self.timer.rescan(self.still_s)
+        self.timer.update(self.chest, self._now_s)
         if self.still_s >= _LOOK_S and self._now_s - self._look_s >= _LOOK_RENEWED_EVERY_S:
             self._renew_look()
 
@@ -108,8 +125,7 @@ class Occupant:
             self._look = self._echoes.window(_LOOK_S)[:, self._look_bins]
         self._look_s = self._now_s
 
-    def _follow_stirring(self, moving_power: NDArray[np.float64]) -> None:
-        blocks = np.flatnonzero(moving_power.any(axis=1))
+    def _follow_stirring(self, blocks: NDArray[np.intp]) -> None:
         self.is_stirring, self.has_turned = bool(len(blocks)), False
         if not self.is_stirring:
             return
@@ -125,9 +141,12 @@ class Occupant:
         )
         if self.has_turned:
             self.timer.note_life(last_s)
-            self.confirmed_s = 0
-        self.timer.size.note_movement(self.has_turned)
+            self.may_be_machine = False
+        self.confirmed_s = 0
+        # A twitch well into a pause is no reason to think that smaller breaths have begun.
+        if self.has_turned or self.timer.pause_s - (last_s - self._bout_start_s) < _IN_PAUSE_S:
+            self.timer.size.note_movement(self.has_turned)
 
     @property
     def _now_s(self) -> float:
-        return self._echoes.history.total / self._axes.sample_rate_hz
+        return self._echoes.seconds

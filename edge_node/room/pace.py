@@ -1,5 +1,6 @@
 """How quickly a breath can change the signal, given who breathes and at what carrier."""
 
+import math
 from dataclasses import dataclass
 
 from edge_node.room.front_end import Axes
@@ -14,6 +15,11 @@ class Pace:
     subject: Subject
     time_scale: float  # filter spans, against an adult's
     breath_is_slow: bool  # breathing leaves the fast band nearly empty
+
+    @property
+    def fast_time_scale(self) -> float:
+        """An infant breathes three times as fast as an adult, but turns over no faster."""
+        return math.sqrt(self.time_scale)
 
     @classmethod
     def of(cls, subject: Subject, axes: Axes) -> "Pace":

@@ -3,7 +3,7 @@
 Times here are seconds of usable signal, so a gap in the frames neither adds to a pause nor ends it.
 """
 
-from typing import Any
+from collections import deque
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from edge_node.dsp.bands import filter_rows, hann_kernel
 from edge_node.dsp.strokes import distances, running_diameter
 from edge_node.room.breath_size import BreathSize, Motion
+from edge_node.room.chest import Chest
 from edge_node.room.pace import Pace
 
 # Spans in seconds for an adult. An infant's are scaled down.
@@ -23,8 +24,10 @@ _LOOK_BACK_S = 16.0
 # strong heartbeat ends none.
 _MAX_CREDIT_S = 0.5
 _FULL_RATE_MARGIN = 0.6
-# Less movement than this, with as much rest on both sides, is a shift of posture.
+# Less movement than this, with as much rest on both sides, is a jerk or a shift of
+# posture. It is not scaled: an infant must take two breaths to end a pause.
 _LEAST_BREATH_S, _REST_S = 1.7, 5.0
+_RESCAN_S = 10
 _NOISE_SIGMAS = 5.0
 
 
@@ -37,6 +40,7 @@ class PauseTimer:
         self._step_s = self._stride / sample_rate_hz
         self._credit_s = 0.0
         self._now_s = self._scanned_s = self._alive_s = self._moved_s = self._stirred_s = now_s
+        self._alive_before_s: deque[float] = deque(maxlen=_RESCAN_S)
         self._bout_s = 0.0  # of movement since the last rest
 
     @property
@@ -46,10 +50,16 @@ class PauseTimer:
     def note_life(self, at_s: float) -> None:
         self._alive_s = max(self._alive_s, at_s)
 
-    def update(self, path: NDArray[Any], now_s: float, noise_power: float) -> None:
-        """`path` is the chest's movement since it was last disturbed, up to now."""
+    def rescan(self, still_s: float) -> None:
+        """A machine has been taken out of the signal, and its swings may have passed for breaths."""
+        if (seconds := min(int(still_s) - 2, len(self._alive_before_s))) > 0:
+            self._alive_s = self._alive_before_s[-seconds]
+            self._scanned_s, self._moved_s, self._bout_s = self._now_s - seconds, -np.inf, 0.0
+
+    def update(self, chest: Chest, now_s: float) -> None:
         earlier_pause_s, self._now_s = self.pause_s, now_s
-        if motion := self._motion(path, noise_power):
+        self._alive_before_s.append(self._alive_s)
+        if motion := self._motion(chest):
             if rescan_s := self.size.reconsider(motion, earlier_pause_s):
                 self._scanned_s, self._credit_s = now_s - rescan_s, 0.0
             if least_stroke := self.size.least_stroke:
@@ -60,7 +70,8 @@ class PauseTimer:
         if now_s - self._moved_s > _REST_S * self._scale:
             self._moved_s = -np.inf
 
-    def _motion(self, path: NDArray[Any], noise_power: float) -> Motion | None:
+    def _motion(self, chest: Chest) -> Motion | None:
+        path = chest.path
         stroke_steps = round(_STROKE_S * self._scale / self._step_s)
         if len(path) < len(self._kernel) + stroke_steps * self._stride:
             return None
@@ -71,8 +82,9 @@ class PauseTimer:
         recent = path[-steps * self._stride - len(self._kernel) :]
         points = filter_rows(recent, self._kernel, self._stride)
         between = distances(points)
-        noise = _NOISE_SIGMAS * (noise_power * float(self._kernel @ self._kernel)) ** 0.5
-        return Motion(points, between, running_diameter(between, stroke_steps), self._step_s, noise)
+        noise = _NOISE_SIGMAS * (chest.noise_power * float(self._kernel @ self._kernel)) ** 0.5
+        strokes = running_diameter(between, stroke_steps)
+        return Motion(points, between, strokes, self._step_s, noise, chest.is_folded)
 
     def _weigh(self, motion: Motion, least_stroke: float) -> NDArray[np.float64]:
         """Each stroke against the least that counts. A slower one counts if it goes on."""
@@ -104,5 +116,5 @@ class PauseTimer:
         self._stirred_s = at_s
         if self._credit_s == 0:
             self._moved_s = max(self._moved_s, at_s)
-            if self._bout_s >= _LEAST_BREATH_S * self._scale:
+            if self._bout_s >= _LEAST_BREATH_S:
                 self.note_life(at_s)

@@ -19,10 +19,11 @@ from edge_node.subject import Subject
 
 _SAME_PLACE_M = 0.45
 _CLEAR_OF_M = 0.8
+_BODY_M, _SHUFFLE_M = 0.65, 1.2
 _DOOR_MARGIN_M = 0.25
 _EDGE_OF_RANGE_M = 0.6
 _LEAVING_SPEED_M_S = 0.3
-_START_UP_S = 30
+_START_UP_S, _LONGER_THAN_A_SLAM_S = 30, 3.0
 _CONFIRMED_S = 5
 _CLEAR_AFTER_S = WINDOW_S + 2
 # A body on the floor echoes far less than it did on its feet, but not this much less.
@@ -48,7 +49,6 @@ class Presence:
         self._has_visitor = False
         self._track_began_elsewhere: bool | None = None
         self._track_met_occupant = False
-        self._exit: Track | None = None
         self._calm_s = 0
         self._seen_s = 0
         self._candidate_m: float | None = None
@@ -86,11 +86,15 @@ class Presence:
         self._seen_s += 1
         ended = self.tracker.update(movement.trackable)
         self._calm_s = 0 if self.walker and not self.walker.idle_s else self._calm_s + 1
+        track = self.tracker.track
+        limbs_m = track.range_m if track and self._track_met_occupant else None
         for who in (self.occupant, self._left_behind):
             if who:
-                if self.tracker.track or who is self._left_behind:
+                if track or who is self._left_behind:
                     who.keep_look()
-                who.update(movement.power)
+                who.update(movement.power, limbs_m if who is self.occupant else None)
+        if self.occupant and self.occupant.is_breathing and not self.walker:
+            self.occupant.chest.centre()
         if ended is not None:
             self._end_track(ended)
         if self.tracker.track is not None:
@@ -115,12 +119,8 @@ class Presence:
             )
         if occupant is not None and occupant.is_stirring:
             self._track_met_occupant = True
-        # Whoever was there from the start did not walk in, and may not keep still for a while.
-        if self.state is State.UNKNOWN and self._seen_s <= _START_UP_S and track.is_bodily:
-            self.occupant = Occupant(self._echoes, self._pace, track.range_m, 0)
-            self.occupant.timer.size.note_movement(is_sustained=True)
-            self._background.forget(track.range_m)
-            self.note_life()
+        if track.moving_s >= 2 * _LONGER_THAN_A_SLAM_S:
+            self._notice_at_start(track)
         if not track.is_human:
             return
         self._has_visitor |= self._track_began_elsewhere
@@ -134,16 +134,28 @@ class Presence:
     def _end_track(self, track: Track) -> None:
         self._track_began_elsewhere, self._track_met_occupant = None, False
         if not track.is_human:
+            self._notice_at_start(track)
             return
         went_out = self._is_way_out(track)
         if self.occupant is not None:
             self._has_visitor &= not went_out
             return
         self.occupant = Occupant(self._echoes, self._pace, track.range_m, track.idle_s)
-        self.occupant.timer.size.note_movement(is_sustained=True)
+        self.occupant.note_arrival(track.echo_power)
         if went_out:
-            self._exit = track
             self.state = after(self.state, Event.WALKED_OUT)
+
+    def _notice_at_start(self, track: Track) -> None:
+        """Whoever was there from the start did not walk in, and may not keep still for a while."""
+        if self.state is not State.UNKNOWN or self._seen_s > _START_UP_S or track.is_human:
+            return
+        if track.moving_s >= _LONGER_THAN_A_SLAM_S and not self._echoes.interference.is_near(
+            track.range_m
+        ):
+            self.occupant = Occupant(self._echoes, self._pace, track.range_m, track.idle_s)
+            self.occupant.note_arrival(track.echo_power)
+            self._background.forget(track.range_m)
+            self.note_life()
 
     def _look_back(self) -> None:
         """Return to whoever was left behind, if the walker was somebody else."""
@@ -182,6 +194,9 @@ class Presence:
         if self.state is State.OCCUPIED and self.companion.range_m is not None:
             # A second breather must not stand in for an occupant who has just fallen.
             profile[self._axes.bins_near(self.companion.range_m, _SAME_PLACE_M)] = 0
+        if occupant:
+            # Nothing elsewhere may stand in for someone who is still where they came to rest.
+            profile[np.abs(self._axes.ranges_m - occupant.range_m) > self._reach_m(occupant)] = 0
         place_m, earlier_m = self._likeliest_place_m(profile), self._candidate_m
         self._candidate_m = place_m
         if place_m is None or earlier_m is None or abs(place_m - earlier_m) > _SAME_PLACE_M:
@@ -193,12 +208,23 @@ class Presence:
         if occupant is None:
             self.occupant = Occupant(self._echoes, self._pace, place_m, min(seconds, WINDOW_S))
             self.occupant.update(np.zeros((1, len(profile))))
+            self.occupant.may_be_machine = not (self._bed and self._bed.holds(place_m))
             self._background.forget(place_m)
         elif abs(place_m - occupant.range_m) > _SAME_PLACE_M / 2:
             occupant.move_to(place_m)
         elif occupant.is_breathing:
             occupant.confirmed_s += 1
+            occupant.was_confirmed |= occupant.confirmed_s >= _CONFIRMED_S
         self.note_life()
+
+    def _reach_m(self, occupant: Occupant) -> float:
+        if occupant.was_confirmed and self.state is State.OCCUPIED:
+            return _SHUFFLE_M
+        return _BODY_M if self._lies_there(occupant) else np.inf
+
+    def _lies_there(self, occupant: Occupant) -> bool:
+        extra_power = self._background.extra_echo(occupant.range_m) or 0.0
+        return 0 < _FALLEN_ECHO_SHARE * occupant.arrival_power < extra_power
 
     def _likeliest_place_m(self, profile: NDArray[np.float64]) -> float | None:
         """Life where the occupant came to rest, or at first in the bed, goes before any other."""
@@ -239,13 +265,10 @@ class Presence:
         return beyond or any(near_m <= range_m <= far_m for range_m in last_m)
 
     def _is_clear(self) -> bool:
-        track, behind = self._exit, self._left_behind
-        if track is None or self._calm_s < _CLEAR_AFTER_S or self._candidate_m is not None:
+        leaver, behind = self.occupant, self._left_behind
+        if leaver is None or self._calm_s < _CLEAR_AFTER_S or self._candidate_m is not None:
             return False
-        if self.occupant is not None and self.occupant.still_s < _CLEAR_AFTER_S / 2:
-            return False
-        at_door = self._background.extra_echo(track.range_m)
-        if at_door is not None and at_door > _FALLEN_ECHO_SHARE * track.echo_power:
+        if leaver.still_s < _CLEAR_AFTER_S / 2 or self._lies_there(leaver):
             return False
         if behind is None or not self._has_visitor:
             return True

@@ -21,13 +21,11 @@ TRACKERS = {
 TRAIL_S = 12
 _ENDS_AFTER_S = 2
 # How far a body reaches from where it was a quarter second ago, and further for each idle second.
-_GATE_M, _GATE_GROWTH_M = 0.7, 0.5
+_GATE_M, _GATE_GROWTH_M = 0.7, 0.25
 _MAX_STEP_M = 0.8  # in a quarter second; a longer one is a jump to something else
 # Nothing but a person travels this far through a room.
 _HUMAN_TRAVEL_M = 0.7
 _MIN_HUMAN_S = 1.5
-_BODILY_S = 3.0
-_NARROW_REACH_M, _BROAD_REACH_M, _MAX_NARROW_SHARE = 0.18, 0.45, 0.75
 # The filters see a walker 0.4 s late. Making up for all of that overshoots each turn.
 _LEAD_S = 0.2
 
@@ -38,7 +36,6 @@ class Track:
     range_m: float
     is_human: bool = False
     idle_s: int = 0
-    broad_s: float = 0.0
     # Range and peak power of the latest quarter seconds that showed movement.
     trail_m: deque[float] = field(default_factory=lambda: deque(maxlen=TRAIL_S * BLOCKS_PER_S))
     powers: deque[float] = field(default_factory=lambda: deque(maxlen=TRAIL_S * BLOCKS_PER_S))
@@ -53,9 +50,8 @@ class Track:
         return float(np.ptp(smooth[jumps[-1] + 1 :] if len(jumps) else smooth))
 
     @property
-    def is_bodily(self) -> bool:
-        """It has been as broad as a body, which a fan or a tap is not, for longer than a slam."""
-        return self.broad_s >= _BODILY_S
+    def moving_s(self) -> float:
+        return len(self.trail_m) / BLOCKS_PER_S
 
     @property
     def echo_power(self) -> float:
@@ -90,11 +86,6 @@ class Tracker:
             places = self._places(moving_power, None)
         if places:
             track = self._extend(track, places)
-            narrow, broad = (
-                moving_power[:, self._axes.bins_near(track.range_m, reach_m)].sum(axis=1)
-                for reach_m in (_NARROW_REACH_M, _BROAD_REACH_M)
-            )
-            track.broad_s += np.count_nonzero(narrow < _MAX_NARROW_SHARE * broad) / BLOCKS_PER_S
         elif track is not None:
             track.idle_s += 1
             if track.idle_s >= _ENDS_AFTER_S:
@@ -128,6 +119,6 @@ class Tracker:
             ahead_m = ranges_m[-1] + (ranges_m[-1] - ranges_m[-3]) * BLOCKS_PER_S / 2 * _LEAD_S
             if abs(ahead_m - track.range_m) < _MAX_STEP_M:
                 track.range_m = min(ahead_m, float(self._axes.ranges_m[-1]))
-        if not track.is_human and len(track.trail_m) >= _MIN_HUMAN_S * BLOCKS_PER_S:
+        if not track.is_human and track.moving_s >= _MIN_HUMAN_S:
             track.is_human = track.travel_m(TRAIL_S) >= _HUMAN_TRAVEL_M
         return track
