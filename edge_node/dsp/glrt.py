@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 FALSE_ALARM_RATE = 1e-7
 _GRID_POINTS_A_CELL = 4  # of the highest harmonic, whose cell is 1 / (harmonics * duration)
 _HARMONIC_PRICE = 14.0  # log-likelihood; noise pays it about once in 100,000 windows
-# What the grid itself may leave unexplained. At a high SNR a spare harmonic would soak it up.
-_GRID_MISFIT = 0.005
+# Well above what the grid leaves unexplained, which a spare harmonic would soak up at a high SNR.
+_GRID_MISFIT = 0.04
 _TINY = 1e-12
 
 Band = tuple[float, float]
@@ -60,7 +60,7 @@ def detect(
     count, columns = samples.shape
     rates_hz, explained = _search(samples, sample_rate_hz, band_hz, harmonics)
     is_complex = np.iscomplexobj(samples)
-    best_of_order = _peak_heights(explained)
+    best_of_order = explained.max(axis=0)
     order = _choose_order(best_of_order, count, is_complex)
     rate_hz = rates_hz[explained[:, order, np.arange(columns)].argmax(axis=0)]
     limit = threshold(
@@ -84,7 +84,7 @@ def estimate_rate(
     evidence for each harmonic. With the fundamental settled, the polish can afford to use them all.
     """
     rates_hz, explained = _search(signal[:, None], sample_rate_hz, band_hz, harmonics)
-    order = _choose_order(_peak_heights(explained), len(signal), np.iscomplexobj(signal))[0]
+    order = _choose_order(explained.max(axis=0), len(signal), np.iscomplexobj(signal))[0]
     start = explained[:, order, 0].argmax()
     # Akaike's criterion, doubled: a harmonic of pure noise would only add jitter to the rate.
     parts = 2 if np.iscomplexobj(signal) else 1
@@ -210,8 +210,12 @@ def _orthonormal_basis(
     count: int, sample_rate_hz: float, band_hz: Band, harmonics: int
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """For each rate, rows whose first 2m span m harmonics with the constant projected out."""
-    cells = (band_hz[1] - band_hz[0]) * harmonics * count / sample_rate_hz
-    rates_hz = np.linspace(*band_hz, math.ceil(cells * _GRID_POINTS_A_CELL) + 1)
+    step_hz = sample_rate_hz / (count * harmonics * _GRID_POINTS_A_CELL)
+    # Multiples of the step, so that half a rate never lands nearer the truth than the rate itself.
+    steps = np.arange(
+        math.ceil(band_hz[0] / step_hz - 1e-6), band_hz[1] / step_hz + 0.5, dtype=float
+    )
+    rates_hz = step_hz * steps
     series = _series(rates_hz[:, None] * centred_times_s(count, sample_rate_hz), harmonics)
     basis = np.linalg.qr(series - series.mean(axis=1, keepdims=True)).Q
     return rates_hz, basis.transpose(0, 2, 1).reshape(-1, count)
@@ -221,15 +225,6 @@ def _series(cycles: NDArray[np.float64], harmonics: int) -> NDArray[np.float64]:
     """Cosine and sine of each harmonic, along a new last axis."""
     phasors = np.exp(2j * np.pi * cycles[..., None] * np.arange(1, harmonics + 1))
     return phasors.view(np.float64)
-
-
-def _peak_heights(explained: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The maxima along the grid, raised to the top of a parabola through their neighbours."""
-    peaks = explained.argmax(axis=0).clip(1, len(explained) - 2)
-    before, top, after = np.take_along_axis(explained, np.add.outer([-1, 0, 1], peaks), axis=0)
-    is_peak = (top > before) & (top > after)
-    rise = (after - before) ** 2 / (8 * np.where(is_peak, 2 * top - before - after, np.inf))
-    return np.asarray(np.minimum(explained.max(axis=0) + rise, 1))
 
 
 def _choose_order(explained: NDArray[np.float64], count: int, is_complex: bool) -> NDArray[np.intp]:

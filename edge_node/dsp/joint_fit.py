@@ -124,7 +124,7 @@ def _noise_beside(
     near /= left @ near
     floor = power[:, count // 10 : count // 4].mean(axis=1, keepdims=True)
     drift = ((power - floor * left) * cells_bpm**2) @ near / lines_bpm**2
-    return np.asarray(power @ near, dtype=np.float64), floor + drift
+    return np.asarray(power @ near, dtype=np.float64), floor + np.maximum(drift, 0)
 
 
 @lru_cache(maxsize=64)

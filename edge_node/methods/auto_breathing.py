@@ -35,11 +35,11 @@ _SWINGS = 3.0  # times its usual swing that irregular breathing must move to hav
 _SWING_GAIN = 0.04
 _FORGET_AFTER_S = 10
 
-# Log-likelihood ratios. White or drifting noise reaches 8 in about one window of a hundred.
+# Log-likelihood ratios. White noise reaches 8 about once an hour.
 _RATIO_OF_REGULAR_BREATHS = 22.0
 _RATIO_TO_LEAP = 20.0
-_RATIO_TO_START = 10.0
-_RATIO_TO_GO_ON = 4.0
+_RATIO_TO_START = 9.0
+_RATIO_TO_GO_ON = 3.0
 # Periodicities. Drifting noise reaches 0.4 as rarely.
 _PERIODICITY_TO_START = 0.55
 _PERIODICITY_TO_MISS = 0.4

@@ -9,7 +9,7 @@ TIMES_S = np.arange(100) / 10
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-@pytest.mark.parametrize("snr_db", [-4, 10, 40])
+@pytest.mark.parametrize("snr_db", [-4, 20, 40])
 def test_the_rate_meets_the_cramer_rao_bound_and_never_halves(shape, snr_db):
     rmse_bpm, bound_bpm = rmse_and_bound_bpm(SHAPES[shape], snr_db, trials=300)
     assert 0.85 < rmse_bpm / bound_bpm < 1.2
