@@ -35,12 +35,16 @@ def open_table(path: Path, facts: FileFacts) -> Recording:
     is_paired = not has_complex and (
         columns.is_paired or is_iq_pair(facts, len(columns.samples), has_complex)
     )
+    if facts.signal is None and columns.names_chest and not (has_complex or is_paired):
+        facts = replace(facts, signal=Signal.DISPLACEMENT)
     clock, rate_hz = _read_clock(layout, columns, facts.frame_rate_hz)
     frame_format = resolve_format(
         replace(facts, frame_rate_hz=rate_hz),
         len(columns.samples) // (2 if is_paired else 1),
         has_complex or is_paired,
     )
+    if frame_format.signal is Signal.DISPLACEMENT and not columns.states_length:
+        frame_format = replace(frame_format, in_metres=False)
 
     def frames() -> Iterator[Frames]:
         for steps, rows in _blocks(layout, columns):
@@ -93,7 +97,7 @@ def _blocks(
     layout: Layout, columns: Columns
 ) -> Iterator[tuple[NDArray[np.float64], list[list[complex]]]]:
     """Blocks of rows, each row with the step in time that led to it."""
-    rows, previous = _parsed_rows(layout, columns), np.nan
+    rows, previous = parsed_rows(layout, columns), np.nan
     is_stamped = columns.time is not None and layout.kinds[columns.time] == "timestamp"
     while block := list(itertools.islice(rows, block_rows(len(columns.samples)))):
         times = np.array([time for time, _ in block])
@@ -104,7 +108,7 @@ def _blocks(
         yield steps, [values for _, values in block]
 
 
-def _parsed_rows(layout: Layout, columns: Columns) -> Iterator[tuple[float, list[complex]]]:
+def parsed_rows(layout: Layout, columns: Columns) -> Iterator[tuple[float, list[complex]]]:
     """Rows that are no data are an error, unless they end the file: a total, or a cut-off row."""
     is_complex = any(layout.kinds[column] == "complex" for column in columns.samples)
     faults: list[str] = []

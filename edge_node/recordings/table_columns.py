@@ -18,7 +18,12 @@ _SECONDS_IN = {
     **dict.fromkeys(["ns", "nanos", "nanoseconds"], 1e-9),
     **dict.fromkeys(["min", "minutes"], 60.0),
 }
-_METRES_IN = {"mm": 1e-3, "cm": 1e-2}
+_METRES_IN = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "metres": 1.0, "meters": 1.0}
+BELT_WORDS = {
+    *("belt", "chest", "thorax", "thor", "abdomen", "abdo", "force", "displacement", "depth"),
+    *("resp", "respiration", "respiratory", "rsp", "breath", "breathing"),
+}
+RATE_WORDS = {"rate", "bpm", "brpm", "rpm", "rr", "br", "breaths", "frequency", "min", "minute"}
 _TIME_WORDS = {"t", "ts", "time", "times", "timestamp", "datetime", "elapsed", "epoch", "zeit"}
 _COUNTER_WORDS = {"index", "idx", "frame", "counter", "count", "sample", "n", "no", "row", "id"}
 _I_WORDS = {"i", "re", "real", "inphase"}
@@ -35,11 +40,13 @@ class Columns:
     metres_in_unit: list[float]  # of each column, if it holds a displacement
     time: int | None
     seconds_in_unit: float | None  # of the time column, where the file says
+    names_chest: bool  # the header says that the samples are a belt's, a depth or the like
+    states_length: bool  # it gives them a unit of length
 
 
 def assign_columns(layout: Layout, wanted: str | None) -> Columns:
     names = _names(layout)
-    words = [_words(name) for name in names]
+    words = [words_of(name) for name in names]
     numeric = [c for c, kind in enumerate(layout.kinds) if kind in ("number", "complex")]
     # An empty "zone2" is a dead channel. Leaving it out would move the later zones.
     series = {_series(words[column]) for column in numeric if words[column]}
@@ -63,10 +70,27 @@ def assign_columns(layout: Layout, wanted: str | None) -> Columns:
         units = [_SECONDS_IN[word] for word in words[time] if word in _SECONDS_IN]
         unit_s = 1.0 if layout.kinds[time] == "timestamp" else next(iter(units), None)
     scales = [next((_METRES_IN[w] for w in words[c] if w in _METRES_IN), 1.0) for c in samples]
-    return Columns(samples, bool(pairs), scales, time, unit_s)
+    named = [set(words[column]) for column in samples]
+    names_chest = all(each & BELT_WORDS and not each & RATE_WORDS for each in named)
+    states_length = all(each & _METRES_IN.keys() for each in named)
+    return Columns(samples, bool(pairs), scales, time, unit_s, names_chest, states_length)
 
 
-def _words(name: str) -> list[str]:
+def data_columns(layout: Layout) -> dict[int, str]:
+    """The name of each column of real numbers that is no clock. It may be empty."""
+    names = _names(layout)
+    words = [words_of(name) for name in names]
+    real = [column for column, kind in enumerate(layout.kinds) if kind == "number"]
+    clocks = _clock_columns(layout, words, real)
+    # A rate may rise from row to row too.
+    return {
+        column: names[column]
+        for column in real
+        if column not in clocks or (column != clocks[0] and RATE_WORDS & set(words[column]))
+    }
+
+
+def words_of(name: str) -> list[str]:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
     return re.findall(rf"{_NUMBER}|[^\W\d_]+", re.sub(r"in[- ]phase", "inphase", spaced))
 
@@ -85,12 +109,12 @@ def _names(layout: Layout) -> list[str]:
         return [""] * width
 
     def likeness(number: int) -> tuple[int, int, int]:
-        known = sum(bool(_KNOWN_WORDS & set(_words(name))) for name in rows[number])
+        known = sum(bool(_KNOWN_WORDS & set(words_of(name))) for name in rows[number])
         return len(set(rows[number]) - {""}), known, number
 
     best = max(range(len(rows)), key=likeness)
     below = rows[best + 1] if best + 1 < len(rows) else [""] * width
-    units = [set(_words(cell)) & {*_SECONDS_IN, *_METRES_IN} for cell in below]
+    units = [set(words_of(cell)) & {*_SECONDS_IN, *_METRES_IN} for cell in below]
     return [f"{n} ({min(u)})" if u else n for n, u in zip(rows[best], units, strict=True)]
 
 
@@ -130,7 +154,7 @@ def _usual_steps(layout: Layout, columns: list[int]) -> dict[int, float]:
 
 def _column_named(name: str, names: list[str], numeric: list[int]) -> int:
     for column in numeric:
-        if _words(name) in (_words(names[column]), _words(names[column].partition("(")[0])):
+        if words_of(name) in (words_of(names[column]), words_of(names[column].partition("(")[0])):
             return column
     if name.strip().isdecimal() and int(name) - 1 in numeric:
         return int(name) - 1

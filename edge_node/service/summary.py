@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from breathwatch.v1 import reading_pb2
-from edge_node.service.analysis import Analysis
-from edge_node.service.wording import describe_format, enum_word, tabulate
+from edge_node.frames import FrameFormat
+from edge_node.service.wording import describe_format, enum_word
 
 _PAUSE_WORTH_NAMING_S = 10
 _MOST_PAUSES_NAMED = 10
@@ -40,11 +40,12 @@ class _Spread:
         return max(self._counts)
 
 
-class _Tally:
+class Tally:
     def __init__(self) -> None:
         self.duration_s = 0
         self.lost_frames = 0
         self.crowded_s = 0
+        self.camera_s = 0
         self.occupancy: Counter[str] = Counter()
         self.activity: Counter[str] = Counter()
         self.faults: Counter[str] = Counter()
@@ -62,6 +63,7 @@ class _Tally:
         self.duration_s += 1
         self.lost_frames += reading.lost_frames
         self.crowded_s += reading.multiple_occupants
+        self.camera_s += any(c.sensor == "camera" and c.weight > 0 for c in reading.contributions)
         self.occupancy[enum_word(reading, "occupancy")] += 1
         self.activity[enum_word(reading, "activity")] += 1
         if reading.sensor_state > reading_pb2.SENSOR_STATE_OK:
@@ -78,37 +80,32 @@ class _Tally:
                 self.pauses.pop()
             self.pauses.append((reading.elapsed_s - reading.pause_s, reading.pause_s))
 
-
-def summarise(analysis: Analysis) -> str:
-    tally = _Tally()
-    for second in analysis.seconds():
-        tally.add(second.reading)
-    duration_s = tally.duration_s
-    faults = [f"{state} for {seconds} s" for state, seconds in tally.faults.items()]
-    if tally.lost_frames:
-        faults.append(f"{tally.lost_frames} frames lost or unusable (NaN)")
-    sensor = analysis.recording.format
-    signal = describe_format(sensor.signal, sensor.bin_count, sensor.frame_rate_hz)
-    rows = {
-        "Signal": f"{signal}, {_clock(duration_s)} long",
-        "Occupancy": _shares(tally.occupancy, duration_s),
-        "Activity": _shares(tally.activity, duration_s),
-        "Breathing": tally.spreads["breathing_rate_bpm"].describe(duration_s),
-        "Pauses": _describe_pauses(tally.pauses),
-        "Heart": tally.spreads["heart_rate_bpm"].describe(duration_s),
-        "Range": tally.spreads["range_m"].describe(duration_s),
-        "Areas": _shares(tally.areas, duration_s),
-        "People": f"more than one for {tally.crowded_s} s" if tally.crowded_s else "",
-        "Sensor": ", ".join(faults) or "no fault",
-        "Warnings": "; ".join(tally.warnings),
-    }
-    return f"{analysis.source.name}\n{tabulate(rows, '  ')}"
+    def rows(self, sensor: FrameFormat) -> dict[str, str]:
+        duration_s = self.duration_s
+        faults = [f"{state} for {seconds} s" for state, seconds in self.faults.items()]
+        if self.lost_frames:
+            faults.append(f"{self.lost_frames} frames lost or unusable (NaN)")
+        signal = describe_format(sensor.signal, sensor.bin_count, sensor.frame_rate_hz)
+        return {
+            "Signal": f"{signal}, {clock(duration_s)} long",
+            "Occupancy": _shares(self.occupancy, duration_s),
+            "Activity": _shares(self.activity, duration_s),
+            "Breathing": self.spreads["breathing_rate_bpm"].describe(duration_s),
+            "Camera": f"added to the rate for {self.camera_s} s" if self.camera_s else "",
+            "Pauses": _describe_pauses(self.pauses),
+            "Heart": self.spreads["heart_rate_bpm"].describe(duration_s),
+            "Range": self.spreads["range_m"].describe(duration_s),
+            "Areas": _shares(self.areas, duration_s),
+            "People": f"more than one for {self.crowded_s} s" if self.crowded_s else "",
+            "Sensor": ", ".join(faults) or "no fault",
+            "Warnings": "; ".join(self.warnings),
+        }
 
 
 def _describe_pauses(pauses: Iterable[tuple[float, float]]) -> str:
     by_length = sorted(pauses, key=lambda pause: -pause[1])
     named = [
-        f"{length_s:.0f} s from {_clock(start_s)}"
+        f"{length_s:.0f} s from {clock(start_s)}"
         for start_s, length_s in sorted(by_length[:_MOST_PAUSES_NAMED])
     ]
     if len(by_length) > len(named):
@@ -126,6 +123,6 @@ def _percent(share: float) -> str:
     return "<1%" if share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
-def _clock(seconds: float) -> str:
+def clock(seconds: float) -> str:
     minutes, second = divmod(max(0, round(seconds)), 60)
     return f"{minutes // 60}:{minutes % 60:02}:{second:02}"

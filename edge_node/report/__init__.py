@@ -1,0 +1,1 @@
+"""One self-contained HTML page about a recording. See docs/report.md."""
