@@ -2,22 +2,30 @@
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import socket
 import time
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from pathlib import Path
 from typing import Self
 
+from breathwatch import _systemd
+from breathwatch._identity import Role
+from breathwatch._security import Security
 from breathwatch._server import check_listen_address, serve
 from breathwatch.errors import BreathwatchError
 from breathwatch.v1.alarm_pb2 import AlarmEvent
 from breathwatch.v1.controller_pb2_grpc import add_ControllerServiceServicer_to_server
+from controller.actions import Actions
 from controller.alarms.room import RoomSpec
+from controller.board.server import Board
 from controller.follower import Fleet
 from controller.metrics import Metrics
 from controller.notify.outbox import Outbox, make_receivers
-from controller.service import SERVICE_NAME, ControllerService
+from controller.notify.peer import Peer
+from controller.reload import describe_changes, needing_restart
+from controller.service import ALLOWED_ROLES, SERVICE_NAME, ControllerService
 from controller.settings import ControllerSettings
 from controller.storage.database import exclusive_folder
 from controller.storage.history import HistoryStore
@@ -27,6 +35,7 @@ from controller.web import make_app, serve_http
 from controller.wording import describe_event
 
 TICK_S = 0.2
+_TICKS_PER_WATCHDOG_FEED = 5
 # On a nearly full disk some writes succeed, which must not end the alarm each time.
 _STORAGE_RECOVERY_S = 5.0
 
@@ -40,14 +49,20 @@ class Controller:
         if settings.data_dir is None:
             raise BreathwatchError("pass --data-dir, or set data_dir: open alarms are kept there")
         self.settings = settings
-        self.name = settings.name or socket.gethostname()
+        self.security = Security(settings, Role.CONTROLLER)
+        certified = self.security.credentials and self.security.credentials.holder.identity.name
+        self.name = settings.name or certified or socket.gethostname()
         # The real addresses, once the block has been entered.
         self.grpc_address, self.http_address = settings.listen, settings.http
         self.ward = Ward(settings.alarms.timing)
         self.state = StateStore(settings.data_dir)
         self.history = HistoryStore(settings.data_dir, settings.history, self.ward.clock)
         self.outboxes: list[Outbox] = []
-        self.fleet = Fleet(self.ward, {})
+        self.actions = Actions(self.ward, self.state)
+        self.fleet = Fleet(self.ward, {}, self.security)
+        self.metrics = Metrics(self.ward, self.outboxes, self.security)
+        self.board: Board | None = None
+        self._alarm_settings = settings.alarms
         self._data_dir: Path = settings.data_dir
         self._specs = settings.room_specs()
         self._databases = (self.state.database, self.history.database)
@@ -67,10 +82,45 @@ class Controller:
     async def __aexit__(self, *_: object) -> None:
         await self._stack.aclose()
 
+    @property
+    def board_url(self) -> str:
+        return f"{self.security.scheme}://{self.http_address}/"
+
     def set_rooms(self, specs: list[RoomSpec]) -> None:
         """Add, change and remove rooms while running. The others keep their alarms and links."""
         self.ward.set_rooms(specs)
         self.fleet.match_ward()
+
+    def reload_on(self, asked: asyncio.Event, read: Callable[[], ControllerSettings]) -> None:
+        """Each time the event is set, call `read` on a thread and run on what it returns."""
+
+        async def keep_reloading() -> None:
+            while await asked.wait():
+                asked.clear()
+                await self.reload(read)
+
+        self._work(keep_reloading())
+
+    async def reload(self, read: Callable[[], ControllerSettings]) -> None:
+        """Whatever is wrong with the new settings, the old ones go on running."""
+        try:
+            new = await asyncio.to_thread(read)
+            specs = await asyncio.to_thread(new.room_specs)
+        except Exception as error:
+            is_bug = not isinstance(error, BreathwatchError | OSError)
+            _log.error("reload refused, the old settings run on: %s", error, exc_info=is_bug)
+            self.metrics.reload_succeeded.set(0)
+            return
+        _log.info("reloaded: %s", describe_changes(self.ward.specs(), specs))
+        self.security.revoked_serials = new.revoked_serials
+        self._alarm_settings = new.alarms
+        self.ward.set_timing(new.alarms.timing)
+        self.set_rooms(specs)
+        if self.board:
+            self.board.configure(new.board)
+        if keys := needing_restart(self.settings, new):
+            _log.warning("these changes take effect at the next start: %s", ", ".join(keys))
+        self.metrics.reload_succeeded.set(1)
 
     async def run_until(self, stop: asyncio.Event) -> None:
         """Wait for the event. If a part of the controller dies, so does the whole, and loudly."""
@@ -82,8 +132,10 @@ class Controller:
 
     async def _start(self) -> None:
         settings, stack = self.settings, self._stack
+        self.security.check_exposure(settings.listen, settings.http)
+        tls = self.security.credentials is not None
         for address in (settings.listen, settings.http):
-            check_listen_address(address, tls=False, allow_insecure=settings.allow_insecure)
+            check_listen_address(address, tls=tls, allow_insecure=settings.allow_insecure)
         if settings.listen == settings.http and settings.http.port:
             raise BreathwatchError(f"--listen and --http cannot both be {settings.http}")
         stack.enter_context(exclusive_folder(self._data_dir))
@@ -91,44 +143,69 @@ class Controller:
             database.on_damage.append(self._damage.append)
             stack.push_async_callback(database.close)
         saved = await self.state.load()
-        self.fleet = Fleet(self.ward, await self.history.load_cursors())
+        self.fleet = Fleet(self.ward, await self.history.load_cursors(), self.security)
         self._open_outboxes(saved)
         self.ward.on_event += [self.state.record, *(outbox.add for outbox in self.outboxes)]
         self.ward.on_memory.append(self.state.save_memory)
         self.ward.on_reading.append(self.history.add)
-        metrics = Metrics(self.ward, self.outboxes)
         # Before any client can ask, or it would be told that there are no alarms.
         self.ward.restore(saved.alarms, saved.memories)
         self.ward.set_rooms(self._specs)
         self._report_faults()
         stack.push_async_callback(self._stop_working)
-        await self._serve(metrics)
+        await self._serve()
         _log.info(
-            "watching %d room(s), with %d open alarm(s); gRPC on %s, HTTP on http://%s",
-            *(len(self._specs), len(self.ward.alarms()), self.grpc_address, self.http_address),
+            "watching %d room(s), with %d open alarm(s); gRPC on %s, the board at %s; %s",
+            *(len(self._specs), len(self.ward.alarms()), self.grpc_address, self.board_url),
+            self.security.summary(),
         )
         self.ward.on_event.append(_log_event)
         self.fleet.match_ward()
         self._work(self._keep_time(), self.state.keep_writing(), self.history.keep_writing())
         self._work(*(outbox.keep_delivering() for outbox in self.outboxes))
+        self._work(self.security.keep_fresh(self._credentials_changed))
+        _systemd.notify_ready()
+        stack.callback(_systemd.notify_stopping)
+
+    def _credentials_changed(self, news: str) -> None:
+        _log.warning("%s", news)
+        if self.board:
+            self.board.certificate_hosts = self.security.certificate_hosts()
 
     def _open_outboxes(self, saved: SavedState) -> None:
-        for receiver in make_receivers(self.settings, self.ward, self.name):
+        peers = [Peer(address, self.security, self.name) for address in self.settings.peers]
+        for receiver in (*make_receivers(self.settings, self.ward, self.name), *peers):
             self._stack.push_async_callback(receiver.close)
             self.outboxes.append(Outbox(receiver, self.state, saved.outbox.pop(receiver.key, [])))
         for removed_receiver, events in saved.outbox.items():
             self.state.remove_from_outbox(removed_receiver, events)
 
-    async def _serve(self, metrics: Metrics) -> None:
-        service = ControllerService(self.ward, self.state, self.history)
+    async def _serve(self) -> None:
+        service = ControllerService(self.ward, self.state, self.history, self.actions)
         server = serve(
             self.settings.listen,
             SERVICE_NAME,
             lambda server: add_ControllerServiceServicer_to_server(service, server),
+            credentials=self.security.server_credentials(),
             allow_insecure=self.settings.allow_insecure,
+            interceptors=self.security.interceptors(ALLOWED_ROLES),
         )
         self.grpc_address = (await self._stack.enter_async_context(server)).address
-        http = serve_http(make_app(metrics), self.settings.http)
+        app = make_app(self.metrics, self.fleet, self.security)
+        self.board = Board(
+            self.settings.board,
+            self.settings.http,
+            self._data_dir,
+            self.name,
+            ward=self.ward,
+            state=self.state,
+            history=self.history,
+            fleet=self.fleet,
+            actions=self.actions,
+        )
+        self.board.certificate_hosts = self.security.certificate_hosts()
+        self.board.mount(app)
+        http = serve_http(app, self.settings.http, self.security)
         self.http_address = await self._stack.enter_async_context(http)
 
     def _work(self, *jobs: Coroutine[None, None, None]) -> None:
@@ -142,17 +219,22 @@ class Controller:
         await self.history.flush()
 
     async def _keep_time(self) -> None:
-        while True:
+        for count in itertools.count():
             await asyncio.sleep(TICK_S)
             self.ward.tick()
             self._report_faults()
+            # A dead node or disk is an alarm, which a restart would not cure.
+            if count % _TICKS_PER_WATCHDOG_FEED == 0 and self.fleet.all_running():
+                _systemd.feed_watchdog()
 
     def _report_faults(self) -> None:
-        tolerated_s = self.settings.alarms.delivery_failed_s
-        faults = [fault for outbox in self.outboxes if (fault := outbox.fault(tolerated_s))]
-        # An alarm from before a restart ends only once the receivers have been heard from.
-        if faults or all(outbox.known_good for outbox in self.outboxes):
-            self.ward.set_fault("delivery_failed", "; ".join(faults) or None)
+        tolerated_s = self._alarm_settings.delivery_failed_s
+        for rule, of_peers in (("delivery_failed", False), ("peer_offline", True)):
+            outboxes = [box for box in self.outboxes if isinstance(box.receiver, Peer) == of_peers]
+            faults = [fault for outbox in outboxes if (fault := outbox.fault(tolerated_s))]
+            # An alarm from before a restart ends only once the receivers have been heard from.
+            if faults or all(outbox.known_good for outbox in outboxes):
+                self.ward.set_fault(rule, "; ".join(faults) or None)
         if problems := [each.problem for each in self._databases if each.problem]:
             self._storage_failed_s = time.monotonic()
             self.ward.set_fault("storage_fault", "; ".join(problems))

@@ -28,6 +28,7 @@ ROOMS = (
     ("cell-3", "cell", "demo-apnea"),
     ("crib-1", "crib", "infant"),
 )
+_STOPS_BREATHING_S = 18
 _LOOPBACK = "127.0.0.1"
 _START_TIMEOUT_S = 90.0
 _STOP_TIMEOUT_S = 5.0
@@ -67,9 +68,10 @@ async def _show(settings: ControllerSettings, speed: float) -> None:
         usual = controller.grpc_address == ControllerSettings().listen
         where = "" if usual else f" --controller {controller.grpc_address}"
         footer = (
-            f"The occupant of cell-3 stops breathing {25 / speed:.0f} s after the start. "
-            "Ctrl-C ends the demo.\n"
-            f"Open http://{controller.http_address}/ (metrics at /metrics). To answer the alarm:\n"
+            f"The occupant of cell-3 stops breathing {_STOPS_BREATHING_S / speed:.0f} s after "
+            "the start. Ctrl-C ends the demo.\n"
+            f"The ward board is at {controller.board_url} (metrics at /metrics).\n"
+            "Answer the alarm there, or with:\n"
             f"  {_program('breathwatch-controller')} acknowledge cell-3{where}"
         )
         running = asyncio.create_task(controller.run_until(stop))
@@ -114,7 +116,7 @@ def _program(name: str) -> str:
 @contextlib.contextmanager
 def _node(room: str, profile: str, scene: str, address: Address, speed: float) -> Iterator[_Node]:
     command = [_program("breathwatch-node"), "run", "--source", f"sim:{scene}", "--room", room]
-    command += ["--listen", str(address), "--speed", str(speed)]
+    command += ["--listen", str(address), "--http", f"{_LOOPBACK}:0", "--speed", str(speed)]
     if profile == "crib":
         command += ["--subject", "infant"]
     with tempfile.TemporaryFile() as log:

@@ -4,13 +4,17 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Callable, Mapping
+import unicodedata
+from collections.abc import Mapping
 
 import grpc
 
-from breathwatch.connection import CHANNEL_OPTIONS
+from breathwatch._identity import Role, room_host
+from breathwatch._security import Security
+from breathwatch.connection import Address
 from breathwatch.v1 import node_pb2, node_pb2_grpc
 from controller.alarms.room import RoomSpec
+from controller.link import explain
 from controller.storage.history import Cursor
 from controller.ward import Ward
 
@@ -23,47 +27,70 @@ _SUBJECT_OF_PROFILE = {"cell": "adult", "crib": "infant"}
 _log = logging.getLogger(__name__)
 
 
-def plain_channel(spec: RoomSpec) -> grpc.aio.Channel:
+class _WrongRoomError(Exception):
+    """Its readings would send staff to the wrong door."""
+
+
+def _open_channel(spec: RoomSpec, security: Security) -> grpc.aio.Channel:
     assert spec.node is not None
-    return grpc.aio.insecure_channel(spec.node.target, CHANNEL_OPTIONS)
+    return security.open_channel(spec.node, room_host(spec.name))
 
 
 class Follower:
     """It raises no alarm itself: the ward notices when fresh readings stop."""
 
-    def __init__(self, spec: RoomSpec, ward: Ward, cursor: Cursor) -> None:
+    def __init__(self, spec: RoomSpec, ward: Ward, cursor: Cursor, security: Security) -> None:
         self.spec = spec
         self.cursor = cursor
         self.description: node_pb2.NodeDescription | None = None
         self._ward = ward
+        self._security = security
 
-    async def follow(self, open_channel: Callable[[RoomSpec], grpc.aio.Channel]) -> None:
+    async def follow(self) -> None:
         while True:
             try:
-                async with open_channel(self.spec) as channel:
-                    await self._follow_until_lagging(channel)
+                async with _open_channel(self.spec, self._security) as channel:
+                    await self._follow_on(channel)
             except Exception:
                 # One node's oddity must not stop the watch on the other rooms.
                 _log.exception("%s: the link failed", self.spec.name)
                 await asyncio.sleep(_ANSWER_TIMEOUT_S)
 
-    async def _follow_until_lagging(self, channel: grpc.aio.Channel) -> None:
-        stub = node_pb2_grpc.NodeServiceStub(channel)
-        while True:
-            try:
-                await self._describe(stub)
-                if await self._stream_lags(stub):
+    async def _follow_on(self, channel: grpc.aio.Channel) -> None:
+        """Until a new channel is due: this one lags, or has failed on an old certificate."""
+        stub, credentials = node_pb2_grpc.NodeServiceStub(channel), self._security.credentials
+        ready: asyncio.Task[None] | None = None
+        try:
+            while credentials is self._security.credentials:
+                if (problem := await self._follow_once(stub)) is None:
                     return
-                problem = "ended the stream"
-            except grpc.aio.AioRpcError as error:
-                problem = _explain(error)
-            self._ward.set_link_problem(self.spec.name, f"{self.spec.node} {problem}")
-            await asyncio.sleep(_RETRY_S)
-            await channel.channel_ready()
+                self._ward.set_link_problem(self.spec.name, f"{self.spec.node} {problem}")
+                await asyncio.sleep(_RETRY_S)
+                # gRPC keeps a cancelled wait until the state changes, so one serves every retry.
+                if ready is None or ready.done():
+                    ready = asyncio.create_task(channel.channel_ready())
+                await asyncio.wait([ready], timeout=_ANSWER_TIMEOUT_S)
+        finally:
+            if ready is not None:
+                ready.cancel()
+
+    async def _follow_once(self, stub: "node_pb2_grpc.NodeServiceAsyncStub") -> str | None:
+        """Why the readings stopped, or None if they lag."""
+        try:
+            await self._describe(stub)
+            return None if await self._stream_lags(stub) else "ended the stream"
+        except _WrongRoomError as error:
+            return f"is the node of {error}"
+        except grpc.aio.AioRpcError as error:
+            return explain(error, self._security, Role.NODE, "this room")
 
     async def _describe(self, stub: "node_pb2_grpc.NodeServiceAsyncStub") -> None:
         request = node_pb2.GetDescriptionRequest()
         description = (await stub.GetDescription(request, timeout=_ANSWER_TIMEOUT_S)).description
+        # With TLS the handshake has proved the room. Without, this still finds crossed addresses.
+        if unicodedata.normalize("NFC", description.room.strip()) not in ("", self.spec.name):
+            self.description = None
+            raise _WrongRoomError(f"{description.room!r:.120}")
         subject, profile = description.subject, self.spec.profile
         if self.description is None and subject not in ("", _SUBJECT_OF_PROFILE[profile]):
             _log.warning("%s is a %s, but its node expects an %s", self.spec.name, profile, subject)
@@ -95,32 +122,34 @@ class Follower:
         return False
 
 
-def _explain(error: grpc.aio.AioRpcError) -> str:
-    if error.code() == grpc.StatusCode.UNIMPLEMENTED:
-        return "is not a breathwatch node"
-    if error.code() == grpc.StatusCode.DEADLINE_EXCEEDED:
-        return "does not answer"
-    if error.code() == grpc.StatusCode.UNAVAILABLE:
-        refused = "Connection refused" in (error.details() or "")
-        return "refuses the connection" if refused else "cannot be reached"
-    return f"says: {error.details()}"
-
-
 class Fleet:
     """The followers of all rooms."""
 
-    def __init__(
-        self,
-        ward: Ward,
-        cursors: Mapping[str, Cursor],
-        open_channel: Callable[[RoomSpec], grpc.aio.Channel] = plain_channel,
-    ) -> None:
+    def __init__(self, ward: Ward, cursors: Mapping[str, Cursor], security: Security) -> None:
         self.followers: dict[str, Follower] = {}
         self._ward = ward
         self._saved_cursors = dict(cursors)
-        self._open_channel = open_channel
+        self._security = security
         self._tasks: dict[str, asyncio.Task[None]] = {}
         self._stopping: set[asyncio.Task[None]] = set()
+
+    def open_channel(self, spec: RoomSpec) -> grpc.aio.Channel:
+        """With TLS, it connects to nothing but this room's node."""
+        return _open_channel(spec, self._security)
+
+    def all_running(self) -> bool:
+        return not any(task.done() for task in self._tasks.values())
+
+    def metrics_targets(self) -> list[dict[str, object]]:
+        """The nodes' own /metrics, in the form of Prometheus's HTTP service discovery."""
+        targets: list[dict[str, object]] = []
+        for follower in self.followers.values():
+            spec, description = follower.spec, follower.description
+            if spec.node and description and 0 < description.metrics_port < 2**16:
+                labels = {"room": spec.name, "wing": spec.wing, "__scheme__": self._security.scheme}
+                address = Address(spec.node.host, description.metrics_port)
+                targets.append({"targets": [str(address)], "labels": labels})
+        return targets
 
     def match_ward(self) -> None:
         """Follow the ward's rooms. A link whose address has not changed is left alone."""
@@ -133,8 +162,8 @@ class Fleet:
         for name, spec in specs.items():
             if name not in self.followers:
                 cursor = self._saved_cursors.pop(name, Cursor())
-                follower = self.followers[name] = Follower(spec, self._ward, cursor)
-                self._tasks[name] = asyncio.create_task(follower.follow(self._open_channel))
+                follower = self.followers[name] = Follower(spec, self._ward, cursor, self._security)
+                self._tasks[name] = asyncio.create_task(follower.follow())
 
     async def close(self) -> None:
         for name in list(self.followers):

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
@@ -32,11 +32,19 @@ def _gauge(name: str, about: str, *labels: str) -> GaugeMetricFamily:
 class Metrics:
     """Counts events as they happen, and takes a snapshot of the rest for each scrape."""
 
-    def __init__(self, ward: Ward, outboxes: Sequence[Outbox]) -> None:
+    def __init__(self, ward: Ward, outboxes: Sequence[Outbox], *others: Collector) -> None:
         self._ward = ward
         self._outboxes = outboxes
         self._totals = CollectorRegistry()
         ProcessCollector(registry=self._totals)
+        for collector in others:
+            self._totals.register(collector)
+        self.reload_succeeded = Gauge(
+            "breathwatch_config_last_reload_successful",
+            "0 if the last reload was refused, so that older settings are running.",
+            registry=self._totals,
+        )
+        self.reload_succeeded.set(1)
         # No room label: a removed room must leave no series behind.
         self._events = Counter(
             "breathwatch_alarm_events",
@@ -53,7 +61,8 @@ class Metrics:
         )
         # A series that starts at 1 shows no increase, so the ones that are charted start at 0.
         for rule in RULES.values():
-            self._events.labels(rule.name, "raised")
+            for transition in ("raised", "acknowledged", "escalated", "missed"):
+                self._events.labels(rule.name, transition)
             self._response.labels(word(alarm_pb2.Priority, rule.priority))
         ward.on_event.append(self._count)
 
@@ -62,7 +71,7 @@ class Metrics:
         return _Snapshot(self._ward, self._outboxes, self._totals)
 
     def _count(self, event: alarm_pb2.AlarmEvent) -> None:
-        if not event.rule:
+        if event.rule not in RULES:
             return
         self._events.labels(event.rule, word(alarm_pb2.Transition, event.transition)).inc()
         answer = (event.transition, event.alarm.acknowledgements)

@@ -3,15 +3,18 @@
 import asyncio
 import contextlib
 from collections import Counter
-from collections.abc import AsyncIterator, Callable
-from typing import Any
+from collections.abc import AsyncIterator
 
 import grpc
 
+from breathwatch._access import Context, caller_of
+from breathwatch._identity import READERS, Role
 from breathwatch.v1 import controller_pb2 as pb
 from breathwatch.v1 import controller_pb2_grpc
 from breathwatch.v1.alarm_pb2 import AlarmEvent
+from controller.actions import Actions
 from controller.alarms.refusals import InvalidError, NotFoundError, NotNowError
+from controller.relay import Relay
 from controller.storage.database import StorageError
 from controller.storage.history import HistoryStore
 from controller.storage.query import Span
@@ -28,14 +31,18 @@ _CODES: dict[type[Exception], grpc.StatusCode] = {
     NotNowError: grpc.StatusCode.FAILED_PRECONDITION,
     StorageError: grpc.StatusCode.UNAVAILABLE,
 }
+_READS = ("ListRooms", "WatchRooms", "ListAlarms", "WatchAlarms", "ExportHistory", "ExportAudit")
+_ACTIONS = ("AcknowledgeAlarm", "ResolveAlarm", "PauseRoom", "ResumeRoom", "DeclareRoomEmpty")
+ALLOWED_ROLES = {
+    **dict.fromkeys(_READS, READERS),
+    **dict.fromkeys(_ACTIONS, frozenset({Role.OPERATOR})),
+    "RelayAction": frozenset({Role.CONTROLLER}),
+}
 
-Context = grpc.aio.ServicerContext[Any, Any]
-# Gives the name for the audit trail, from the call and the name that the request states.
-Identify = Callable[[Context, str], str]
 
-
-def stated_name(_context: Context, name: str) -> str:
-    return name
+def _name(context: Context, stated: str) -> str:
+    """The name for the audit trail: the certificate's, if there is one."""
+    return caller.identity.name if (caller := caller_of(context)) else stated
 
 
 @contextlib.asynccontextmanager
@@ -48,12 +55,13 @@ async def _status_codes(context: Context) -> AsyncIterator[None]:
 
 class ControllerService(controller_pb2_grpc.ControllerServiceServicer):
     def __init__(
-        self, ward: Ward, state: StateStore, history: HistoryStore, identify: Identify = stated_name
+        self, ward: Ward, state: StateStore, history: HistoryStore, actions: Actions
     ) -> None:
         self._ward = ward
         self._state = state
         self._history = history
-        self._identify = identify
+        self._actions = actions
+        self._relay = Relay(ward)
         self._streams: Counter[str] = Counter()
 
     async def ListRooms(
@@ -103,43 +111,55 @@ class ControllerService(controller_pb2_grpc.ControllerServiceServicer):
         self, request: pb.AcknowledgeAlarmRequest, context: Context
     ) -> pb.AcknowledgeAlarmResponse:
         async with _status_codes(context):
-            operator = self._identify(context, request.operator)
-            alarm = self._ward.acknowledge(request.alarm_id, operator, request.occurrence)
-        return pb.AcknowledgeAlarmResponse(alarm=alarm, stored=await self._state.confirm())
+            alarm, stored = await self._actions.acknowledge(
+                request.alarm_id, _name(context, request.operator), request.occurrence
+            )
+        return pb.AcknowledgeAlarmResponse(alarm=alarm, stored=stored)
 
     async def ResolveAlarm(
         self, request: pb.ResolveAlarmRequest, context: Context
     ) -> pb.ResolveAlarmResponse:
         async with _status_codes(context):
-            operator = self._identify(context, request.operator)
-            alarm = self._ward.resolve(request.alarm_id, operator, request.note, request.occurrence)
-        return pb.ResolveAlarmResponse(alarm=alarm, stored=await self._state.confirm())
+            alarm, stored = await self._actions.resolve(
+                request.alarm_id, _name(context, request.operator), request.note, request.occurrence
+            )
+        return pb.ResolveAlarmResponse(alarm=alarm, stored=stored)
 
     async def PauseRoom(
         self, request: pb.PauseRoomRequest, context: Context
     ) -> pb.PauseRoomResponse:
         async with _status_codes(context):
-            operator = self._identify(context, request.operator)
-            self._ward.pause(request.room, operator, request.reason, request.duration_s)
-        room = self._ward.room(request.room)
-        return pb.PauseRoomResponse(room=room, stored=await self._state.confirm())
+            room, stored = await self._actions.pause(
+                request.room, _name(context, request.operator), request.reason, request.duration_s
+            )
+        return pb.PauseRoomResponse(room=room, stored=stored)
 
     async def ResumeRoom(
         self, request: pb.ResumeRoomRequest, context: Context
     ) -> pb.ResumeRoomResponse:
         async with _status_codes(context):
-            self._ward.resume(request.room, self._identify(context, request.operator))
-        room = self._ward.room(request.room)
-        return pb.ResumeRoomResponse(room=room, stored=await self._state.confirm())
+            room, stored = await self._actions.resume(
+                request.room, _name(context, request.operator)
+            )
+        return pb.ResumeRoomResponse(room=room, stored=stored)
 
     async def DeclareRoomEmpty(
         self, request: pb.DeclareRoomEmptyRequest, context: Context
     ) -> pb.DeclareRoomEmptyResponse:
         async with _status_codes(context):
-            operator = self._identify(context, request.operator)
-            self._ward.declare_empty(request.room, operator, request.note)
-        room = self._ward.room(request.room)
-        return pb.DeclareRoomEmptyResponse(room=room, stored=await self._state.confirm())
+            room, stored = await self._actions.declare_empty(
+                request.room, _name(context, request.operator), request.note
+            )
+        return pb.DeclareRoomEmptyResponse(room=room, stored=stored)
+
+    async def RelayAction(
+        self, request: pb.RelayActionRequest, context: Context
+    ) -> pb.RelayActionResponse:
+        if request.HasField("event"):
+            age_s = request.age_s if request.HasField("age_s") else None
+            async with _status_codes(context):
+                self._relay.take(request.event, age_s, _name(context, request.controller))
+        return pb.RelayActionResponse()
 
     async def ExportHistory(
         self, request: pb.ExportHistoryRequest, context: Context

@@ -1,7 +1,7 @@
 """The controller's settings file, and the rooms that it and the flags describe."""
 
-from collections import Counter
-from collections.abc import Mapping
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Self
 from urllib.parse import urlsplit
@@ -11,25 +11,35 @@ from pydantic import (
     Field,
     SecretStr,
     StringConstraints,
-    ValidationInfo,
     field_validator,
     model_validator,
 )
 
-from breathwatch._settings import AddressSetting, Settings, check_settings, load_settings
+from breathwatch._security import SecuritySettings
+from breathwatch._settings import (
+    AddressSetting,
+    MistakeAt,
+    PathSetting,
+    Settings,
+    check_settings,
+    load_settings,
+)
 from breathwatch.connection import Address
 from breathwatch.errors import BreathwatchError
 from controller.alarms.lifecycle import Timing
 from controller.alarms.room import RoomSpec
 from controller.alarms.thresholds import PROFILES, Profile, Thresholds
+from controller.board.settings import BoardSettings
+from controller.room_sheet import read_room_sheet
 
 MAX_ROOMS = 10_000
+MAX_PEERS = 4
 
 
 def _no_control_characters(text: str) -> str:
     if any(ord(each) < 32 or 127 <= ord(each) < 160 for each in text):
         raise ValueError(f"{text!r} holds a control character")
-    return text
+    return unicodedata.normalize("NFC", text)
 
 
 def _http_url(url: str) -> str:
@@ -39,8 +49,12 @@ def _http_url(url: str) -> str:
     return parts.geturl()
 
 
-def _beside_settings(path: Path, info: ValidationInfo) -> Path:
-    return Path((info.context or {}).get("folder", ""), path.expanduser())
+def _code_page(name: str) -> str:
+    try:
+        b"a".decode(name, "ignore")
+    except (LookupError, ValueError):
+        raise ValueError(f"{name!r:.40} is not an encoding, such as windows-1250") from None
+    return name
 
 
 _Label = Annotated[
@@ -51,8 +65,6 @@ _Label = Annotated[
 ]
 _Url = Annotated[str, AfterValidator(_http_url)]
 _Topic = Annotated[str, StringConstraints(pattern=r"^[\w-]+(/[\w-]+)*$")]
-# A relative path is taken from the folder of the settings file.
-PathSetting = Annotated[Path, AfterValidator(_beside_settings)]
 
 
 class RoomSettings(Settings):
@@ -117,15 +129,18 @@ class MqttSettings(Settings):
     interval_s: float = Field(default=5, ge=1, le=60)
 
 
-class ControllerSettings(Settings):
+class ControllerSettings(SecuritySettings):
     name: _Label = ""
     listen: AddressSetting = Address("127.0.0.1", 50050)
     http: AddressSetting = Address("127.0.0.1", 8080)
-    allow_insecure: bool = False
+    peers: tuple[AddressSetting, ...] = Field(default=(), max_length=MAX_PEERS)
     data_dir: PathSetting | None = None
     profile: Profile | None = None
     profiles: dict[Profile, Thresholds] = Field(default_factory=dict)
     rooms: tuple[RoomSettings, ...] = Field(default=(), max_length=MAX_ROOMS)
+    rooms_file: PathSetting | None = None
+    rooms_encoding: Annotated[str, AfterValidator(_code_page)] | None = None
+    board: BoardSettings = BoardSettings()
     alarms: AlarmSettings = AlarmSettings()
     history: HistorySettings = HistorySettings()
     alertmanager: AlertmanagerSettings = AlertmanagerSettings()
@@ -134,24 +149,28 @@ class ControllerSettings(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        for what, values in (
-            ("rooms have the name", [room.name for room in self.rooms]),
-            ("rooms have the node", [str(room.node) for room in self.rooms]),
-            ("Alertmanagers have the host", list(self.alertmanager.urls)),
-            ("webhooks have the host", [webhook.url for webhook in self.webhooks]),
-        ):
-            for value, count in Counter(values).items():
-                if count > 1:
-                    shown = url_host(value) if what.endswith("host") else value
-                    raise ValueError(f"{count} {what} {shown!r}")
+        _require_unique("rooms have the name", [room.name for room in self.rooms], "rooms")
+        _require_unique("rooms have the node", [str(r.node).lower() for r in self.rooms], "rooms")
+        _require_unique("peers have the address", list(map(str, self.peers)), "peers")
+        urls = [webhook.url for webhook in self.webhooks]
+        _require_unique("webhooks have the host", urls, "webhooks", url_host)
+        urls = list(self.alertmanager.urls)
+        _require_unique("Alertmanagers have the host", urls, "alertmanager", url_host)
         for profile in self.profiles:
-            self.thresholds_of(profile)
-        for room in self.rooms:
-            if profile_name := room.profile or self.profile:
-                self._spec(room, profile_name)
-        for webhook in self.webhooks:
+            try:
+                self.thresholds_of(profile)
+            except ValueError as error:
+                raise MistakeAt(str(error), "profiles", profile) from None
+        for index, room in enumerate(self.rooms):
+            try:
+                if profile_name := room.profile or self.profile:
+                    self._spec(room, profile_name)
+            except ValueError as error:
+                raise MistakeAt(str(error), "rooms", index) from None
+        for index, webhook in enumerate(self.webhooks):
             if webhook.from_tier > len(self.alarms.escalate_after_s):
-                raise ValueError(f"from_tier {webhook.from_tier} is beyond alarms.escalate_after_s")
+                cause = f"from_tier {webhook.from_tier} is beyond alarms.escalate_after_s"
+                raise MistakeAt(cause, "webhooks", index, "from_tier")
         return self
 
     def thresholds_of(self, profile: str) -> Thresholds:
@@ -186,10 +205,53 @@ def url_host(url: str) -> str:
     return urlsplit(url).netloc.rpartition("@")[2]
 
 
-def read_settings(path: Path | None, flags: Mapping[str, object]) -> ControllerSettings:
-    """The file, if any, under the flags that were given. Rooms from flags join the file's."""
+def _require_unique(
+    what: str, values: Sequence[str], key: str, shown: Callable[[str], str] = str
+) -> None:
+    seen = set()
+    for index, value in enumerate(values):
+        if value in seen:
+            raise MistakeAt(f"{values.count(value)} {what} {shown(value)!r}", key, index)
+        seen.add(value)
+
+
+def _ignore(_notice: str) -> None:
+    pass
+
+
+def read_settings(
+    path: Path | None, flags: Mapping[str, object], notify: Callable[[str], None] = _ignore
+) -> ControllerSettings:
+    """The file, if any, under the flags that were given. The rooms of all sources are joined.
+
+    `notify` is told what was assumed or passed over in the room list.
+    """
     settings = load_settings(path, ControllerSettings) if path else ControllerSettings()
     values = dict(settings) | {key: value for key, value in flags.items() if value is not None}
     if isinstance(extra_rooms := flags.get("rooms"), list):
         values["rooms"] = [*settings.rooms, *extra_rooms]
-    return check_settings(values, ControllerSettings)
+    settings = check_settings(values, ControllerSettings)
+    if settings.rooms_file is None:
+        return settings
+    sheet = read_room_sheet(settings.rooms_file, settings.rooms_encoding)
+    for notice in sheet.notices:
+        notify(notice)
+    lines = {index: line for index, (line, _) in enumerate(sheet.rooms, len(settings.rooms))}
+
+    def place(location: Sequence[str | int]) -> str:
+        line = next((lines.get(part) for part in location if isinstance(part, int)), None)
+        return f"{settings.rooms_file}, line {line}" if line else str(settings.rooms_file)
+
+    rooms = [*settings.rooms, *(room for _, room in sheet.rooms)]
+    return check_settings(dict(settings) | {"rooms": rooms}, ControllerSettings, place)
+
+
+def is_room_list(path: Path) -> bool:
+    return path.suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+
+
+def read_any(path: Path, notify: Callable[[str], None] = _ignore) -> ControllerSettings:
+    """A settings file, or a room list by itself."""
+    if is_room_list(path):
+        return read_settings(None, {"rooms_file": path}, notify)
+    return read_settings(path, {}, notify)

@@ -4,9 +4,10 @@ It does no I/O and is not thread-safe: call it from the event loop. Listeners ar
 turn and must only queue their work.
 """
 
+import contextlib
 import secrets
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from breathwatch.v1 import alarm_pb2, controller_pb2, reading_pb2
@@ -61,6 +62,7 @@ class Ward:
         self._remembered: dict[str, RoomMemory] = {}
         self._ticked_s = clock().monotonic_s
         self._stalled_until_s = float("-inf")
+        self._relayed_by = ""
 
     # Set-up
 
@@ -162,7 +164,29 @@ class Ward:
         room.declare_empty(_name(operator), note, self.clock())
         self._remember(room)
 
+    @contextlib.contextmanager
+    def relayed_by(self, peer: str) -> Iterator[None]:
+        """Actions within the block were taken at this peer, and their events say so."""
+        self._relayed_by = peer
+        try:
+            yield
+        finally:
+            self._relayed_by = ""
+
+    def record(self, event: AlarmEvent) -> None:
+        """Add something that changed no alarm to the audit trail."""
+        self._book.record(event, self.clock())
+
     # What there is to see
+
+    def has_stalled(self) -> bool:
+        """Whether the controller has just stood still, so that what it reads now may be old."""
+        now_s = self.clock().monotonic_s
+        return now_s - self._ticked_s > _STALL_S or now_s < self._stalled_until_s
+
+    def boot_id(self, name: str) -> str:
+        """Of the room's latest reading, however old. Empty if there has been none."""
+        return self._room(name).facts.reading.boot_id
 
     def specs(self) -> list[RoomSpec]:
         return [room.spec for room in self._rooms.values()]
@@ -228,6 +252,9 @@ class Ward:
     def _publish(self, event: alarm_pb2.AlarmEvent) -> None:
         if room := self._rooms.get(event.room):
             event.elapsed_s = room.facts.reading.elapsed_s
+            event.boot_id = room.facts.reading.boot_id
+        if event.operator:
+            event.relayed_by = self._relayed_by
         for listener in self.on_event:
             listener(event)
 

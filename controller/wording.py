@@ -49,6 +49,8 @@ def describe_event(event: AlarmEvent) -> str:
     line = f"{subject}: {word(Transition, event.transition).replace('_', ' ')}"
     if event.operator:
         line += f" by {event.operator}"
+    if event.relayed_by:
+        line += f" at {event.relayed_by}"
     if event.priority:
         line += f", {word(Priority, event.priority)} priority"
     line += f" ({event.message})"

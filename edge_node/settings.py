@@ -7,9 +7,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
+from breathwatch._security import SecuritySettings
 from breathwatch._settings import AddressSetting, Settings, check_settings, load_settings
 from breathwatch.connection import Address
 from breathwatch.errors import BreathwatchError
+from edge_node.camera.settings import CameraSettings
 from edge_node.commands.options import RoomFlags, area_name
 from edge_node.recorder.settings import RecordingSettings
 from edge_node.recordings import FileFacts
@@ -63,12 +65,11 @@ class FileSettings(Settings):
         return FileFacts(**self.model_dump())
 
 
-class NodeSettings(Settings):
+class NodeSettings(SecuritySettings):
     room: Annotated[str, Field(coerce_numbers_to_str=True)] = ""
     source: str | None = None
     listen: AddressSetting = DEFAULT_LISTEN
     http: AddressSetting | None = None
-    allow_insecure: bool = False
     # Slower than this, a controller would take the node for dead between two readings.
     speed: float = Field(default=1, ge=0.5, le=MAX_SPEED)
     loop: bool = False
@@ -84,6 +85,7 @@ class NodeSettings(Settings):
 
     file: FileSettings = FileSettings()
     sensor: SensorSettings = SensorSettings()
+    camera: CameraSettings = CameraSettings()
     recording: RecordingSettings = RecordingSettings()
 
     @field_validator("source")

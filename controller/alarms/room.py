@@ -158,7 +158,7 @@ class RoomWatch:
         self.pause = Pause(operator, reason, now.unix_s or 0.0, duration_s)
         self.pause_ends_s = now.monotonic_s + duration_s
         message = f"Paused for {duration_s / 60:.3g} min"
-        self._record(pb.TRANSITION_ROOM_PAUSED, message, now, operator, reason)
+        self._record(pb.TRANSITION_ROOM_PAUSED, message, now, operator, reason, duration_s)
         for alarm in list(self._book.of_room(self.spec.name).values()):
             if not alarm.header.latching:
                 self._book.cause_gone(alarm, now, "The room was paused")
@@ -249,6 +249,7 @@ class RoomWatch:
         now: Instant,
         operator: str = "",
         note: str = "",
+        duration_s: float = 0.0,
     ) -> None:
         event = pb.AlarmEvent(
             transition=transition,
@@ -256,5 +257,6 @@ class RoomWatch:
             message=message,
             operator=operator,
             note=note,
+            duration_s=duration_s,
         )
         self._book.record(event, now)

@@ -207,6 +207,13 @@ CONTROLLER_RULES = (
         technical=True,
     ),
     Rule(
+        "peer_offline",
+        PRIORITY_LOW,
+        "A controller in `peers` cannot be reached, or refuses this one",
+        "A peer controller is lost, so what is done here does not reach it",
+        technical=True,
+    ),
+    Rule(
         "storage_fault",
         PRIORITY_MEDIUM,
         "A database cannot be written, as on a full disk",

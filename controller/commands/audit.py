@@ -27,6 +27,7 @@ _HEADER = (
     "occurrence",
     "tier",
     "elapsed_s",
+    "relayed_by",
 )
 
 
@@ -58,6 +59,7 @@ def command(
             event.message,
             *((alarm.id, alarm.occurrence, alarm.tier) if alarm.id else (None, None, None)),
             event.elapsed_s,
+            event.relayed_by,
         ]
 
     exporting.check_span(since, until)

@@ -5,10 +5,12 @@ from __future__ import annotations
 import functools
 import getpass
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
+from breathwatch._cli import tls_dir_option
 from breathwatch._text import printable
 from breathwatch.errors import BreathwatchError
 
@@ -34,11 +36,14 @@ def with_client(function: Callable[..., None]) -> Callable[..., None]:
         show_default=True,
         help="The controller's gRPC address.",
     )
+    @tls_dir_option
     @functools.wraps(function)
-    def connected(controller: str, address: str | None = None, **options: Any) -> None:
+    def connected(
+        controller: str, tls_dir: Path | None, address: str | None = None, **options: Any
+    ) -> None:
         from breathwatch.client import ControllerClient
 
-        with ControllerClient(address or controller) as client:
+        with ControllerClient(address or controller, tls_dir=tls_dir) as client:
             function(client=client, **options)
 
     return connected
@@ -65,7 +70,7 @@ operator_option = click.option(
     show_envvar=True,
     default=_login_name,
     callback=valid_text,
-    help="Your name, for the audit trail.  [default: your login name]",
+    help="Your name for the audit trail, unless a certificate gives it.  [default: your login]",
 )
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 room_option = click.option(

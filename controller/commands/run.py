@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from breathwatch._cli import security_options
 from breathwatch.errors import BreathwatchError
 from controller.commands.options import DEFAULT_ADDRESS
 
@@ -23,6 +24,7 @@ from controller.commands.options import DEFAULT_ADDRESS
     help="A room and its node. Repeat for more.",
 )
 @click.argument("more_nodes", metavar="[ROOM=HOST:PORT]...", nargs=-1)
+@click.option("--rooms", "rooms_file", metavar="FILE", help="A CSV of rooms and their nodes.")
 @click.option(
     "--profile",
     type=click.Choice(["cell", "crib"], case_sensitive=False),
@@ -33,28 +35,42 @@ from controller.commands.options import DEFAULT_ADDRESS
 )
 @click.option("--http", metavar="HOST:PORT", help="Serve HTTP here.  [default: 127.0.0.1:8080]")
 @click.option("--data-dir", metavar="DIR", help="Keep alarms, the audit trail and history here.")
-@click.option(
-    "--allow-insecure", is_flag=True, default=None, help="Listen beyond loopback without TLS."
-)
+@security_options
 def command(
     config: Path | None, nodes: tuple[str, ...], more_nodes: tuple[str, ...], **flags: object
 ) -> None:
-    """Follow the nodes, raise alarms, and serve gRPC and HTTP, until Ctrl-C or SIGTERM."""
+    """Follow the nodes, raise alarms, and serve gRPC and HTTP, until Ctrl-C or SIGTERM.
+
+    SIGHUP reads the settings and the room list again.
+    """
+    import signal
+
+    # Until the handler is in place, a reload would kill the process.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
     import asyncio
+    import logging
 
     from breathwatch._server import stop_on_signals
     from controller.app import Controller
     from controller.log import logging_to_stderr
-    from controller.settings import read_settings
+    from controller.settings import ControllerSettings, read_settings
 
-    rooms = [_room(text) for text in (*nodes, *more_nodes)]
-    settings = read_settings(config, {**flags, "rooms": rooms})
-    if not settings.rooms:
-        raise BreathwatchError("there is no room to watch: pass --node ROOM=HOST:PORT or --config")
+    flags["rooms"] = [_room(text) for text in (*nodes, *more_nodes)]
+
+    def read() -> ControllerSettings:
+        settings = read_settings(config, flags, logging.getLogger("controller").info)
+        if not settings.rooms:
+            raise BreathwatchError(
+                "there is no room to watch: pass --node ROOM=HOST:PORT, --rooms or --config"
+            )
+        return settings
 
     async def run() -> None:
-        stop = stop_on_signals()
-        async with Controller(settings) as controller:
+        stop, reload_asked = stop_on_signals(), asyncio.Event()
+        asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, reload_asked.set)
+        async with Controller(read()) as controller:
+            controller.reload_on(reload_asked, read)
             await controller.run_until(stop)
 
     _allow_many_sockets()

@@ -14,6 +14,7 @@ from edge_node.commands.options import RoomFlags
 def command(file: Path | None, config: Path | None) -> None:
     """Check a settings file and show what it sets. It is safe beside a running node."""
     from breathwatch._text import printable
+    from edge_node.service.security import secure
     from edge_node.service.startup import prepare
     from edge_node.service.wording import describe_source, tabulate
     from edge_node.settings import load_node_settings
@@ -24,21 +25,20 @@ def command(file: Path | None, config: Path | None) -> None:
     settings = load_node_settings(path)
     try:
         source, setup = prepare(settings, RoomFlags())
-        for address in (settings.listen, settings.http):
-            if address and not (address.is_loopback or settings.allow_insecure):
-                raise BreathwatchError(
-                    f"will not listen on {address} without TLS: listen on 127.0.0.1, "
-                    "or set allow_insecure = true"
-                )
+        security, room = secure(settings)
+        if problem := security.expiry_problem():
+            raise BreathwatchError(problem)
     except BreathwatchError as error:
         raise BreathwatchError(f"{path}: {error}") from None
     recording = settings.recording
     areas = [f"{area.name} {area.near_m:g} to {area.far_m:g} m" for area in setup.areas]
     rows = {
-        "Room": settings.room,
+        "Room": room,
         "Source": describe_source(source.identity),
+        "Camera": settings.camera.source or "off",
         "Listen": str(settings.listen),
         "Metrics": str(settings.http or "off"),
+        "Security": security.summary(),
         "Set-up": f"{setup.subject}, method {setup.method}, tracker {setup.tracker}",
         "Areas": ", ".join(areas) or "none marked",
         "Recording": f"{recording.keep} in {recording.directory}" if recording.directory else "off",

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from breathwatch._cli import security_options
 from edge_node.commands.options import RoomFlags, file_options, room_options
 from edge_node.recordings import FileFacts
 
@@ -18,12 +19,20 @@ _PATH = click.Path(path_type=Path)
     metavar="SOURCE",
     help="A recording, sim:SCENE, xethru:PORT, xethru-mc:PORT, acconeer:PORT or cw:PORT.",
 )
+@click.option(
+    "--camera",
+    metavar="SOURCE",
+    help="Fuse a camera's breathing rate: v4l2:DEVICE, realsense:[SERIAL] or a file.",
+)
 @click.option("--listen", metavar="HOST:PORT", help="Serve gRPC here.  [default: 127.0.0.1:50051]")
 @click.option("--http", metavar="HOST:PORT", help="Serve the node's own /metrics here.")
+@security_options
 @click.option(
-    "--allow-insecure", is_flag=True, default=None, help="Listen beyond loopback without TLS."
+    "--room",
+    "room_name",
+    metavar="NAME",
+    help="The room that it watches.  [default: its certificate's]",
 )
-@click.option("--room", "room_name", metavar="NAME", help="The name that the node gives itself.")
 @click.option("--speed", type=float, metavar="N", help="Play a file or scene N times as fast.")
 @click.option("--loop", is_flag=True, default=None, help="Play a file again and again.")
 @click.option("--record-dir", type=_PATH, metavar="DIR", help="Keep raw frames here.")
@@ -36,6 +45,7 @@ _PATH = click.Path(path_type=Path)
 @file_options
 def command(
     config: Path | None,
+    camera: str | None,
     room_name: str | None,
     record_dir: Path | None,
     record_keep: str | None,
@@ -51,5 +61,6 @@ def command(
     from edge_node.settings import load_node_settings
 
     flags |= {"room": room_name, "recording": {"directory": record_dir, "keep": record_keep}}
+    flags["camera"] = {"source": camera}
     settings = load_node_settings(config).overridden(flags).with_facts(facts)
     asyncio.run(Node(settings, *prepare(settings, room)).run())

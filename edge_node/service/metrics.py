@@ -1,17 +1,13 @@
 """The node's own /metrics: how the sensor and the process fare. No vital sign is among them."""
 
-import contextlib
 from collections import deque
 from collections.abc import Iterator
 
 import numpy as np
-from prometheus_client import CollectorRegistry, ProcessCollector, start_http_server
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from breathwatch import __version__
-from breathwatch.connection import Address
-from breathwatch.errors import BreathwatchError
 from breathwatch.v1 import reading_pb2
 from edge_node.frames import Frames
 from edge_node.service.servicer import NodeServicer
@@ -95,20 +91,3 @@ class NodeCollector(Collector):
         for name, about, value in gauges:
             if value is not None:
                 yield GaugeMetricFamily(f"breathwatch_node_{name}", about, value=value)
-
-
-@contextlib.contextmanager
-def serving_metrics(address: Address, collector: NodeCollector) -> Iterator[Address]:
-    """Serve until the block ends. It yields the address with the real port."""
-    registry = CollectorRegistry()
-    registry.register(collector)
-    ProcessCollector(registry=registry)
-    try:
-        server, _ = start_http_server(address.port, address.host, registry)
-    except OSError as error:
-        raise BreathwatchError(f"cannot listen on {address}: {error.strerror}") from None
-    try:
-        yield Address(address.host, server.server_port)
-    finally:
-        server.shutdown()
-        server.server_close()

@@ -15,9 +15,11 @@ from breathwatch.v1 import node_pb2, node_pb2_grpc, reading_pb2
 from edge_node.recorder.recorder import Recorder
 from edge_node.room.pipeline import Second
 from edge_node.room.setup import RoomSetup
-from edge_node.service.metrics import NodeCollector, serving_metrics
+from edge_node.service.metrics import NodeCollector
+from edge_node.service.metrics_server import serving_metrics
 from edge_node.service.runner import Runner
-from edge_node.service.servicer import SERVICE_NAME, NodeServicer
+from edge_node.service.security import secure
+from edge_node.service.servicer import ALLOWED_ROLES, SERVICE_NAME, NodeServicer
 from edge_node.service.wording import describe_sensor
 from edge_node.settings import NodeSettings
 from edge_node.sources.base import Source
@@ -30,6 +32,7 @@ _STDOUT = 1
 class Node:
     def __init__(self, settings: NodeSettings, source: Source, setup: RoomSetup) -> None:
         self._settings = settings
+        self._security, self._room = secure(settings)
         self._source = source
         self._setup = setup
         self._boot_id = uuid.uuid4().hex
@@ -53,24 +56,31 @@ class Node:
             # Meanwhile the loop runs on, and winds up the calls that the server has cancelled.
             stack.push_async_callback(asyncio.to_thread, self._recorder.close)
             stack.push_async_callback(asyncio.to_thread, self._runner.stop)
-            metrics = ""
+            metrics, security = "", self._security
+            credentials = security.server_credentials()
             if settings.http is not None:
                 check_listen_address(
-                    settings.http, tls=False, allow_insecure=settings.allow_insecure
+                    settings.http, tls=bool(credentials), allow_insecure=settings.allow_insecure
                 )
                 collector = NodeCollector(self._runner.statistics, self._servicer)
-                address = stack.enter_context(serving_metrics(settings.http, collector))
-                self._metrics_port, metrics = address.port, f", metrics at http://{address}/metrics"
+                address = stack.enter_context(serving_metrics(settings.http, collector, security))
+                self._metrics_port = address.port
+                metrics = f", metrics at {security.scheme}://{address}/metrics"
             server = await stack.enter_async_context(
                 serve(
                     settings.listen,
                     SERVICE_NAME,
                     lambda to: node_pb2_grpc.add_NodeServiceServicer_to_server(self._servicer, to),
+                    credentials=credentials,
                     allow_insecure=settings.allow_insecure,
+                    interceptors=security.interceptors(ALLOWED_ROLES),
                 )
             )
             stack.callback(self._servicer.close)
             _log(f"{self._source.identity.name}: listening on {server.address}{metrics}")
+            if credentials:
+                _log(security.summary())
+            stack.callback(asyncio.create_task(security.keep_fresh(_log)).cancel)
             self._runner.start(lambda *made: loop.call_soon_threadsafe(self._publish, *made), fail)
             _systemd.notify_ready()
             await self._supervise(server, stop)
@@ -107,7 +117,7 @@ class Node:
     def _describe(self) -> node_pb2.NodeDescription:
         frame_format = self._runner.format
         return node_pb2.NodeDescription(
-            room=self._settings.room,
+            room=self._room,
             boot_id=self._boot_id,
             version=__version__,
             source=self._source.identity,

@@ -6,6 +6,8 @@ from typing import Any
 
 import grpc
 
+from breathwatch._access import caller_of
+from breathwatch._identity import READERS, Role
 from breathwatch.v1 import node_pb2, node_pb2_grpc, reading_pb2
 from edge_node.room.pipeline import Second
 from edge_node.service.feed import Entry, Feed
@@ -14,6 +16,11 @@ SERVICE_NAME = "breathwatch.v1.NodeService"
 READINGS_HELD = 3600
 WAVEFORMS_HELD = 60
 MAX_STREAMS = 64
+# With TLS, so that people who are only looking cannot shut a controller out.
+KEPT_FOR_CONTROLLERS = 16
+ALLOWED_ROLES = dict.fromkeys(
+    node_pb2.DESCRIPTOR.services_by_name["NodeService"].methods_by_name, READERS
+)
 # At speed, readings come in bursts; being a moment behind is not yet filling a gap.
 _BACKFILL_AGE_S = 2.0
 
@@ -84,10 +91,13 @@ class NodeServicer(node_pb2_grpc.NodeServiceServicer):
 
     @contextlib.asynccontextmanager
     async def _stream_slot(self, context: _Context) -> AsyncIterator[None]:
-        if self.stream_count >= MAX_STREAMS:
+        caller = caller_of(context)
+        is_person = caller is not None and caller.identity.role is not Role.CONTROLLER
+        limit = MAX_STREAMS - KEPT_FOR_CONTROLLERS if is_person else MAX_STREAMS
+        if self.stream_count >= limit:
             await context.abort(
                 grpc.StatusCode.RESOURCE_EXHAUSTED,
-                f"the node already serves its limit of {MAX_STREAMS} streams",
+                f"the node already serves its limit of {limit} streams",
             )
         self.stream_count += 1
         try:

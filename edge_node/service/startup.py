@@ -1,6 +1,7 @@
 """From settings to a source and a room, with every check that needs no device and no port."""
 
 from breathwatch.errors import BreathwatchError
+from edge_node.camera.source import with_camera
 from edge_node.commands.options import RoomFlags
 from edge_node.room.pipeline import Pipeline
 from edge_node.room.setup import RoomSetup
@@ -26,4 +27,4 @@ def prepare(settings: NodeSettings, flags: RoomFlags) -> tuple[Source, RoomSetup
         Pipeline(source.format, setup)
     else:
         require_known_setup(setup)
-    return source, setup
+    return with_camera(source, settings.camera), setup

@@ -92,8 +92,8 @@ def _apnea(scene: Scene) -> None:
 
 @_scene(120)
 def _demo_apnea(scene: Scene) -> None:
-    """A sleeper stops breathing from 25 to 70 s, and again every 4 min."""
-    scene.person(_BED_M).until(25).hold_breath(45)
+    """A sleeper stops breathing from 18 to 63 s, and again every 4 min."""
+    scene.person(_BED_M).until(18).hold_breath(45)
     scene.repeat_after(240)
 
 

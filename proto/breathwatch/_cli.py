@@ -3,7 +3,8 @@
 import importlib
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import NoReturn
 
 import click
@@ -14,13 +15,43 @@ from breathwatch.errors import BreathwatchError
 # Each third-party module that only an extra installs, so a missing one gets advice.
 _EXTRA_OF_MODULE = {
     **dict.fromkeys(["numpy", "scipy", "serial", "onnxruntime", "h5py"], "node"),
-    **dict.fromkeys(["aiohttp", "aiomqtt", "cryptography"], "controller"),
+    **dict.fromkeys(["aiohttp", "aiomqtt"], "controller"),
     "acconeer": "acconeer",
     "cv2": "camera",
     "pyrealsense2": "realsense",
     "PyEMD": "emd",
     "matplotlib": "report",
 }
+
+tls_dir_option = click.option(
+    "--tls-dir",
+    metavar="DIR",
+    type=click.Path(path_type=Path),
+    envvar="BREATHWATCH_TLS_DIR",
+    show_envvar=True,
+    help="Connect with the credentials that `certs issue` wrote to this folder.",
+)
+_SERVER_OPTIONS = (
+    click.option("--tls-dir", metavar="DIR", help="Use TLS, with this folder from `certs issue`."),
+    click.option(
+        "--metrics-token-file",
+        metavar="FILE",
+        help="The bearer token for /metrics.  [default: metrics.token in --tls-dir]",
+    ),
+    click.option(
+        "--allow-insecure",
+        is_flag=True,
+        default=None,
+        help="Listen beyond loopback without TLS or a token.",
+    ),
+)
+
+
+def security_options(function: Callable[..., None]) -> Callable[..., None]:
+    """The flags of both `run` commands, named as their settings are."""
+    for option in reversed(_SERVER_OPTIONS):
+        function = option(function)
+    return function
 
 
 class LazyGroup(click.Group):

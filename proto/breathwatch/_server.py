@@ -21,8 +21,8 @@ def check_exposure(address: Address, *, tls: bool, allow_insecure: bool) -> None
     """Refuse to serve other machines without TLS, unless that was asked for."""
     if not (tls or allow_insecure or address.is_loopback):
         raise BreathwatchError(
-            f"will not listen on {address} without TLS: set up TLS, listen on 127.0.0.1, "
-            "or pass --allow-insecure"
+            f"will not listen on {address} without TLS: pass --tls-dir (or set tls_dir), "
+            "listen on 127.0.0.1, or pass --allow-insecure"
         )
 
 

@@ -1,14 +1,16 @@
 """Settings files: TOML in, a checked model out, and any mistake on one line."""
 
 import difflib
+import os
 import re
 import tomllib
 import typing
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
+    AfterValidator,
     BaseModel,
     ConfigDict,
     PlainValidator,
@@ -45,6 +47,14 @@ class Settings(BaseModel):
         return value
 
 
+class MistakeAt(ValueError):
+    """For a check of several settings at once, to say which one's line should be named."""
+
+    def __init__(self, cause: str, *location: str | int) -> None:
+        super().__init__(cause)
+        self.location = location
+
+
 def _to_address(value: object) -> Address:
     try:
         return value if isinstance(value, Address) else Address.parse(str(value))
@@ -52,7 +62,15 @@ def _to_address(value: object) -> Address:
         raise ValueError(str(error)) from None
 
 
+def _beside_settings(path: Path, info: ValidationInfo) -> Path:
+    if "\0" in str(path):
+        raise ValueError("a path cannot hold a NUL character")
+    return Path((info.context or {}).get("folder", ""), os.path.expanduser(path))
+
+
 AddressSetting = Annotated[Address, PlainValidator(_to_address)]
+# A relative path is taken from the folder of the settings file.
+PathSetting = Annotated[Path, AfterValidator(_beside_settings)]
 
 
 def load_settings(path: Path, model: type[_Model]) -> _Model:
@@ -78,12 +96,17 @@ def load_settings(path: Path, model: type[_Model]) -> _Model:
         raise BreathwatchError(f"{_place(path, text, location)}: {cause}") from None
 
 
-def check_settings(values: Mapping[str, Any], model: type[_Model]) -> _Model:
-    """Check values that come from elsewhere than a file, such as flags."""
+def check_settings(
+    values: Mapping[str, Any],
+    model: type[_Model],
+    place: Callable[[Sequence[str | int]], str] = lambda _: "",
+) -> _Model:
+    """Check values from flags or a table. `place` may say where a mistake was written."""
     try:
         return model.model_validate(values)
     except ValidationError as error:
-        raise BreathwatchError(_first_mistake(error, model)[1]) from None
+        location, cause = _first_mistake(error, model)
+        raise BreathwatchError(": ".join(filter(None, [place(location), cause]))) from None
 
 
 def _describe_syntax_error(path: Path, text: str, error: Exception) -> str:
@@ -117,6 +140,8 @@ def _first_mistake(error: ValidationError, model: type[BaseModel]) -> tuple[_Loc
     if mistake["type"] == "missing":
         return location, f"the setting {name!r} is missing"
     cause = mistake["msg"].removeprefix("Value error, ")
+    if isinstance(raised := mistake.get("ctx", {}).get("error"), MistakeAt):
+        return [*location, *raised.location], cause
     if mistake["type"] != "value_error":
         cause = cause[0].lower() + cause[1:]
         if isinstance(mistake["input"], str | int | float) and not _SECRET.search(name):

@@ -17,8 +17,7 @@ def detect_encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """A whole text file, with every kind of line end turned into a line feed."""
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -26,12 +25,23 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise BreathwatchError(f"{path}: {error.strerror}") from None
     if len(data) > max_bytes:
         raise BreathwatchError(f"{path}: larger than the limit of {max_bytes // 1024} KiB")
+    return data
+
+
+def decode_text(path: Path, data: bytes, code_page: str | None = None) -> str:
+    """A file's text, with every kind of line end turned into a line feed."""
     try:
-        text = data.decode(detect_encoding(data))
+        text = data.decode(code_page or detect_encoding(data))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        raise BreathwatchError(f"{path}, line {line}: not UTF-8 text; save it as UTF-8") from None
+        raise BreathwatchError(
+            f"{path}, line {line}: not {code_page or 'UTF-8'} text; save it as UTF-8"
+        ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    return decode_text(path, read_bytes(path, max_bytes))
 
 
 def printable(text: str) -> str:

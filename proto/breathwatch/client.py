@@ -11,11 +11,14 @@ For asyncio, use the generated stubs in `breathwatch.v1` with `connection.CHANNE
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import grpc
 from google.protobuf.timestamp_pb2 import Timestamp
 
+from breathwatch._identity import Role, role_host
+from breathwatch._link_failure import link_failure
 from breathwatch._text import printable
 from breathwatch.connection import CHANNEL_OPTIONS, Address
 from breathwatch.errors import BreathwatchError
@@ -35,22 +38,31 @@ class CallError(BreathwatchError):
 
 
 class _Client:
-    _peer: str
+    _peer: Role
 
     def __init__(
         self,
         address: Address | str,
         *,
+        tls_dir: Path | str | None = None,
         credentials: grpc.ChannelCredentials | None = None,
         timeout_s: float = 10.0,
     ) -> None:
-        """Connects at the first call. `timeout_s` limits each call that is not a stream."""
+        """Connects at the first call. `timeout_s` limits each call that is not a stream.
+
+        `tls_dir` is a folder from `certs issue`. Give `credentials` instead if they are not in
+        files. With either, the server must hold a certificate of its role.
+        """
         self.address = Address.parse(address) if isinstance(address, str) else address
         self.timeout_s = timeout_s
+        if tls_dir is not None:
+            credentials = _load_credentials(Path(tls_dir))
+        self._uses_tls = credentials is not None
         if credentials is None:
             self._channel = grpc.insecure_channel(self.address.target, CHANNEL_OPTIONS)
         else:
-            self._channel = grpc.secure_channel(self.address.target, credentials, CHANNEL_OPTIONS)
+            options = (*CHANNEL_OPTIONS, ("grpc.ssl_target_name_override", role_host(self._peer)))
+            self._channel = grpc.secure_channel(self.address.target, credentials, options)
 
     def close(self) -> None:
         """Close the connection and end its streams."""
@@ -86,8 +98,8 @@ class _Client:
             code, details = error.code(), printable(error.details() or "")
             peer = f"the {self._peer} at {self.address}"
             if code == grpc.StatusCode.UNAVAILABLE:
-                cause = "connection refused" if "Connection refused" in details else details
-                details = f"{peer} is unavailable: {cause}"
+                cause = link_failure(details, tls=self._uses_tls, expected=f"a {self._peer}")
+                details = f"{peer} {cause}" if cause else f"{peer} is unavailable: {details}"
             elif code == grpc.StatusCode.DEADLINE_EXCEEDED:
                 details = f"{peer} did not answer within {self.timeout_s:g} s"
             elif code == grpc.StatusCode.UNIMPLEMENTED:
@@ -100,7 +112,7 @@ class _Client:
 class NodeClient(_Client):
     """One room's node. Every method raises `CallError` when the call fails."""
 
-    _peer = "node"
+    _peer = Role.NODE
 
     @property
     def _stub(self) -> node_pb2_grpc.NodeServiceStub:
@@ -128,11 +140,12 @@ class NodeClient(_Client):
 class ControllerClient(_Client):
     """A controller. Every method raises `CallError` when the call fails or is refused.
 
+    With TLS, the audit trail takes the certificate's name, and `operator` is ignored.
     An action's response has `stored`, which is false if the action took effect but the
     controller could not write it to disk.
     """
 
-    _peer = "controller"
+    _peer = Role.CONTROLLER
 
     @property
     def _stub(self) -> controller_pb2_grpc.ControllerServiceStub:
@@ -214,6 +227,17 @@ class ControllerClient(_Client):
         )
         pages = self._stream(self._stub.ExportAudit, request)
         return (event for page in pages for event in page.events)
+
+
+def _load_credentials(folder: Path) -> grpc.ChannelCredentials:
+    from breathwatch._credentials import load_credentials
+
+    credentials = load_credentials(folder)
+    if problem := credentials.expiry_problem():
+        raise BreathwatchError(problem)
+    if credentials.holder.identity.role is Role.NODE:
+        raise BreathwatchError(f"{folder} holds a node's certificate, which cannot make calls")
+    return credentials.for_channel()
 
 
 def _timestamp(moment: datetime | None) -> Timestamp | None:

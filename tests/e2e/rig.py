@@ -37,14 +37,19 @@ def wait_until_listening(port):
 class ScriptedNode(node_pb2_grpc.NodeServiceServicer):
     """A node in the test's process that sends whatever `fields` holds, 20 times a second."""
 
-    def __init__(self):
+    def __init__(self, credentials=None, room=""):
+        self.room = room
         self.fields = {}
         self.made = []
         self._boot_id = uuid.uuid4().hex
         self._stop = threading.Event()
         self._server = grpc.server(ThreadPoolExecutor(8))
         node_pb2_grpc.add_NodeServiceServicer_to_server(self, self._server)
-        self.address = f"127.0.0.1:{self._server.add_insecure_port('127.0.0.1:0')}"
+        if credentials is None:
+            port = self._server.add_insecure_port("127.0.0.1:0")
+        else:
+            port = self._server.add_secure_port("127.0.0.1:0", credentials)
+        self.address = f"127.0.0.1:{port}"
 
     def __enter__(self):
         self.add()
@@ -72,7 +77,8 @@ class ScriptedNode(node_pb2_grpc.NodeServiceServicer):
             self.add()
 
     def GetDescription(self, request, context):
-        return node_pb2.GetDescriptionResponse(description={"boot_id": self._boot_id, "speed": 20})
+        description = {"boot_id": self._boot_id, "speed": 20, "room": self.room}
+        return node_pb2.GetDescriptionResponse(description=description)
 
     def WatchReadings(self, request, context):
         index = request.after_sequence if request.boot_id else len(self.made) - 1

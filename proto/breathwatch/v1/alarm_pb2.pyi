@@ -118,6 +118,10 @@ class _TransitionEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Transition
     """An operator declared the room empty."""
     TRANSITION_ROOM_REARMED: _Transition.ValueType  # 13
     """Signs of life ended that declaration."""
+    TRANSITION_RELAY_IGNORED: _Transition.ValueType  # 14
+    """An operator acted at a peer controller, and it changed nothing at this one.
+    The message says why.
+    """
 
 class Transition(_Transition, metaclass=_TransitionEnumTypeWrapper):
     """What an event records. Expect values that you do not know."""
@@ -152,6 +156,10 @@ TRANSITION_ROOM_DECLARED_EMPTY: Transition.ValueType  # 12
 """An operator declared the room empty."""
 TRANSITION_ROOM_REARMED: Transition.ValueType  # 13
 """Signs of life ended that declaration."""
+TRANSITION_RELAY_IGNORED: Transition.ValueType  # 14
+"""An operator acted at a peer controller, and it changed nothing at this one.
+The message says why.
+"""
 Global___Transition: _TypeAlias = Transition  # noqa: Y015
 
 @_typing.final
@@ -259,6 +267,9 @@ class AlarmEvent(_message.Message):
     TIME_FIELD_NUMBER: _builtins.int
     ID_FIELD_NUMBER: _builtins.int
     ALARM_FIELD_NUMBER: _builtins.int
+    RELAYED_BY_FIELD_NUMBER: _builtins.int
+    BOOT_ID_FIELD_NUMBER: _builtins.int
+    DURATION_S_FIELD_NUMBER: _builtins.int
     elapsed_s: _builtins.float
     """The room's sensor time at its latest reading."""
     rule: _builtins.str
@@ -277,6 +288,12 @@ class AlarmEvent(_message.Message):
     """The operator's note or reason."""
     id: _builtins.str
     """Unique to this event. A delivery that is tried again keeps it."""
+    relayed_by: _builtins.str
+    """The peer controller at which the operator acted. Empty if it was this one."""
+    boot_id: _builtins.str
+    """The node's boot to which `elapsed_s` belongs."""
+    duration_s: _builtins.float
+    """For a pause: how long it is to last."""
     @_builtins.property
     def time(self) -> _timestamp_pb2.Timestamp:
         """The controller's wall clock. Absent in a replay."""
@@ -299,10 +316,13 @@ class AlarmEvent(_message.Message):
         time: _timestamp_pb2.Timestamp | None = ...,
         id: _builtins.str = ...,
         alarm: Global___Alarm | None = ...,
+        relayed_by: _builtins.str = ...,
+        boot_id: _builtins.str = ...,
+        duration_s: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["alarm", b"alarm", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarm", b"alarm", "elapsed_s", b"elapsed_s", "id", b"id", "message", b"message", "note", b"note", "operator", b"operator", "priority", b"priority", "room", b"room", "rule", b"rule", "time", b"time", "transition", b"transition"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["alarm", b"alarm", "boot_id", b"boot_id", "duration_s", b"duration_s", "elapsed_s", b"elapsed_s", "id", b"id", "message", b"message", "note", b"note", "operator", b"operator", "priority", b"priority", "relayed_by", b"relayed_by", "room", b"room", "rule", b"rule", "time", b"time", "transition", b"transition"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -764,3 +764,54 @@ class ExportAuditResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ExportAuditResponse: _TypeAlias = ExportAuditResponse  # noqa: Y015
+
+@_typing.final
+class RelayActionRequest(_message.Message):
+    """One action from a peer's audit trail."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EVENT_FIELD_NUMBER: _builtins.int
+    AGE_S_FIELD_NUMBER: _builtins.int
+    CONTROLLER_FIELD_NUMBER: _builtins.int
+    age_s: _builtins.float
+    """Seconds since the action. Absent if the peer has restarted since."""
+    controller: _builtins.str
+    """The peer's name. With TLS, the name in its certificate replaces this."""
+    @_builtins.property
+    def event(self) -> _alarm_pb2.AlarmEvent:
+        """As the peer recorded it. Leave it out to check the link."""
+
+    def __init__(
+        self,
+        *,
+        event: _alarm_pb2.AlarmEvent | None = ...,
+        age_s: _builtins.float | None = ...,
+        controller: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_age_s", b"_age_s", "age_s", b"age_s", "event", b"event"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_age_s", b"_age_s", "age_s", b"age_s", "controller", b"controller", "event", b"event"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__age_s: _TypeAlias = _typing.Literal["age_s"]  # noqa: Y015
+    _WhichOneofArgType__age_s: _TypeAlias = _typing.Literal["_age_s", b"_age_s"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__age_s) -> _WhichOneofReturnType__age_s | None: ...
+
+Global___RelayActionRequest: _TypeAlias = RelayActionRequest  # noqa: Y015
+
+@_typing.final
+class RelayActionResponse(_message.Message):
+    """The action has been applied, or recorded as ignored."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RelayActionResponse: _TypeAlias = RelayActionResponse  # noqa: Y015

@@ -33,6 +33,9 @@ class ControllerServiceStub:
     open, INVALID_ARGUMENT for a missing name or note, and FAILED_PRECONDITION
     when the life cycle forbids it. A stream fails with RESOURCE_EXHAUSTED when
     too many are open, or when its client falls too far behind.
+
+    With TLS, actions take an operator's certificate, and fail with
+    PERMISSION_DENIED otherwise. Its name replaces the request's `operator`.
     """
 
     def __init__(self, channel):
@@ -96,6 +99,11 @@ class ControllerServiceStub:
                 request_serializer=breathwatch_dot_v1_dot_controller__pb2.ExportAuditRequest.SerializeToString,
                 response_deserializer=breathwatch_dot_v1_dot_controller__pb2.ExportAuditResponse.FromString,
                 _registered_method=True)
+        self.RelayAction = channel.unary_unary(
+                '/breathwatch.v1.ControllerService/RelayAction',
+                request_serializer=breathwatch_dot_v1_dot_controller__pb2.RelayActionRequest.SerializeToString,
+                response_deserializer=breathwatch_dot_v1_dot_controller__pb2.RelayActionResponse.FromString,
+                _registered_method=True)
 
 
 class ControllerServiceServicer:
@@ -106,6 +114,9 @@ class ControllerServiceServicer:
     open, INVALID_ARGUMENT for a missing name or note, and FAILED_PRECONDITION
     when the life cycle forbids it. A stream fails with RESOURCE_EXHAUSTED when
     too many are open, or when its client falls too far behind.
+
+    With TLS, actions take an operator's certificate, and fail with
+    PERMISSION_DENIED otherwise. Its name replaces the request's `operator`.
     """
 
     def ListRooms(self, request, context):
@@ -186,6 +197,14 @@ class ControllerServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def RelayAction(self, request, context):
+        """For a peer controller: an operator has acted there. An action that is in
+        doubt here is only recorded. The call can be repeated safely.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_ControllerServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -244,6 +263,11 @@ def add_ControllerServiceServicer_to_server(servicer, server):
                     request_deserializer=breathwatch_dot_v1_dot_controller__pb2.ExportAuditRequest.FromString,
                     response_serializer=breathwatch_dot_v1_dot_controller__pb2.ExportAuditResponse.SerializeToString,
             ),
+            'RelayAction': grpc.unary_unary_rpc_method_handler(
+                    servicer.RelayAction,
+                    request_deserializer=breathwatch_dot_v1_dot_controller__pb2.RelayActionRequest.FromString,
+                    response_serializer=breathwatch_dot_v1_dot_controller__pb2.RelayActionResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'breathwatch.v1.ControllerService', rpc_method_handlers)
@@ -260,6 +284,9 @@ class ControllerService:
     open, INVALID_ARGUMENT for a missing name or note, and FAILED_PRECONDITION
     when the life cycle forbids it. A stream fails with RESOURCE_EXHAUSTED when
     too many are open, or when its client falls too far behind.
+
+    With TLS, actions take an operator's certificate, and fail with
+    PERMISSION_DENIED otherwise. Its name replaces the request's `operator`.
     """
 
     @staticmethod
@@ -549,6 +576,33 @@ class ControllerService:
             '/breathwatch.v1.ControllerService/ExportAudit',
             breathwatch_dot_v1_dot_controller__pb2.ExportAuditRequest.SerializeToString,
             breathwatch_dot_v1_dot_controller__pb2.ExportAuditResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RelayAction(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/breathwatch.v1.ControllerService/RelayAction',
+            breathwatch_dot_v1_dot_controller__pb2.RelayActionRequest.SerializeToString,
+            breathwatch_dot_v1_dot_controller__pb2.RelayActionResponse.FromString,
             options,
             channel_credentials,
             insecure,

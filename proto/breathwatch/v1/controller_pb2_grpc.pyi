@@ -34,6 +34,9 @@ class ControllerServiceStub:
     open, INVALID_ARGUMENT for a missing name or note, and FAILED_PRECONDITION
     when the life cycle forbids it. A stream fails with RESOURCE_EXHAUSTED when
     too many are open, or when its client falls too far behind.
+
+    With TLS, actions take an operator's certificate, and fail with
+    PERMISSION_DENIED otherwise. Its name replaces the request's `operator`.
     """
 
     @_typing.overload
@@ -64,6 +67,10 @@ class ControllerServiceStub:
     """Stored vital signs in the order of their times, in pages."""
     ExportAudit: _grpc.UnaryStreamMultiCallable[_controller_pb2.ExportAuditRequest, _controller_pb2.ExportAuditResponse]
     """The audit trail in the order of its events, in pages."""
+    RelayAction: _grpc.UnaryUnaryMultiCallable[_controller_pb2.RelayActionRequest, _controller_pb2.RelayActionResponse]
+    """For a peer controller: an operator has acted there. An action that is in
+    doubt here is only recorded. The call can be repeated safely.
+    """
 
 @_typing.type_check_only
 class ControllerServiceAsyncStub(ControllerServiceStub):
@@ -74,6 +81,9 @@ class ControllerServiceAsyncStub(ControllerServiceStub):
     open, INVALID_ARGUMENT for a missing name or note, and FAILED_PRECONDITION
     when the life cycle forbids it. A stream fails with RESOURCE_EXHAUSTED when
     too many are open, or when its client falls too far behind.
+
+    With TLS, actions take an operator's certificate, and fail with
+    PERMISSION_DENIED otherwise. Its name replaces the request's `operator`.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
@@ -101,6 +111,10 @@ class ControllerServiceAsyncStub(ControllerServiceStub):
     """Stored vital signs in the order of their times, in pages."""
     ExportAudit: _aio.UnaryStreamMultiCallable[_controller_pb2.ExportAuditRequest, _controller_pb2.ExportAuditResponse]  # type: ignore[assignment]
     """The audit trail in the order of its events, in pages."""
+    RelayAction: _aio.UnaryUnaryMultiCallable[_controller_pb2.RelayActionRequest, _controller_pb2.RelayActionResponse]  # type: ignore[assignment]
+    """For a peer controller: an operator has acted there. An action that is in
+    doubt here is only recorded. The call can be repeated safely.
+    """
 
 class ControllerServiceServicer(metaclass=_abc_1.ABCMeta):
     """The rooms of a wing and their alarms. The server also offers gRPC health
@@ -110,6 +124,9 @@ class ControllerServiceServicer(metaclass=_abc_1.ABCMeta):
     open, INVALID_ARGUMENT for a missing name or note, and FAILED_PRECONDITION
     when the life cycle forbids it. A stream fails with RESOURCE_EXHAUSTED when
     too many are open, or when its client falls too far behind.
+
+    With TLS, actions take an operator's certificate, and fail with
+    PERMISSION_DENIED otherwise. Its name replaces the request's `operator`.
     """
 
     @_abc_1.abstractmethod
@@ -201,5 +218,15 @@ class ControllerServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_controller_pb2.ExportAuditResponse], _abc.AsyncIterator[_controller_pb2.ExportAuditResponse]]:
         """The audit trail in the order of its events, in pages."""
+
+    @_abc_1.abstractmethod
+    def RelayAction(
+        self,
+        request: _controller_pb2.RelayActionRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_controller_pb2.RelayActionResponse, _abc.Awaitable[_controller_pb2.RelayActionResponse]]:
+        """For a peer controller: an operator has acted there. An action that is in
+        doubt here is only recorded. The call can be repeated safely.
+        """
 
 def add_ControllerServiceServicer_to_server(servicer: ControllerServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -35,9 +35,9 @@ def test_the_true_rate_is_the_count_of_breaths(name):
 
 def test_the_demo_stops_again_and_again():
     truth = truth_of(make_scene("demo-apnea"), 600)
-    assert truth.stops_s.tolist() == [25, 265, 505]
-    assert truth.resumes_s.tolist() == [70, 310, 550]
-    assert truth.pause_s[285 - 1] == 20
+    assert truth.stops_s.tolist() == [18, 258, 498]
+    assert truth.resumes_s.tolist() == [63, 303, 543]
+    assert truth.pause_s[278 - 1] == 20
 
 
 def test_only_the_last_one_out_is_an_exit():
