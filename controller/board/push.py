@@ -104,7 +104,8 @@ class Pusher:
 
     def _detail(self, name: str, had_events: bool) -> str:
         follower = self._fleet.followers.get(name)
-        detail = room_detail(self._picture.glances[name], follower and follower.description)
+        description = follower.description if follower else None
+        detail = room_detail(self._picture.glances[name], description)
         waveform = self._waveforms.take(name)
         return encode(
             {"type": "room", "name": name, "had_events": had_events, "waveform": waveform, **detail}

@@ -90,12 +90,15 @@ export function declareEmpty(name) {
 
 /** A dialog must not stand in front of the news that the controller is lost. */
 export function closeUnlessAllowed() {
-  if (dialog.open && !canAct()) dialog.close();
+  if (!dialog.open || canAct()) return;
+  asked.interrupted = true;
+  dialog.close();
 }
 
 function ask(question) {
+  // A note that a lost link interrupted is offered again.
+  if (!(asked?.interrupted && asked.title === question.title)) form.reset();
   asked = { ...question, openedMs: performance.now(), busy: false };
-  form.reset();
   for (const part of ["title", "advice", "label", "submit"]) setText(byId(`ask-${part}`), question[part]);
   setText(byId("ask-error"), "");
   show(byId("ask-minutes"), question.withMinutes);

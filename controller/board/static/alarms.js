@@ -9,6 +9,8 @@ import { count, duration, joined, roomLink, ruleName, sentence, sourceName } fro
 const FOLD_FROM = 4;
 const MAX_ROOMS_NAMED = 12;
 const MAX_LARGE_CARDS = 3;
+// A card that appears under a finger must not take the tap meant for the one before it.
+const UNSEEN_MS = 450;
 const URGENCY = { high: "High · go now", medium: "Medium", low: "Low" };
 
 const cards = new Map();
@@ -18,6 +20,7 @@ const isLatched = (alarm) => alarm.state.startsWith("latched");
 
 class Card {
   alarms = [];
+  madeMs = performance.now();
 
   constructor() {
     this.mark = mark();
@@ -51,7 +54,7 @@ class Card {
   acknowledge() {
     // The button is about to go, and the focus must stay with this alarm.
     this.node.focus({ preventScroll: true });
-    if (this.sounding.length) acknowledge(this.sounding);
+    if (!this.acknowledgeButton.disabled) acknowledge(this.sounding);
   }
 
   resolve() {
@@ -73,12 +76,15 @@ class Card {
     else this.room.removeAttribute("href");
     setText(this.rule, ruleName(first.rule));
     setText(this.message, folded ? nameRooms(alarms) : joined(room?.wing, room && sourceName(room), first.message));
+    this.message.classList.toggle("rooms", folded);
     setText(this.progress, folded ? `${this.sounding.length} sounding` : progress(first));
     // The time without a breath matters more than the age of its alarm.
     const pauseS = first.rule === "no_breathing" && !isLatched(first) ? room?.pause_s : undefined;
     setText(this.age, duration(pauseS ?? state.nowS - first.raised_s));
     setText(this.ageLabel, pauseS === undefined ? "since raised" : "no breath");
     setText(this.acknowledgeButton, folded ? "Acknowledge all" : "Acknowledge");
+    this.acknowledgeButton.disabled = performance.now() - this.madeMs < UNSEEN_MS;
+    this.node.classList.toggle("answerable", canAct());
     show(this.acknowledgeButton, canAct() && this.sounding.length);
     show(this.resolveButton, canAct() && this.resolvable);
   }

@@ -3,7 +3,7 @@
 import { clockTime } from "./words.js";
 
 export const WAVE_S = 30;
-const COLOURS = { line: "#6fd0b4", grid: "#232d38", text: "#93a1b0", area: "#1d2a37", limit: "#a8863a" };
+const COLOURS = { line: "#6fd0b4", grid: "#232d38", text: "#93a1b0", area: "#1d2a37", limit: "#a8863a", pause: "#f5bd4a" };
 const LEAST_ROOM_M = 4;
 
 function begin(canvas) {
@@ -37,7 +37,7 @@ function label(pen, text, x, y, textAlign = "center", maxWidth = undefined) {
 
 const alignAt = (index, last) => (index === 0 ? "left" : index === last ? "right" : "center");
 
-/** `samples` are [seconds before now, value] or null, and `span` is the height that fills the chart. */
+/** `samples` are [seconds before now, value, in a pause] or null, and `span` is the height that fills the chart. */
 export function drawWave(canvas, samples, middle, span) {
   const { pen, width, height, em } = begin(canvas);
   const bottom = height - 1.6 * em;
@@ -47,7 +47,11 @@ export function drawWave(canvas, samples, middle, span) {
     label(pen, step === 3 ? "now" : `${(WAVE_S * (3 - step)) / 3} s ago`, x, height - 0.6 * em, alignAt(step, 3));
   }
   const y = (value) => Math.min(Math.max(bottom * (0.5 - (0.85 * (value - middle)) / span), 2), bottom - 2);
-  stroke(pen, samples.map((each) => each && [width * (1 - each[0] / WAVE_S), y(each[1])]), COLOURS.line, 2.5);
+  const points = samples.map((each) => each && [width * (1 - each[0] / WAVE_S), y(each[1])]);
+  const part = (inPause) =>
+    points.map((point, index) => ([samples[index], samples[index + 1]].some((each) => each?.[2] === inPause) ? point : null));
+  stroke(pen, part(false), COLOURS.line, 2.5);
+  stroke(pen, part(true), COLOURS.pause, 1.5);
   if (!samples.length) label(pen, "No waveform", width / 2, bottom / 2);
 }
 

@@ -5,6 +5,7 @@
 
 const LOST_AFTER_MS = 4000;
 const PING_MS = 450;
+const MAX_ROOM_CHARACTERS = 100;
 const RETRY_MS = 1000;
 const REQUEST_TIMEOUT_MS = 10000;
 
@@ -65,7 +66,7 @@ export class Link {
   ping() {
     if (this.#socket?.readyState !== WebSocket.OPEN) return;
     this.#pingedMs = Date.now();
-    this.#socket.send(JSON.stringify({ sent: this.#pingedMs, room: this.room.slice(0, 200) }));
+    this.#socket.send(JSON.stringify({ sent: this.#pingedMs, room: [...this.room].slice(0, MAX_ROOM_CHARACTERS).join("") }));
   }
 
   close() {

@@ -138,6 +138,8 @@ function route() {
   openRoom(link.room);
   link.ping();
   scrollTo(0, 0);
+  // On a phone the alarms may fill the screen, and a tap on a room would seem to do nothing.
+  if (link.room && byId("room").offsetTop > 0.6 * innerHeight) scrollTo(0, byId("room").offsetTop - innerHeight / 3);
 }
 
 async function keepScreenOn() {

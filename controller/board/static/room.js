@@ -11,7 +11,7 @@ import { DASH, clockTime, describe, joined, ruleName, sentence, sourceName } fro
 const RATES_EVERY_MS = 10000;
 const EVENTS_EVERY_MS = 60000;
 const FRAME_MS = 50;
-const FACTS = { spread: "Rate within", heart: "Heart rate (not validated)", range: "Distance" };
+const FACTS = { spread: "Rate uncertainty", heart: "Heart rate (not validated)", range: "Distance" };
 
 const pause = button("", "", () => pauseOrResume(page.name));
 const empty = button("Declare empty…", "", () => declareEmpty(page.name));
@@ -81,7 +81,7 @@ async function loadRates(asker) {
   const rates = await request(`rates?${new URLSearchParams({ room: asker.name, span })}`).catch(() => null);
   if (asker !== page || asked !== span) return;
   page.rates = rates;
-  setText(byId("rates-note"), rates ? "a minute; dashes mark the alarm limits" : "could not be loaded");
+  setText(byId("rates-note"), rates ? "breaths a minute; dashes mark the alarm limits" : "could not be loaded");
 }
 
 async function loadEvents(asker) {

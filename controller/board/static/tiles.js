@@ -66,7 +66,8 @@ class Tile {
     show(this.empty, room.occupancy !== "empty");
     show(this.acts, canAct());
     this.link.title = joined(this.name, words.status, words.line);
-    const path = state.live ? trendPath(room.trend) : "";
+    // Beside a pause or a fault, a wavy line would read as breathing.
+    const path = state.live && !words.pause && !room.fault ? trendPath(room.trend) : "";
     if (path !== this.trend.getAttribute("d")) this.trend.setAttribute("d", path);
   }
 }

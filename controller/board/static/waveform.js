@@ -4,7 +4,10 @@ import { WAVE_S, drawWave } from "./charts.js";
 
 // Pieces are a second long. Showing them this late lets the line move smoothly.
 const DELAY_S = 1.5;
-const LEAST_SPAN = { millimetres: 1, relative: 1.2 };
+const LEAST_RELATIVE_SPAN = 1.2;
+const LEAST_SPAN_MM = 1;
+// The scale of a page that is opened during a pause, and so has seen no breath.
+const ADULT_BREATH_MM = 8;
 
 export class Waveform {
   #pieces = [];
@@ -37,9 +40,10 @@ export class Waveform {
     const values = shown.flatMap((piece) => piece.samples).filter((value) => value !== null);
     if (!values.length) return;
     const [low, high] = [Math.min(...values), Math.max(...values)];
-    const least = millimetres ? LEAST_SPAN.millimetres : LEAST_SPAN.relative;
-    // The scale does not shrink during a pause, or noise would be drawn as large as breaths.
-    this.#span = Math.max(high - low, least, shown.some((piece) => piece.inPause) ? this.#span : 0);
+    const paused = shown.some((piece) => piece.inPause);
+    const least = millimetres ? (this.#span || !paused ? LEAST_SPAN_MM : ADULT_BREATH_MM) : LEAST_RELATIVE_SPAN;
+    // The scale does not shrink during a pause, or the heartbeat would be drawn as large as breaths.
+    this.#span = Math.max(high - low, least, paused ? this.#span : 0);
     this.#middle = (low + high) / 2;
   }
 
@@ -51,11 +55,12 @@ export class Waveform {
       if (piece.elapsed_s - this.#pieces[index - 1]?.elapsed_s > 1.5 && samples.length) samples.push(null);
       piece.samples.forEach((value, at) => {
         const agoS = nowS - (piece.elapsed_s - 1 + (at + 1) / piece.samples.length);
-        if (agoS >= 0 && agoS <= WAVE_S) samples.push(value === null ? null : [agoS, value]);
+        if (agoS >= 0 && agoS <= WAVE_S) samples.push(value === null ? null : [agoS, value, piece.inPause]);
       });
     });
     drawWave(canvas, samples, this.#middle, this.#span);
     if (!samples.length) return "";
-    return this.#pieces.at(-1).millimetres ? `chest movement, scale ${this.#span.toFixed(1)} mm` : "chest movement";
+    const scale = this.#pieces.at(-1).millimetres ? `, scale ${this.#span.toFixed(1)} mm` : "";
+    return `chest movement${scale}${samples.some((each) => each?.[2]) ? "; thin amber is a pause" : ""}`;
   }
 }

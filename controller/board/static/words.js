@@ -8,7 +8,7 @@ const RULES = new Map(Object.entries({
   still_away_from_bed: "Still, away from bed",
   low_breathing_rate: "Slow breathing",
   high_breathing_rate: "Fast breathing",
-  multiple_occupants: "More than one person",
+  multiple_occupants: "Several people",
   node_offline: "Node offline",
   peer_offline: "Other controller offline",
 }));
@@ -48,14 +48,15 @@ export function describe(room, alarm, live) {
     pause: "",
   };
   if (room.pause_s !== undefined) {
-    Object.assign(words, { figure: duration(room.pause_s), unit: "no breath" });
     words.pause = room.pause_s >= LONG_PAUSE_S ? "long" : "short";
+    if (words.pause === "short" && room.rate_bpm !== undefined) words.unit += ` · pause ${room.pause_s} s`;
+    else Object.assign(words, { figure: duration(room.pause_s), unit: "no breath" });
   }
   if (room.declared_empty_by) words.line = `Declared by ${room.declared_empty_by}`;
   if (room.fault) {
     const fault = room.fault === "offline" ? "No readings" : `Sensor ${room.fault}`;
-    const last = room.occupancy === "occupied" && "was occupied";
-    Object.assign(words, { state: "fault", status: "Not watched", line: joined(fault, last) });
+    const last = room.occupancy === "occupied" && "Was occupied";
+    Object.assign(words, { state: "fault", status: "Not watched", line: joined(last, fault) });
   }
   if (room.paused) {
     const line = joined(room.paused.reason, words.status);
