@@ -48,6 +48,7 @@ class FrameFormat:
     carrier_hz: float | None = None
     range_start_m: float | None = None
     range_step_m: float | None = None
+    in_metres: bool = True  # false for a displacement in pixels or a belt's own unit
 
     def __post_init__(self) -> None:
         _require_between(
@@ -97,6 +98,7 @@ class Frames:
     samples: NDArray[Any]  # time x bins
     lost_before: int = 0
     # Chest movement seen by a camera at the same instants: time x points, NaN where unseen.
+    # It ends with `samples`, and may begin earlier, among the lost frames.
     camera: NDArray[np.float32] | None = None
 
     def __post_init__(self) -> None:

@@ -12,6 +12,7 @@ from edge_node.dsp.clutter import power
 _WHIR_SHARE = 1.2e-3
 _WHIR_OVER_NOISE = 2.5
 _MAX_WHIR_UNSTEADINESS = 4.0
+_MIN_WHITENESS = 0.4
 _MAX_NOISE_SHARE = 0.03  # beyond it, taking the noise out is too uncertain
 _SWING_PERIODS_S = (1.5, 11.0)
 
@@ -27,11 +28,14 @@ def _whir_kernel(sample_rate_hz: float) -> NDArray[np.float64]:
 def whirs(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bool:
     """Whether a slow swing carries the steady, fast flicker of blades."""
     fast = power(np.convolve(signal, _whir_kernel(sample_rate_hz), "valid"))
+    lower = np.convolve(signal, fast_kernel(sample_rate_hz, 1.0), "valid")
     blocks = block_means(fast[:, None], 6)
     low, usual, high = (float(quantile(blocks, share)[0]) for share in (0.2, 0.5, 0.8))
     return (
         usual > _WHIR_OVER_NOISE * noise_power
         and usual - noise_power > _WHIR_SHARE * float(np.var(signal))
+        # A racing heart reaches this band too, but is far stronger just below it.
+        and usual > _MIN_WHITENESS * float(np.median(power(lower))) / np.log(2)
         and high < _MAX_WHIR_UNSTEADINESS * low
     )
 

@@ -41,23 +41,24 @@ class Chest:
         # no centre and has no fades. Only a phase that goes round and round needs the arc.
         self.path: NDArray[Any] = np.zeros(0)
 
-    def update(self, still_samples: int, refit: bool) -> None:
-        """Demodulate the latest stillness. Refit only on breaths: a pause has no arc to fit."""
+    def update(self, calm_samples: int, still_samples: int, refit: bool) -> None:
+        """Demodulate the latest calm. Refit only on breaths: a pause has no arc to fit."""
         history = self._echoes.history
         new, self._total = history.total - self._total, history.total
         self._trace.append(np.full(new, self._trace.last(1)[0]))
-        window = history.last(min(still_samples, self._axes.samples_in(_FIT_S)))
+        window = history.last(min(calm_samples, self._axes.samples_in(_FIT_S)))
         self.path = np.zeros(0)
         if len(window) < 3:
             return
-        if not self._components.size or (
-            refit and len(window) >= self._axes.samples_in(_MIN_FIT_S)
-        ):
+        still = slice(max(len(window) - still_samples, 0), None)
+        if refit and still_samples >= self._axes.samples_in(_MIN_FIT_S):
+            self._fit(window[still])
+        elif not self._components.size:
             self._fit(window)
         components = window[:, self.bins] @ self._components
         track = components[:, 0]
         displacement = along_arc(track, self._arc) if self._arc else along_axis(track)
-        self.path = displacement[:, None] if self._arc and self._may_wrap else components
+        self.path = (displacement[:, None] if self._arc and self._may_wrap else components)[still]
         self._splice(displacement, new)
 
     def centre(self) -> None:
@@ -79,7 +80,7 @@ class Chest:
 
     @property
     def millimetres_per_unit(self) -> float | None:
-        if not self._axes.is_radar and self._components.size:
+        if not self._axes.is_radar and self._axes.in_metres and self._components.size:
             return 1000 / float(np.abs(self._components[:, 0]).sum())
         if self._arc is None or self._axes.wavelength_m is None:
             return None

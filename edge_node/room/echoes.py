@@ -15,10 +15,9 @@ from edge_node.room.interference import Interference
 from edge_node.room.pace import Pace
 
 WINDOW_S = 8
-# The lower quintile of white noise's block powers, against their mean.
-_QUINTILE_OF_NOISE = 0.5
 # A floor follows the signal down at once, but up only slowly where a person could be the cause.
 _SLOW_RISE, _FREE_RISE = 1.005, 1.5
+_SCATTER, _FIRST_GUESS_S = 3.0, 4
 _PERSON_REACH_M = 0.6
 
 
@@ -83,18 +82,27 @@ class Echoes:
         else:
             self._blocks.append(block_means(fast, BLOCKS_PER_S))
 
+    def _quintile_of_noise(self) -> float:
+        """The lower quintile of white noise's block powers over their mean (Wilson-Hilferty)."""
+        parts = 2 if np.iscomplexobj(self.static) else 1
+        shape = 0.35 * parts * self.axes.sample_rate_hz / BLOCKS_PER_S
+        return float((1 - 1 / (9 * shape) - 0.84 / (3 * shape**0.5)) ** 3)
+
     def _update_floors(self, averaged_out: NDArray[np.float64], people_m: Sequence[float]) -> None:
-        self.steady = quantile(self.fast_blocks, 0.2) / _QUINTILE_OF_NOISE
+        self.steady = quantile(self.fast_blocks, 0.2) / self._quintile_of_noise()
         # A source with no noise at all still needs a scale for its thresholds.
         least = 1e-9 * float(self.variance.max()) + 1e-300
-        quietest = max(float(quantile(self.steady, 0.3)), least)
-        may_be_person = bool(people_m) and len(self.steady) < 8
-        rise = _SLOW_RISE if may_be_person else _FREE_RISE
-        self.noise_power = max(min(quietest, self.noise_power * rise), least)
         rises = np.full(len(self.floor), _FREE_RISE if self.axes.has_range else _SLOW_RISE)
         for range_m in people_m:
             rises[self.axes.bins_near(range_m, _PERSON_REACH_M)] = _SLOW_RISE
-        self.floor = np.maximum(np.minimum(self.steady, self.floor * rises), self.noise_power)
+        if self.seconds <= _FIRST_GUESS_S and not self.axes.has_range:
+            self.floor = np.full(len(self.floor), np.inf)
+        # Within the estimate's own scatter a floor moves freely, or it would sink to the lowest.
+        is_scatter = (self.steady < _SCATTER * self.floor) & (self.floor < _SCATTER * self.steady)
+        floor = np.minimum(self.steady, self.floor * rises)
+        floor[is_scatter] = (0.85 * self.floor + 0.15 * self.steady)[is_scatter]
+        self.noise_power = max(float(quantile(floor, 0.3)), least)
+        self.floor = np.maximum(floor, self.noise_power)
         if averaged_out.any():
             self._averaged_out.append(averaged_out[None])
             lowest = quantile(self._averaged_out.last(WINDOW_S), 0.3)

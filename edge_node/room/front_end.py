@@ -29,6 +29,7 @@ class Axes:
     step_m: float  # 0 for a sensor with no range
     wavelength_m: float | None
     is_radar: bool
+    in_metres: bool = True  # of a displacement
 
     @property
     def has_range(self) -> bool:
@@ -76,6 +77,7 @@ class FrontEnd:
             step_m=step_m,
             wavelength_m=SPEED_OF_LIGHT_M_S / hz if (hz := frame_format.carrier_hz) else None,
             is_radar=self._signal is not Signal.DISPLACEMENT,
+            in_metres=frame_format.in_metres,
         )
         self._static: NDArray[np.complex128] | None = None
         self._unrest = np.zeros(bin_count)

@@ -15,6 +15,7 @@ from edge_node.room.pause import PauseTimer
 
 # Filters and quarter seconds make a 3 s twitch look this long.
 _LONGEST_TWITCH_S = 3.75
+_BRIEF_S = 1.0
 _TWITCH_GAP_S = 0.75
 # Movement that fills most of this span is sustained, however it is broken up.
 _RESTLESS_SPAN_S, _RESTLESS_S = 10, 7.0
@@ -36,6 +37,7 @@ class Occupant:
         self.chest = Chest(echoes, pace, range_m)
         self.timer = PauseTimer(pace, self._axes.sample_rate_hz, self._now_s - still_s)
         self._still_from = echoes.history.total - round(still_s * self._axes.sample_rate_hz)
+        self._calm_from = self._still_from
         self._stirs_s: deque[float] = deque(maxlen=_RESTLESS_SPAN_S * BLOCKS_PER_S)
         self._bout_start_s = -np.inf
         self._look: NDArray[Any] | None = None
@@ -55,6 +57,11 @@ class Occupant:
     @property
     def still_samples(self) -> int:
         return max(self._echoes.history.total - self._still_from, 0)
+
+    @property
+    def calm_samples(self) -> int:
+        """Like `still_samples`, but reaching back over stirs too brief to spoil a rate."""
+        return max(self._echoes.history.total - self._calm_from, 0)
 
     @property
     def still_s(self) -> float:
@@ -82,7 +89,7 @@ class Occupant:
 
     def note_break(self) -> None:
         """The signal jumps here, so nothing before it joins what comes after."""
-        self._still_from = self._echoes.history.total
+        self._still_from = self._calm_from = self._echoes.history.total
         self.timer.size.note_movement(is_sustained=False)
 
     def move_to(self, range_m: float) -> None:
@@ -98,7 +105,7 @@ class Occupant:
             stirring |= moving_power[:, self._axes.bins_near(limbs_m, REACH_M / 2)].any(axis=1)
         self._follow_stirring(np.flatnonzero(stirring))
         refit = not self.timer.size.is_known or self.timer.pause_s < _REFIT_WITHIN_S
-        self.chest.update(self.still_samples, refit)
+        self.chest.update(self.calm_samples, self.still_samples, refit)
         if self._echoes.interference.has_changed:
             self.timer.rescan(self.still_s)
         self.timer.update(self.chest, self._now_s)
@@ -139,6 +146,8 @@ class Occupant:
         self.has_turned = (
             last_s - self._bout_start_s > _LONGEST_TWITCH_S or restless_s > _RESTLESS_S
         )
+        if self.has_turned or last_s - self._bout_start_s > _BRIEF_S:
+            self._calm_from = self._still_from
         if self.has_turned:
             self.timer.note_life(last_s)
             self.may_be_machine = False

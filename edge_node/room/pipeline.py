@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from breathwatch.v1 import node_pb2, reading_pb2
 from edge_node.dsp.clutter import power
@@ -12,6 +13,7 @@ from edge_node.methods.base import Vitals
 from edge_node.room.activity import FeatureWindow, threshold_rule
 from edge_node.room.echoes import Echoes
 from edge_node.room.front_end import FrontEnd, WorkingSecond
+from edge_node.room.fusion import CameraFusion
 from edge_node.room.health import DETAIL, BlockageCheck, FrameCheck, usable_values
 from edge_node.room.movement import MovementDetector
 from edge_node.room.occupancy import REPORTED
@@ -34,6 +36,7 @@ class Second:
 class Pipeline:
     def __init__(self, frame_format: FrameFormat, setup: RoomSetup) -> None:
         self._setup = setup
+        self._fusion = CameraFusion(frame_format, setup)
         self._cutter = SecondCutter(frame_format)
         self._frame_check = FrameCheck(frame_format)
         self._blockage = BlockageCheck()
@@ -46,6 +49,13 @@ class Pipeline:
         self._features = FeatureWindow(self._echoes)
         self._vitals = VitalsMeter(self._echoes, pace, setup.method, frame_format)
 
+    @property
+    def range_profile(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Each bin's range, and its latest moving power over the noise."""
+        latest = self._echoes.window(2)
+        moving = power(latest - latest.mean(axis=0)).mean(axis=0)
+        return self._axes.ranges_m, moving / self._echoes.noise_power
+
     def push(self, frames: Frames) -> list[Second]:
         """Take frames in any chunking and return each second that they complete."""
         return [self._process(second) for second in self._cutter.cut(frames)]
@@ -56,6 +66,7 @@ class Pipeline:
             sequence=raw.elapsed_s,
             bed_marked=self._setup.area_named(BED) is not None,
         )
+        self._fusion.watch(raw.elapsed_s, raw.camera)
         waveform = None
         if (working := self._sound_signal(raw, reading)) is not None:
             waveform = self._watch(working, reading)
@@ -64,6 +75,8 @@ class Pipeline:
             self._front_end.restart()
             self._echoes.note_break()
             self._presence.note_break()
+            if REPORTED[self._presence.state] == reading_pb2.OCCUPANCY_OCCUPIED:
+                self._report_rates(reading, Vitals(), None)
         reading.occupancy = REPORTED[self._presence.state]
         return Second(reading, waveform)
 
@@ -99,7 +112,8 @@ class Pipeline:
         if not occupied:
             return None
         self._report_place(reading)
-        _report_vitals(reading, vitals)
+        is_still = occupant is not None and not occupant.is_stirring
+        self._report_rates(reading, vitals, occupant.timer.pause_s if occupant else 0.0, is_still)
         reading.multiple_occupants = presence.companion.range_m is not None
         if occupant is None:
             reading.pause_s, reading.signs_of_life = 0.0, True
@@ -113,6 +127,17 @@ class Pipeline:
             occupant.timer.note_life(self._echoes.history.total / self._axes.sample_rate_hz)
             self._presence.note_life()
         return vitals
+
+    def _report_rates(
+        self,
+        reading: reading_pb2.Reading,
+        radar: Vitals,
+        pause_s: float | None,
+        is_still: bool = True,
+    ) -> None:
+        vitals, contributions = self._fusion.fuse(radar, pause_s, is_still)
+        _report_vitals(reading, vitals)
+        reading.contributions.extend(contributions)
 
     def _report_place(self, reading: reading_pb2.Reading) -> None:
         if not self._axes.has_range or (range_m := self._presence.range_m) is None:

@@ -31,7 +31,12 @@ class SecondCutter:
             available = -position if position < 0 else len(frames.samples) - position
             count = min(available, len(self._samples) - self._filled)
             if position >= 0:
-                self._store(frames, slice(position, position + count))
+                rows = frames.samples[position : position + count]
+                with np.errstate(invalid="ignore"):  # damaged data can hold signalling NaNs
+                    self._samples[self._filled : self._filled + count] = rows
+            if frames.camera is not None:
+                start = position + len(frames.camera) - len(frames.samples)
+                self._store_camera(frames.camera, start, count)
             position += count
             self._filled += count
             if self._filled == len(self._samples):
@@ -39,14 +44,11 @@ class SecondCutter:
                 self._begin_second()
                 yield second
 
-    def _store(self, frames: Frames, rows: slice) -> None:
-        target = slice(self._filled, self._filled + rows.stop - rows.start)
-        self._samples[target] = frames.samples[rows]
-        if frames.camera is not None:
-            if self._camera is None:
-                shape = (len(self._samples), frames.camera.shape[1])
-                self._camera = np.full(shape, np.nan, np.float32)
-            self._camera[target] = frames.camera[rows]
+    def _store_camera(self, camera: NDArray[np.float32], start: int, count: int) -> None:
+        if self._camera is None:
+            self._camera = np.full((len(self._samples), camera.shape[1]), np.nan, np.float32)
+        rows = camera[max(start, 0) : max(start + count, 0)]
+        self._camera[self._filled + count - len(rows) : self._filled + count] = rows
 
     def _begin_second(self) -> None:
         self._elapsed_s += 1

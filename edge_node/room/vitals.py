@@ -9,6 +9,7 @@ from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 
 _MIN_WINDOW_S = 4
+_SCALE_HOLDS_S = 120
 # A rate is withdrawn after this long without a breath, or most of a breath if that is longer.
 _STALE_AFTER_S = 7.0
 _STALE_AFTER_BREATHS = 0.8
@@ -23,7 +24,8 @@ class VitalsMeter:
         self._estimator = create_estimator(method, pace.subject)
         self._rate_bpm: float | None = None
         self._paused_until = 0
-        self._waveform_end = 0.0
+        self._mm_per_unit, self._scaled_s = 0.0, -_SCALE_HOLDS_S
+        self._waveform_unit, self._waveform_end = node_pb2.WAVEFORM_UNIT_UNSPECIFIED, 0.0
 
     def measure(self, occupant: Occupant, elapsed_s: int) -> Vitals:
         history = self._echoes.history
@@ -37,7 +39,7 @@ class VitalsMeter:
                 self._paused_until = history.total
             return Vitals()
         count = min(
-            occupant.still_samples,
+            occupant.calm_samples,
             history.total - self._paused_until,
             len(history),
             self._axes.samples_in(HISTORY_S),
@@ -62,13 +64,19 @@ class VitalsMeter:
         return vitals
 
     def waveform(self, occupant: Occupant, count: int, elapsed_s: int) -> node_pb2.Waveform | None:
-        if occupant.still_samples <= count:
+        if occupant.calm_samples <= count:
             return None
-        unit, scale = node_pb2.WAVEFORM_UNIT_MILLIMETRES, occupant.chest.millimetres_per_unit
-        if scale is None:
-            if not (size := occupant.timer.size.usual):
-                return None
+        # Where the arc comes and goes, the last scale holds a while, so that the unit stays put.
+        if mm_per_unit := occupant.chest.millimetres_per_unit:
+            self._mm_per_unit, self._scaled_s = mm_per_unit, elapsed_s
+        if elapsed_s - self._scaled_s < min(_SCALE_HOLDS_S, occupant.still_s):
+            unit, scale = node_pb2.WAVEFORM_UNIT_MILLIMETRES, self._mm_per_unit
+        elif size := occupant.timer.size.usual:
             unit, scale = node_pb2.WAVEFORM_UNIT_RELATIVE, 1 / size
+        else:
+            return None
+        if unit != self._waveform_unit:
+            self._waveform_unit, self._waveform_end = unit, 0.0
         trace = occupant.chest.displacement(count + 1)
         # Each piece starts where the last one ended, and leaks towards zero to shed drift.
         samples = (trace[1:] - trace[0]) * scale + self._waveform_end

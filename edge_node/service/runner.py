@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Sequence
 
 from breathwatch.v1 import reading_pb2
+from edge_node.camera.source import CameraSource
 from edge_node.frames import FrameFormat, Frames
 from edge_node.recorder.recorder import Recorder
 from edge_node.room.pipeline import Second
@@ -77,7 +78,10 @@ class Runner:
     def _process(self, publish: Callable[[Second, float], object]) -> None:
         identity = self._source.identity
         is_live = identity.kind == reading_pb2.SOURCE_KIND_LIVE
-        timeline = self._timeline = Timeline(self._setup, is_live, time.monotonic(), self._observe)
+        camera = self._source if isinstance(self._source, CameraSource) else None
+        timeline = self._timeline = Timeline(
+            self._setup, is_live, time.monotonic(), self._observe, camera.cover if camera else None
+        )
         item: Frames | Outage | None
         while not self._stop.is_set():
             try:
@@ -92,6 +96,8 @@ class Runner:
                 second.reading.boot_id = self._boot_id
                 second.reading.source.CopyFrom(self._source.identity)
                 if warning := self._recorder.warning:
+                    second.reading.warnings.append(warning)
+                if camera and (warning := camera.warning):
                     second.reading.warnings.append(warning)
                 self.statistics.count_reading(second.reading, now_s)
                 # A live reading is as old as its frames. A file's merely waited for its turn.

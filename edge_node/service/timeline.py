@@ -28,7 +28,16 @@ class Timeline:
     Only a live source is timed: a file that is late on a busy machine has lost nothing.
     """
 
-    def __init__(self, setup: RoomSetup, is_live: bool, now_s: float, observer: Observer) -> None:
+    def __init__(
+        self,
+        setup: RoomSetup,
+        is_live: bool,
+        now_s: float,
+        observer: Observer,
+        cover: Callable[[Frames], Frames] | None = None,
+    ) -> None:
+        """`cover` adds a camera's samples to the frames that are counted as lost."""
+        self._cover = cover
         self.format: FrameFormat | None = None
         self._setup = setup
         self._is_live = is_live
@@ -97,7 +106,8 @@ class Timeline:
         self._assumed_unreported += lost
         self._assumed_at_s = now_s
         dtype = np.complex64 if self.format.signal.is_complex else np.float32
-        return self._push(Frames(self.format, np.empty((0, self.format.bin_count), dtype), lost))
+        frames = Frames(self.format, np.empty((0, self.format.bin_count), dtype), lost)
+        return self._push(self._cover(frames) if self._cover else frames)
 
     def _silent_frames(self, now_s: float) -> int:
         assert self.format is not None
