@@ -3,6 +3,8 @@
 Run: python -m benchmarks.fusion [--rooms N]
 """
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import click
@@ -52,6 +54,15 @@ def _scene(case: _Case, seed: int) -> Scene:
     # The paper's adults breathed 13 to 17 times a minute.
     scene.person(1.7, physique=physique, rate_bpm=np.random.default_rng(seed).uniform(13, 17))
     return scene
+
+
+def _scenes(case: _Case) -> Iterator[Scene]:
+    """A steady breather does not sigh, so draws with a sigh are passed over."""
+    for seed in itertools.count():
+        scene = _scene(case, seed)
+        height = scene.people[0].body.breathing.height(np.arange(0, _DURATION_S + 5, 0.2))
+        if not case.is_steady or height.max() < 1.1:
+            yield scene
 
 
 def _footage(scene: Scene, shot: Shot) -> list[Sample]:
@@ -126,8 +137,7 @@ def main(rooms: int) -> None:
     points = []
     for name, case in _CASES.items():
         errors = []
-        for seed in range(rooms):
-            scene = _scene(case, seed)
+        for scene in itertools.islice(_scenes(case), rooms):
             footage = _footage(scene, case.shot)
             errors.append(_errors(scene, footage))
             if case.is_steady and case.shot is _CLEAR:

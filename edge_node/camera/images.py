@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 IMAGE_RATE_HZ = 10.0
 MIN_IMAGE_RATE_HZ = 4.0
 MAX_PIXELS = 4096 * 4096
-_EARLY_S = 0.02
+_EARLY_S = 0.002  # a stamp may be rounded down
 
 # OpenCV reads these as it loads. Its own log lines would bury the one that names the cause.
 os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")

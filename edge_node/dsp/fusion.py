@@ -43,6 +43,14 @@ def fuse(values: Floats, sds: Floats, correlation: Floats) -> Fused:
     return Fused(float(weights @ values), math.sqrt(shares @ correlation @ shares), weights)
 
 
+def fuse_pair(values: Floats, sds: Floats, correlation: float) -> Fused:
+    """The most likely value between two whose errors have a known correlation below 1."""
+    covariance = np.outer(sds, sds) * np.array([[1, correlation], [correlation, 1]])
+    weights = np.maximum(np.linalg.solve(covariance, np.ones(2)), 0)
+    weights /= weights.sum()
+    return Fused(float(weights @ values), math.sqrt(weights @ covariance @ weights), weights)
+
+
 def fuse_points(paths: Floats, sample_rate_hz: float, band_hz: tuple[float, float]) -> Fused | None:
     """The paper's way: a tested Pisarenko rate for each column, then one rate in Hz from all."""
     tones = estimate_tones(paths, sample_rate_hz, band_hz)

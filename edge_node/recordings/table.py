@@ -1,7 +1,8 @@
 """CSV and other text tables, a row for each frame."""
 
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 _DOUBTFUL_STEPS = (0.9, 3.5)
 _MAX_FOOTER_ROWS = 10
 _HOUR_S = 3600
+_SLOWEST_CHEST_HZ = 3.9
 
 
 def open_table(path: Path, facts: FileFacts) -> Recording:
@@ -37,7 +39,14 @@ def open_table(path: Path, facts: FileFacts) -> Recording:
     )
     if facts.signal is None and columns.names_chest and not (has_complex or is_paired):
         facts = replace(facts, signal=Signal.DISPLACEMENT)
-    clock, rate_hz = _read_clock(layout, columns, facts.frame_rate_hz)
+    # A chest is slow, so a belt's logger may be too.
+    is_chest = (facts.signal or "").lower() == Signal.DISPLACEMENT
+    least_hz = _SLOWEST_CHEST_HZ if is_chest else MIN_FRAME_RATE_HZ
+    clock, rate_hz = _read_clock(layout, columns, facts.frame_rate_hz, least_hz)
+    factor = 1
+    if rate_hz is not None and least_hz <= rate_hz < MIN_FRAME_RATE_HZ:
+        factor = math.ceil(MIN_FRAME_RATE_HZ / rate_hz)
+        rate_hz *= factor
     frame_format = resolve_format(
         replace(facts, frame_rate_hz=rate_hz),
         len(columns.samples) // (2 if is_paired else 1),
@@ -56,11 +65,26 @@ def open_table(path: Path, facts: FileFacts) -> Recording:
             lost = clock.lost_in(steps) if clock else np.zeros(len(steps), np.int64)
             yield from split_at_gaps(frame_format, samples, lost)
 
+    if factor > 1:
+        return Recording(
+            frame_format, lambda: _upsampled(frames(), factor), factor * layout.row_estimate
+        )
     return Recording(frame_format, frames, layout.row_estimate)
 
 
+def _upsampled(blocks: Iterable[Frames], factor: int) -> Iterator[Frames]:
+    """Each frame as the last of `factor` on a straight line from the one before."""
+    last = None
+    shares = np.arange(1, factor + 1)[:, None] / factor
+    for block in blocks:
+        first = block.samples[:1] if last is None or block.lost_before else last
+        before, last = np.vstack([first, block.samples[:-1]]), block.samples[-1:]
+        lines = before[:, None] + shares * (block.samples - before)[:, None]
+        yield Frames(block.format, np.vstack(list(lines)), factor * block.lost_before)
+
+
 def _read_clock(
-    layout: Layout, columns: Columns, stated_hz: float | None
+    layout: Layout, columns: Columns, stated_hz: float | None, least_hz: float
 ) -> tuple[Clock | None, float | None]:
     """The clock that shows gaps, and the frame rate. A stated rate overrules the time column."""
     if columns.time is None:
@@ -85,11 +109,11 @@ def _read_clock(
         return None, None
     # The range of frame rates is narrow enough that one unit at most can fit.
     for rate_hz in rates_hz:
-        if MIN_FRAME_RATE_HZ <= rate_hz <= MAX_FRAME_RATE_HZ:
+        if least_hz <= rate_hz <= MAX_FRAME_RATE_HZ:
             return clock, rate_hz
     raise BreathwatchError(
         f"column {columns.time + 1} gives {rates_hz[0]:.6g} frames a second, outside "
-        f"{MIN_FRAME_RATE_HZ:g} to {MAX_FRAME_RATE_HZ:g}: if that is wrong, give --frame-rate"
+        f"{least_hz:g} to {MAX_FRAME_RATE_HZ:g}: if that is wrong, give --frame-rate"
     )
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from breathwatch.v1 import reading_pb2
-from edge_node.dsp.fusion import ChestTrace, fuse, fuse_points
+from edge_node.dsp.fusion import ChestTrace, fuse_pair, fuse_points
 from edge_node.dsp.peaks import smooth
 from edge_node.frames import FrameFormat, Signal
 from edge_node.methods.auto_breathing import BreathingTracker, Rate
@@ -28,7 +28,9 @@ _STILL_SHARE, _STILL_S, _STILL_BREATHS = 0.3, 4.0, 0.7
 _LURCH = 5.0  # times a usual breath
 _PAUSE_S = 5.0  # by the radar's clock; an infant's is half of it
 # Both sensors watch the same uneven breaths, so their errors are far from independent.
-_CORRELATION = np.array([[1.0, 0.7], [0.7, 1.0]])
+_CORRELATION = 0.5
+_BRIDGED_S = 4
+_RELEARN_AFTER_S = 15
 _UNSTATED_SD_BPM = 1.0
 _LEAST_SD_BPM = 0.05
 _AGREEMENT_SDS, _AGREEMENT_BPM, _MOST_DISAGREEMENT = 3.0, 1.0, 0.25
@@ -43,9 +45,13 @@ class CameraFusion:
         self._camera: CameraMeter | None = None
         self._pause_s = _PAUSE_S if setup.subject is Subject.ADULT else _PAUSE_S / 2
         self._in_pause = False
+        self._is_trusted = True  # it has not contradicted the radar since they last agreed
+        self._now_s = 0
+        self._agreed_s, self._agreed_bpm = -math.inf, math.nan
 
     def watch(self, elapsed_s: int, points: NDArray[np.float32] | None) -> None:
         """Take one second's block, time x points at the radar's instants, or None."""
+        self._now_s = elapsed_s
         if self._camera is None and points is not None:
             self._camera = CameraMeter(self._format.frame_rate_hz, self._setup)
         if self._camera is not None:
@@ -55,19 +61,24 @@ class CameraFusion:
         self, radar: Vitals, pause_s: float | None, is_still: bool = True
     ) -> tuple[Vitals, list[reading_pb2.Contribution]]:
         """`pause_s` is the radar's, or None while it is at fault: its last word then stands."""
-        if self._camera is None:
+        if (camera := self._camera) is None:
             return radar, []
         if pause_s is not None:
             self._in_pause = pause_s >= self._pause_s and radar.breathing_rate_bpm is None
         if self._in_pause or not is_still:
-            self._camera.restart()
+            camera.restart()
         rates = {}
         if radar.breathing_rate_bpm is not None:
             sd_bpm = radar.breathing_rate_sd_bpm or _UNSTATED_SD_BPM
             rates["radar"] = Rate(radar.breathing_rate_bpm, sd_bpm)
-        if self._camera.rate is not None:
-            rates["camera"] = self._camera.rate
-        fused, weights = _join(list(rates.values()))
+        if camera.rate is not None and (rates or self._is_trusted):
+            rates["camera"] = camera.rate
+        if "radar" in rates and camera.motionless_s >= _RELEARN_AFTER_S:
+            camera.forget_size()  # they breathe, so it is the view that has changed
+        weights = [1.0] * len(rates)
+        fused = rates.get("camera")
+        if len(rates) == 2:
+            fused, weights = self._join(*rates.values())
         contributions = [
             reading_pb2.Contribution(
                 sensor=sensor,
@@ -77,23 +88,27 @@ class CameraFusion:
             )
             for (sensor, rate), weight in zip(rates.items(), weights, strict=True)
         ]
-        if fused is None or self._camera.rate is None or weights[-1] == 0:
-            return radar, contributions
-        vitals = replace(radar, breathing_rate_bpm=fused.bpm, breathing_rate_sd_bpm=fused.sd_bpm)
-        return vitals, contributions
+        if fused is not None:
+            radar = replace(radar, breathing_rate_bpm=fused.bpm, breathing_rate_sd_bpm=fused.sd_bpm)
+        return radar, contributions
 
-
-def _join(rates: list[Rate]) -> tuple[Rate | None, list[float]]:
-    if len(rates) < 2:
-        return next(iter(rates), None), [1.0] * len(rates)
-    radar, camera = rates
-    allowed_bpm = max(_AGREEMENT_SDS * math.hypot(radar.sd_bpm, camera.sd_bpm), _AGREEMENT_BPM)
-    if abs(radar.bpm - camera.bpm) > min(allowed_bpm, _MOST_DISAGREEMENT * radar.bpm):
-        # The mean of a chest and a curtain is neither. Only the radar knows where the body is.
-        return radar, [1.0, 0.0]
-    values, sds = np.array(rates).T
-    fused = fuse(values, np.maximum(sds, _LEAST_SD_BPM), _CORRELATION)
-    return Rate(fused.value, fused.sd), fused.weights.tolist()
+    def _join(self, radar: Rate, camera: Rate) -> tuple[Rate | None, list[float]]:
+        """The fused rate, or None for the radar's as it is, and the two weights."""
+        allowed_bpm = max(_AGREEMENT_SDS * math.hypot(radar.sd_bpm, camera.sd_bpm), _AGREEMENT_BPM)
+        allowed_bpm = min(allowed_bpm, _MOST_DISAGREEMENT * radar.bpm)
+        self._is_trusted = abs(radar.bpm - camera.bpm) <= allowed_bpm
+        if self._is_trusted:
+            values, sds = np.array([radar, camera]).T
+            fused = fuse_pair(values, np.maximum(sds, _LEAST_SD_BPM), _CORRELATION)
+            self._agreed_s, self._agreed_bpm = self._now_s, fused.value
+            return Rate(fused.value, fused.sd), fused.weights.tolist()
+        # The mean of a chest and a curtain is neither. For a moment the one that has not jumped
+        # is believed; after that the radar, which alone knows where the body is.
+        is_recent = self._now_s - self._agreed_s <= _BRIDGED_S
+        if is_recent and abs(camera.bpm - self._agreed_bpm) < abs(radar.bpm - self._agreed_bpm):
+            self._is_trusted = True
+            return camera, [0.0, 1.0]
+        return None, [1.0, 0.0]
 
 
 class CameraMeter:
@@ -101,6 +116,7 @@ class CameraMeter:
 
     def __init__(self, frame_rate_hz: float, setup: RoomSetup) -> None:
         self.rate: Rate | None = None
+        self.motionless_s = 0
         self._setup = setup
         self._group = max(1, int(frame_rate_hz / _WORKING_RATE_HZ))
         self._format = FrameFormat(Signal.DISPLACEMENT, frame_rate_hz / self._group, 1)
@@ -118,24 +134,28 @@ class CameraMeter:
         """Nothing that was seen until now may count towards a rate."""
         self.rate, self._steady_from = None, self._trace.total
 
+    def forget_size(self) -> None:
+        self._sizes.clear()
+        self.motionless_s = 0
+
     def watch(self, elapsed_s: int, points: NDArray[np.float32] | None) -> None:
         self.rate = None
         if points is None or not self._append(points):
             self.restart()
             return
-        trace = self._trace.last(self._trace.total - self._steady_from)
         span = round(max(_STILL_S, _STILL_BREATHS * self._breath_s) * self._rate_hz)
-        if len(trace) < span:
-            return
-        recent = smooth(trace[-span:], 0.1 * self._rate_hz)
-        size = float(np.ptp(recent))
+        size = float(np.ptp(smooth(self._trace.last(span), 0.1 * self._rate_hz)))
         usual = float(np.median(self._sizes)) if self._sizes else None
         if usual is not None and not _STILL_SHARE * usual < size < _LURCH * usual:
+            self.motionless_s += 1
             if size > usual:
-                self._sizes.clear()  # another posture has another size
+                self.forget_size()  # another posture has another size
             self.restart()
             return
-        self.rate = self._measure(elapsed_s, trace)
+        self.motionless_s = 0
+        self.rate = self._measure(
+            elapsed_s, self._trace.last(self._trace.total - self._steady_from)
+        )
         if self.rate is not None:
             self._sizes.append(size)
             self._breath_s = 60 / self.rate.bpm
