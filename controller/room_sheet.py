@@ -17,6 +17,8 @@ from controller.alarms.thresholds import Thresholds
 DEFAULT_NODE_PORT = 50051
 _SEPARATORS = ",;\t|"
 _USUAL_CODE_PAGE = "windows-1252"
+# Whole words beyond ASCII, or pieces of UTF-8: Western European text has neither.
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|\xc3[\xa1-\xbf]")
 _MAX_ROWS_ABOVE_HEADER = 30
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _HEADINGS = {
@@ -88,6 +90,12 @@ def _decode(path: Path, encoding: str | None, notices: list[str]) -> str:
         if b"\0" in data or data.startswith(codecs.BOM_UTF8):
             raise
     if encoding is None:
+        if found := _NOT_WESTERN.search(data):
+            line = len(data[: found.end()].splitlines())
+            raise BreathwatchError(
+                f"{path}, line {line}: neither UTF-8 nor {_USUAL_CODE_PAGE} text: "
+                "save it as UTF-8, or set rooms_encoding"
+            )
         notices.append(
             f"{path}: not Unicode, so read as {_USUAL_CODE_PAGE}; if names look wrong, "
             "set rooms_encoding or save it as UTF-8"

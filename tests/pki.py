@@ -63,7 +63,8 @@ def holder(folder):
     return load_credentials(folder).holder
 
 
-def server_credentials(folder):
+def server_credentials(folder, mutual=False):
     """For a stand-in server that presents whatever the folder holds."""
     pair = [(folder / name).read_bytes() for name in ("tls.key", "tls.crt")]
-    return grpc.ssl_server_credentials([pair])
+    authority = (folder / "ca.crt").read_bytes() if mutual else None
+    return grpc.ssl_server_credentials([pair], authority, mutual)

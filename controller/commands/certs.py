@@ -77,7 +77,9 @@ def issue(
 
     if rooms and role != Role.NODE:
         raise click.UsageError("--rooms is for the role node")
-    names += tuple(room.name for room in read_any(rooms).rooms) if rooms else ()
+    if rooms:
+        listed = read_any(rooms, lambda text: click.echo(printable(f"note: {text}"), err=True))
+        names += tuple(room.name for room in listed.rooms)
     if not names:
         raise click.UsageError("give a NAME, or for nodes --rooms FILE")
     signer = Authority(authority)

@@ -12,6 +12,7 @@ from breathwatch._server import RunningServer, check_listen_address, serve, stop
 from breathwatch._text import printable
 from breathwatch.errors import BreathwatchError
 from breathwatch.v1 import node_pb2, node_pb2_grpc, reading_pb2
+from edge_node.frames import FrameFormat
 from edge_node.recorder.recorder import Recorder
 from edge_node.room.pipeline import Second
 from edge_node.room.setup import RoomSetup
@@ -124,10 +125,16 @@ class Node:
             subject=self._setup.subject,
             method=self._setup.method,
             areas=[node_pb2.Area(**asdict(area)) for area in self._setup.areas],
-            sensor=node_pb2.SensorFormat(**asdict(frame_format)) if frame_format else None,
+            sensor=_sensor_format(frame_format) if frame_format else None,
             speed=self._settings.speed,
             metrics_port=self._metrics_port,
         )
+
+
+def _sensor_format(frame_format: FrameFormat) -> node_pb2.SensorFormat:
+    """The fields that clients are told. The others are the pipeline's own."""
+    names = node_pb2.SensorFormat.DESCRIPTOR.fields_by_name
+    return node_pb2.SensorFormat(**{name: getattr(frame_format, name) for name in names})
 
 
 def _log(text: str) -> None:

@@ -10,6 +10,7 @@ from controller.app import Controller
 from controller.metrics import Metrics
 from controller.settings import read_settings
 from tests.e2e.rig import APNEA, ScriptedNode
+from tests.pki import Pki, server_credentials
 
 
 def settings(folder, **nodes):
@@ -60,3 +61,15 @@ async def test_a_link_on_which_readings_queue_up_is_replaced(tmp_path):
         async with Controller(settings(tmp_path, a=node)) as controller:
             await until(lambda: controller.ward.room("a").reading.elapsed_s > 200)
     assert node.streams >= 2
+
+
+async def test_a_controller_with_an_expired_certificate_alarms_until_it_is_renewed(tmp_path):
+    pki = Pki(tmp_path)
+    own = pki.issue("controller", "x", days=-1)
+    with ScriptedNode(server_credentials(pki.issue("node", "a"), mutual=True)) as node:
+        secured = settings(tmp_path / "data", a=node).model_copy(update={"tls_dir": own})
+        async with Controller(secured) as controller:
+            await until(controller.ward.alarms)
+            assert "controller's certificate has expired" in controller.ward.alarms()[0].message
+            pki.authority.renew(own, [], 30)
+            await until(lambda: controller.ward.room("a").node_up)

@@ -87,3 +87,11 @@ def test_the_rooms_of_the_settings_come_first_and_may_not_be_repeated(tmp_path):
     assert len(read(tmp_path, GOOD, extra.format("c"))[0]) == 3
     with pytest.raises(BreathwatchError, match=r"rooms\.csv, line 3: 2 rooms have the name"):
         read(tmp_path, GOOD, extra.format("007"))
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Камера", "windows-1251"), ("牢房", "gbk")])
+def test_another_script_is_never_read_as_western(tmp_path, name, encoding):
+    content = GOOD.replace("Zelle Ä1", name).encode(encoding)
+    with pytest.raises(BreathwatchError, match=r"line 2: .*rooms_encoding"):
+        read(tmp_path, content)
+    assert read(tmp_path, content, f'rooms_encoding = "{encoding}"')[0][0].name == name

@@ -189,7 +189,7 @@ def webhook_settings(url, more=""):
 
 
 @contextlib.contextmanager
-def alertmanager(folder, webhook_url):
+def alertmanager(folder, webhook_url, *cluster_flags):
     """Yields its URL. It passes every alert on to the webhook at once."""
     program, port = require_program("prometheus-alertmanager"), free_port()
     config = folder / f"alertmanager-{port}.yml"
@@ -201,7 +201,7 @@ def alertmanager(folder, webhook_url):
         f"--config.file={config}",
         f"--storage.path={folder / str(port)}",
         f"--web.listen-address=127.0.0.1:{port}",
-        "--cluster.listen-address=",
+        *(cluster_flags or ["--cluster.listen-address="]),
         "--log.level=error",
     ):
         wait_for(lambda: fetch(f"http://127.0.0.1:{port}/-/ready"))

@@ -4,6 +4,7 @@ import json
 import signal
 import socket
 import subprocess
+import urllib.request
 
 import pytest
 
@@ -53,19 +54,40 @@ def test_the_watchdog_is_fed_while_the_timers_run_even_with_a_dead_node(tmp_path
             wait_for(lambda: systemd.recv(64) == b"STOPPING=1")
 
 
+def act_on_the_board(rig, action, **fields):
+    headers = {"Origin": f"http://{rig.http}", "Content-Type": "application/json"}
+    url = f"http://{rig.http}/board/actions/{action}"
+    fetch(urllib.request.Request(url, json.dumps(fields).encode(), headers))
+
+
+def cluster_of(url):
+    return json.loads(fetch(f"{url}/api/v2/status"))["cluster"]["peers"]
+
+
 @pytest.fixture
 def pair(tmp_path):
+    gossip = [f"127.0.0.1:{free_port()}" for _ in range(2)]
+    flags = [
+        [
+            f"--cluster.listen-address={own}",
+            f"--cluster.peer={gossip[0]}",
+            "--cluster.settle-timeout=1s",
+        ]
+        for own in gossip
+    ]
     with (
         ScriptedNode() as node,
         web_receiver() as receiver,
-        alertmanager(tmp_path, f"{receiver.url}/told") as url,
+        alertmanager(tmp_path, f"{receiver.url}/told", *flags[0]) as url,
+        alertmanager(tmp_path, f"{receiver.url}/told", *flags[1]) as other_url,
     ):
+        urls = [url, other_url]
+        wait_for(lambda: all(len(cluster_of(each)) == 2 for each in urls))
         rigs = []
         for name in ("first", "second"):
             (tmp_path / name).mkdir()
-            settings = (
-                f'name = "{name}"\nalertmanager.urls = ["{url}"]\nalarms.delivery_failed_s = 1'
-            )
+            settings = f'name = "{name}"\nalertmanager.urls = {json.dumps(urls)}\n'
+            settings += "alarms.delivery_failed_s = 1"
             rigs.append(Rig(tmp_path / name, node.address, settings))
         for rig in rigs:
             peers = json.dumps([each.address for each in rigs])
@@ -73,11 +95,11 @@ def pair(tmp_path):
         with rigs[0].running() as first_process, rigs[1].running():
             for rig in rigs:
                 wait_for(lambda: rig.metrics()["node_up", "a"])  # noqa: B023
-            yield node, receiver, url, first_process, *rigs
+            yield node, receiver, urls, first_process, *rigs
 
 
 def test_actions_reach_both_controllers_and_one_can_die_mid_alarm(pair):
-    node, receiver, url, first_process, first, second = pair
+    node, receiver, urls, first_process, first, second = pair
     node.fields = APNEA
     alarms = [rig.wait_for_alarm("no_breathing") for rig in (first, second)]
     assert alarms[0].id != alarms[1].id
@@ -86,16 +108,16 @@ def test_actions_reach_both_controllers_and_one_can_die_mid_alarm(pair):
     second.wait_for_alarm("no_breathing", alarm_pb2.ALARM_STATE_ACKNOWLEDGED)
     second.client.pause("a", "Al", "search", 600)
     assert 500 < wait_for(lambda: first.client.list_rooms().rooms[0].pause.remaining_s) <= 600
-    first.client.resume("a", "Jo")
+    act_on_the_board(first, "resume", room="a")
     wait_for(lambda: not second.client.list_rooms().rooms[0].HasField("pause"))
     trails = [
         [(each.operator, each.relayed_by) for each in rig.client.audit("a") if each.operator]
         for rig in (first, second)
     ]
-    assert trails[0] == [("Jo", ""), ("Al", "second"), ("Jo", "")]
-    assert trails[1] == [("Jo", "first"), ("Al", ""), ("Jo", "first")]
+    assert trails[0] == [("Jo", ""), ("Al", "second"), ("board (no sign-in)", "")]
+    assert trails[1] == [("Jo", "first"), ("Al", ""), ("board (no sign-in)", "first")]
 
-    # Both have sent it, and Alertmanager holds one alert: so the labels are equal.
+    # Both have sent it, and each Alertmanager holds one alert: so the labels are equal.
     wait_for(lambda: notified(receiver, "/told", "firing", rule="no_breathing"))
     wait_for(
         lambda: (
@@ -107,12 +129,14 @@ def test_actions_reach_both_controllers_and_one_can_die_mid_alarm(pair):
             )
         )
     )
-    held = json.loads(fetch(f"{url}/api/v2/alerts"))
-    assert [each["labels"].get("rule") for each in held].count("no_breathing") == 1
+    for url in urls:
+        held = json.loads(fetch(f"{url}/api/v2/alerts"))
+        assert [each["labels"].get("rule") for each in held].count("no_breathing") == 1
 
     first_process.kill()
     node.hold(20)
     node.fields = APNEA
     wait_for(lambda: notified(receiver, "/told", "firing", rule="no_breathing", occurrence="2"))
     assert first.address in second.wait_for_alarm("peer_offline").message
+    assert len(notified(receiver, "/told", "firing", rule="no_breathing", occurrence="1")) == 1
     assert not notified(receiver, "/told", "resolved", rule="no_breathing")
