@@ -1,9 +1,8 @@
 """Fourier-series test for a periodic signal, whose search also gives the maximum-likelihood rate.
 
-After Regev and Wulich, "Radar-Based, Simultaneous Human Presence Detection and Breathing Rate
-Estimation", Sensors 2021. Unlike there, the constant term is clutter and is projected out, the
-noise is estimated from the window, the number of harmonics is chosen, and the threshold counts
-the search. Everything here assumes white noise, circular if the samples are complex.
+After Regev and Wulich, Sensors 2021. Unlike there, the constant term is clutter and is projected
+out, the noise is estimated from the window, the number of harmonics is chosen, and the threshold
+counts the search. Everything here assumes white noise, circular if the samples are complex.
 """
 
 import math
@@ -139,7 +138,7 @@ def threshold(
     """The statistic that noise passes this often, searched over the band and over the signals.
 
     At one rate the statistic follows a beta law. The search adds the expected number of upward
-    crossings (Davies, Biometrika 2002), and the signals multiply the sum. Each step is an upper
+    crossings (Davies's bound), and the signals multiply the sum. Each step is an upper
     bound, so correlated signals only make it safer.
     """
     parts = 2 if is_complex else 1
