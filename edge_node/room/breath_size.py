@@ -4,6 +4,7 @@ It follows the breaths while they go on and stands still in a pause. It is set a
 rhythm that is too slow and too large to be the heart's.
 """
 
+import statistics
 from collections import deque
 from dataclasses import dataclass
 from typing import Any
@@ -33,7 +34,8 @@ _STROKE_OF_SIZE = 0.13  # keeps a slow breather's heartbeat out
 _LEAST_STROKE_SHARE = 0.12
 _LEAST_BREATH_SHARE = 0.18
 _LEAST_SHARE_AFTER_TURNING = 0.06
-_MIN_CLARITY = 0.65
+_MIN_CLARITY, _OWN_RATE_CLARITY = 0.65, 0.5
+_SAME_RATE, _RATE_EVERY_S = 0.2, 4
 _MIN_SLOW_SHARE = 0.65
 _OVER_NOISE = 1.7
 _INFANT_ECHO = 0.25  # against the carer who brings them
@@ -55,6 +57,8 @@ class BreathSize:
     def __init__(self, pace: Pace) -> None:
         self._subject = pace.subject
         self._scale = pace.time_scale
+        self._fastest_bpm = 1.1 * pace.subject.breathing_band_bpm[1]
+        self._rates_bpm: deque[float] = deque(maxlen=9)
         self._strokes: deque[float] = deque(maxlen=_MEMORY)
         self._sizes: deque[float] = deque(maxlen=_MEMORY)
         self._best = 0.0  # since the last sustained movement
@@ -62,6 +66,7 @@ class BreathSize:
         self._in_doubt = True
         self._has_moved = self._has_turned = False
         self._breathing_s = 0
+        self.is_clear = False  # single breaths stand out from the noise
         self.relative: float | None = None
 
     @property
@@ -107,8 +112,11 @@ class BreathSize:
         is_due = self._in_doubt or is_shallow or is_unproven
         if not is_due or count < self._steps(_MIN_RHYTHM_S, motion):
             return 0.0
+        if is_shallow and self._keeps_its_rate(motion):
+            self._adopt(motion, self._steps(_RHYTHM_S, motion))
+            return _RHYTHM_S * self._scale
         moving = remove_clutter(motion.points[-count:])
-        rhythm = find_rhythm(moving, 1 / motion.step_s, 1.1 * self._subject.breathing_band_bpm[1])
+        rhythm = find_rhythm(moving, 1 / motion.step_s, self._fastest_bpm)
         size = float(distances(moving).max())
         if self._is_heart(rhythm, size, motion.is_folded):
             if is_unproven and size > (self.least_stroke or np.inf):
@@ -127,6 +135,24 @@ class BreathSize:
             return 0.0
         self._adopt(motion, count)
         return span_s
+
+    def _keeps_its_rate(self, motion: Motion) -> bool:
+        """The echo has faded, but what is left of it still comes at this person's own rate."""
+        if len(self._rates_bpm) < 3 or len(motion.points) < self._steps(_RHYTHM_S, motion):
+            return False
+        moving, rhythm = self._latest_rhythm(motion)
+        usual_bpm = statistics.median(self._rates_bpm)
+        size = float(distances(moving).max())
+        return (
+            abs(rhythm.rate_bpm - usual_bpm) < _SAME_RATE * usual_bpm
+            and rhythm.clarity > _OWN_RATE_CLARITY
+            and not self._is_heart(rhythm, size, motion.is_folded)
+            and size > max(_OVER_NOISE * motion.noise_stroke, self._least_size())
+        )
+
+    def _latest_rhythm(self, motion: Motion) -> tuple[NDArray[Any], Rhythm]:
+        moving = remove_clutter(motion.points[-self._steps(_RHYTHM_S, motion) :], degree=2)
+        return moving, find_rhythm(moving, 1 / motion.step_s, self._fastest_bpm)
 
     def _is_heart(self, rhythm: Rhythm, size: float, is_folded: bool) -> bool:
         is_small = size < max(self._best, self._former) / 4
@@ -149,11 +175,14 @@ class BreathSize:
             return
         stroke, size = self._measure(motion, len(motion.points))
         self.relative = size / usual
+        self.is_clear = _usual(self._strokes) * _STROKE_SHARE > motion.noise_stroke
         if self._in_doubt:
             return
         is_settling = len(self._sizes) < _SETTLED and stroke > motion.noise_stroke
         is_breathing = pause_s < _BREATHING_WITHIN_S * self._scale
         self._breathing_s += is_breathing
+        if is_breathing and self._breathing_s % _RATE_EVERY_S == 0:
+            self._rates_bpm.append(self._latest_rhythm(motion)[1].rate_bpm)
         if is_settling or is_breathing:
             self._strokes.append(min(stroke, _MAX_GROWTH * _usual(self._strokes)))
             self._sizes.append(min(size, _MAX_GROWTH * usual))

@@ -11,6 +11,7 @@ from edge_node.dsp.displacement import Arc, along_arc, along_axis, fit_arc, prin
 from edge_node.methods.base import HISTORY_S
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.history import History
+from edge_node.room.life import MIN_EVIDENCE_S
 from edge_node.room.pace import Pace
 
 REACH_M = 0.3
@@ -51,6 +52,8 @@ class Chest:
         if len(window) < 3:
             return
         still = slice(max(len(window) - still_samples, 0), None)
+        if self._may_wrap and not self._axes.has_range:
+            self._noise_gain = self._share_that_is_noise(window)
         if refit and still_samples >= self._axes.samples_in(_MIN_FIT_S):
             self._fit(window[still])
         elif not self._components.size:
@@ -105,6 +108,17 @@ class Chest:
             # Noise is a round cloud too, and its angle would wander without end.
             is_signal = arc is not None and arc.radius**2 > _MIN_ARC_OVER_NOISE * self.noise_power
             self._arc = arc if is_signal else None
+
+    def _share_that_is_noise(self, window: NDArray[Any]) -> float:
+        """One channel has no empty bin to measure noise in, and fast breathing passes for it.
+
+        The further slow movement exceeds that estimate, the less of it can be noise.
+        """
+        if len(window) < 2 * len(self._slow_kernel):
+            return 1.0
+        slow = filter_rows(window[-self._axes.samples_in(MIN_EVIDENCE_S) :], self._slow_kernel, 2)
+        excess = float(quantile(power(slow), 0.5)[0]) / self._echoes.noise_power
+        return 1 / float(np.clip(excess, 1, 10))
 
     def _measure_noise_gain(self, window: NDArray[Any]) -> float:
         """Noise is neither white nor independent between bins, so try the weights on empty ones."""

@@ -13,9 +13,9 @@ from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.pace import Pace
 
 MIN_EVIDENCE_S = 5
-# Slow power against a bin's own steady fast power. Real empty rooms reach 5 in one channel;
+# Slow power against a bin's own steady fast power. Real empty rooms reach 4 in one channel;
 # among many bins the worst is higher.
-_ONE_CHANNEL_RATIO, _MANY_BINS_RATIO = 11.0, 25.0
+_ONE_CHANNEL_RATIO, _MANY_BINS_RATIO = 8.5, 25.0
 # Fainter movement must also be periodic.
 _FAINT_RATIO, _FAINT_SHARE, _DRIFT_MARGIN = 7.0, 0.5, 1.6
 # Strong clutter wanders by this share of its power without being alive.

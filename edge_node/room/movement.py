@@ -10,6 +10,7 @@ from edge_node.room.echoes import Echoes
 from edge_node.room.pace import Pace
 
 _OVER_FLOOR = 8.0
+_TRACE_OVER_FLOOR = 50.0  # a depth sensor's noise comes in bursts
 # Fast power against the power of the body's whole moving echo.
 _ROUGHNESS = 0.15
 # Where breathing itself is fast: movement is what never rests, or what comes in a burst.
@@ -67,10 +68,11 @@ class MovementDetector:
             gross = self._unresting_or_burst(blocks, body_power, keep_memory)
         gross |= beyond_reach > _UNRESTING_ROUGHNESS * body_power
         latest = latest + beyond_reach
-        gross &= (latest > _OVER_FLOOR * floor) & (latest.mean(axis=0) > _OVER_FLOOR / 2 * floor)
+        least = floor * (_OVER_FLOOR if echoes.axes.is_radar else _TRACE_OVER_FLOOR)
+        gross &= (latest > least) & (latest.mean(axis=0) > least / 2)
         # A body that eases off for a moment is still the body, and its ghost is still the ghost.
         self._idle_s = np.where(gross.any(axis=0), 0, self._idle_s + 1)
-        lately = (self._idle_s < _LATELY_S) & (latest > _OVER_FLOOR * floor)
+        lately = (self._idle_s < _LATELY_S) & (latest > least)
         return Movement(
             power=np.where(gross, latest, 0.0),
             trackable=np.where(lately & gross.any(axis=1)[:, None], latest, 0.0),

@@ -15,10 +15,10 @@ from edge_node.room.pause import PauseTimer
 
 # Filters and quarter seconds make a 3 s twitch look this long.
 _LONGEST_TWITCH_S = 3.75
-_BRIEF_S = 1.0
+# Recent fast power, against that of the chest's whole movement.
+_SPOILS_A_RATE = 0.6
 _TWITCH_GAP_S = 0.75
-# Movement that fills most of this span is sustained, however it is broken up.
-_RESTLESS_SPAN_S, _RESTLESS_S = 10, 7.0
+_RESTLESS_SPAN_S, _RESTLESS_S, _RESTLESS_BOUTS = 12, 6.0, 3
 _REFIT_WITHIN_S = 2.5
 _IN_PAUSE_S = 4.0
 # Here the smallest breath turns an echo by some tenths of a radian. Shorter waves turn it further.
@@ -39,7 +39,7 @@ class Occupant:
         self._still_from = echoes.history.total - round(still_s * self._axes.sample_rate_hz)
         self._calm_from = self._still_from
         self._stirs_s: deque[float] = deque(maxlen=_RESTLESS_SPAN_S * BLOCKS_PER_S)
-        self._bout_start_s = -np.inf
+        self._bout_start_s, self._upset = -np.inf, 0.0
         self._look: NDArray[Any] | None = None
         self._look_bins = self.chest.bins
         self._look_s = -np.inf
@@ -60,7 +60,7 @@ class Occupant:
 
     @property
     def calm_samples(self) -> int:
-        """Like `still_samples`, but reaching back over stirs too brief to spoil a rate."""
+        """Like `still_samples`, but reaching back over stirs too slight to spoil a rate."""
         return max(self._echoes.history.total - self._calm_from, 0)
 
     @property
@@ -103,7 +103,9 @@ class Occupant:
         stirring = moving_power[:, self._axes.bins_near(self.range_m, REACH_M)].any(axis=1)
         if limbs_m is not None:
             stirring |= moving_power[:, self._axes.bins_near(limbs_m, REACH_M / 2)].any(axis=1)
-        self._follow_stirring(np.flatnonzero(stirring))
+        strongest = self._echoes.variance[self.chest.bins].max() + self._echoes.noise_power
+        strength = moving_power[:, self.chest.bins].max(axis=1).mean() / strongest
+        self._follow_stirring(np.flatnonzero(stirring), float(strength))
         refit = not self.timer.size.is_known or self.timer.pause_s < _REFIT_WITHIN_S
         self.chest.update(self.calm_samples, self.still_samples, refit)
         if self._echoes.interference.has_changed:
@@ -132,8 +134,9 @@ class Occupant:
             self._look = self._echoes.window(_LOOK_S)[:, self._look_bins]
         self._look_s = self._now_s
 
-    def _follow_stirring(self, blocks: NDArray[np.intp]) -> None:
+    def _follow_stirring(self, blocks: NDArray[np.intp], strength: float) -> None:
         self.is_stirring, self.has_turned = bool(len(blocks)), False
+        self._upset = strength + self._upset / 2
         if not self.is_stirring:
             return
         for at_s in self._now_s - 1 + (blocks + 1) / BLOCKS_PER_S:
@@ -142,11 +145,8 @@ class Occupant:
             self._stirs_s.append(at_s)
         last_s = self._stirs_s[-1]
         self._still_from = round(last_s * self._axes.sample_rate_hz)
-        restless_s = sum(at_s > last_s - _RESTLESS_SPAN_S for at_s in self._stirs_s) / BLOCKS_PER_S
-        self.has_turned = (
-            last_s - self._bout_start_s > _LONGEST_TWITCH_S or restless_s > _RESTLESS_S
-        )
-        if self.has_turned or last_s - self._bout_start_s > _BRIEF_S:
+        self.has_turned = last_s - self._bout_start_s > _LONGEST_TWITCH_S or self._is_restless()
+        if self.has_turned or self._upset > _SPOILS_A_RATE:
             self._calm_from = self._still_from
         if self.has_turned:
             self.timer.note_life(last_s)
@@ -155,6 +155,14 @@ class Occupant:
         # A twitch well into a pause is no reason to think that smaller breaths have begun.
         if self.has_turned or self.timer.pause_s - (last_s - self._bout_start_s) < _IN_PAUSE_S:
             self.timer.size.note_movement(self.has_turned)
+
+    def _is_restless(self) -> bool:
+        """Bout follows bout, so that hardly a second goes by without movement."""
+        stirs_s = np.array(self._stirs_s)
+        stirs_s = stirs_s[stirs_s > stirs_s[-1] - _RESTLESS_SPAN_S]
+        gaps_s = np.diff(stirs_s)
+        bouts = 1 + np.count_nonzero(gaps_s > _TWITCH_GAP_S + 1 / BLOCKS_PER_S)
+        return bool(bouts >= _RESTLESS_BOUTS and np.minimum(gaps_s, 1).sum() > _RESTLESS_S)
 
     @property
     def _now_s(self) -> float:

@@ -27,6 +27,8 @@ _FULL_RATE_MARGIN = 0.6
 # Less movement than this, with as much rest on both sides, is a jerk or a shift of
 # posture. It is not scaled: an infant must take two breaths to end a pause.
 _LEAST_BREATH_S, _REST_S = 1.7, 5.0
+# Before a pause becomes an alarm, somewhat smaller breaths will do. A heartbeat still will not.
+_RELENT_AFTER_S, _RELENT = 12.0, 1.25
 _RESCAN_S = 10
 _NOISE_SIGMAS = 5.0
 
@@ -94,6 +96,8 @@ class PauseTimer:
             _LONG_STROKE_SHARE * (self.size.usual or 0)
         )
         strokes = motion.strokes / least_stroke
+        if self.pause_s > _RELENT_AFTER_S:
+            strokes *= _RELENT
         strokes = np.maximum(strokes, np.minimum(_SLOWER * strokes, long_strokes))
         weighed: NDArray[np.float64] = np.minimum(strokes, motion.strokes / motion.noise_stroke)
         return weighed

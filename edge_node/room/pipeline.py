@@ -105,7 +105,9 @@ class Pipeline:
         )
         presence.update(movement)
         occupant = presence.occupant if self._axes.is_radar else presence.assume_occupant()
-        vitals = self._measure(occupant, int(reading.elapsed_s)) if occupant else Vitals()
+        vitals = self._vitals.measure(occupant, int(reading.elapsed_s)) if occupant else Vitals()
+        if vitals.breathing_rate_bpm and not self._axes.is_radar:
+            presence.note_life()
         occupied = REPORTED[presence.state] == reading_pb2.OCCUPANCY_OCCUPIED
         features = self._features.update(movement, presence.tracker.track)
         reading.activity = threshold_rule(features, occupied)
@@ -120,13 +122,6 @@ class Pipeline:
             return None
         self._report_breathing(reading, occupant)
         return self._vitals.waveform(occupant, len(working.samples), int(reading.elapsed_s))
-
-    def _measure(self, occupant: Occupant, elapsed_s: int) -> Vitals:
-        vitals = self._vitals.measure(occupant, elapsed_s)
-        if vitals.breathing_rate_bpm is not None and not occupant.timer.size.is_known:
-            occupant.timer.note_life(self._echoes.history.total / self._axes.sample_rate_hz)
-            self._presence.note_life()
-        return vitals
 
     def _report_rates(
         self,

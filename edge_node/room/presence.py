@@ -207,6 +207,7 @@ class Presence:
             return
         if occupant is None:
             self.occupant = Occupant(self._echoes, self._pace, place_m, min(seconds, WINDOW_S))
+            self.occupant.timer.note_life(self._echoes.seconds - 2)
             self.occupant.update(np.zeros((1, len(profile))))
             self.occupant.may_be_machine = not (self._bed and self._bed.holds(place_m))
             self._background.forget(place_m)

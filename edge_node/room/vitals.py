@@ -30,7 +30,7 @@ class VitalsMeter:
     def measure(self, occupant: Occupant, elapsed_s: int) -> Vitals:
         history = self._echoes.history
         # A depth trace can be too noisy for single breaths and still give a rate.
-        needs_breaths = self._axes.is_radar or occupant.timer.size.is_known
+        needs_breaths = self._axes.is_radar or occupant.timer.size.is_clear
         stale_after_s = _STALE_AFTER_S * self._pace.time_scale
         if self._rate_bpm:
             stale_after_s = max(stale_after_s, _STALE_AFTER_BREATHS * 60 / self._rate_bpm)
@@ -58,8 +58,10 @@ class VitalsMeter:
                 format=self._format,
             )
         )
-        if needs_breaths and not occupant.timer.size.is_known:
+        if self._axes.is_radar and not occupant.timer.size.is_known:
             return Vitals()
+        if vitals.breathing_rate_bpm and not needs_breaths:
+            occupant.timer.note_life(self._echoes.seconds)
         self._rate_bpm = vitals.breathing_rate_bpm or self._rate_bpm
         return vitals
 
