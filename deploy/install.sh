@@ -129,18 +129,21 @@ start() {
 # Each release has its own environment, named by what went into it. Sets $release.
 build_release() {
   local digest pip=(-m pip --quiet --disable-pip-version-check --no-cache-dir)
-  python3 -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+  # The system's own, since the services cannot see a Python in someone's home.
+  local python=/usr/bin/python3
+  [[ ! $root ]] || python=python3
+  "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
     fail "Python 3.11 or later is needed, as in Debian 12"
   if [[ ! $wheel ]]; then
-    python3 -m venv "$scratch/builder"
+    "$python" -m venv "$scratch/builder"
     "$scratch/builder/bin/python" "${pip[@]}" wheel --no-deps --wheel-dir "$scratch" "$deploy/.."
     wheel=$(echo "$scratch"/breathwatch-*.whl)
   fi
-  digest=$({ cat -- "$wheel" "$constraints" && python3 -V && echo "$extras"; } | sha256sum)
+  digest=$({ cat -- "$wheel" "$constraints" && "$python" -V && echo "$extras"; } | sha256sum)
   release=$opt/releases/$role-${digest:0:12}
   [[ ! -e $release/complete ]] || return 0
   echo "installing into $release"
-  python3 -m venv --clear "$release"
+  "$python" -m venv --clear "$release"
   "$release/bin/python" "${pip[@]}" install --only-binary :all: --constraint "$constraints" \
     "$(realpath -- "$wheel")[$extras]" || fail "pip failed, so nothing was changed"
   sync --file-system "$release"
