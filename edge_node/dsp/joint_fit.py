@@ -130,5 +130,5 @@ def _noise_beside(
 @lru_cache(maxsize=64)
 def _cells(count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The centre of each resolution cell, and the share of its power that the views keep."""
-    cells_bpm = np.arange(1, count // 2 + 1) * (_GRID_RATE_PER_MIN / count)
+    cells_bpm = np.arange(1, count // 2 + 1, dtype=np.float64) * (_GRID_RATE_PER_MIN / count)
     return cells_bpm, np.expm1(-0.5 * (2 * np.pi * DRIFT_SIGMA_S * cells_bpm / 60) ** 2) ** 2
