@@ -99,7 +99,7 @@ def _follow(earlier: NDArray[Any], later: NDArray[Any], points: Points) -> Point
     there, found, _ = cv2.calcOpticalFlowPyrLK(earlier, later, start, start.copy(), **_FLOW)
     back, returned, _ = cv2.calcOpticalFlowPyrLK(later, earlier, there, there.copy(), **_FLOW)
     inside = ((there >= 0) & (there <= np.array(later.shape[::-1]) - 1)).all(axis=1)
-    sound = (found & returned).ravel().astype(bool) & inside
+    sound = np.logical_and(found, returned).ravel() & inside
     sound &= np.linalg.norm(back - start, axis=1) < _ROUND_TRIP_PX
     followed[live[sound]] = there[sound]
     return followed

@@ -22,6 +22,9 @@ _CLIP = 4.0  # times a column's median step
 _LEAST_SEEN = 0.7
 _LEAST_NOISE_SHARE = 0.1
 _WEIGHT_GAIN = 0.35
+_JOLT = 2.0  # times the speed of a brisk breath
+_MEMORY = 0.995  # what a block keeps of the breaths' speed and clarity, to outlast a pause
+_CLEAR_ENOUGH = 0.8
 _OUTLIER = 0.25  # relative distance from the median rate
 _TINY = 1e-30
 
@@ -67,17 +70,18 @@ def fuse_points(paths: Floats, sample_rate_hz: float, band_hz: tuple[float, floa
     return fuse(tones.rate_hz[kept], tones.sd_hz[kept], np.abs(rest.T @ rest))
 
 
-def chest_weights(steps: Floats, sample_rate_hz: float) -> Floats:
-    """Weights that add up the columns' common rhythm in step. Their magnitudes sum to 1, or 0.
+def chest_weights(steps: Floats, sample_rate_hz: float) -> tuple[Floats, float]:
+    """Weights that add up the columns' common rhythm in step, and its share of their power.
 
     `steps` is time x columns, in any units, NaN where unseen. Each column counts by its part in
-    the rhythm over the power of all else in it, so furniture and sway count for little.
+    the rhythm over the power of all else in it, so furniture and sway count for little. The
+    weights' magnitudes sum to 1, or to 0 if nothing is seen.
     """
     seen = np.isfinite(steps)
     usable = seen.sum(axis=0) >= max(_LEAST_SEEN * seen.sum(axis=0).max(), 3)
     weights = np.zeros(steps.shape[1])
     if not usable.any():
-        return weights
+        return weights, 0.0
     moves = np.nan_to_num(steps[:, usable])
     limit = _CLIP * np.quantile(np.abs(moves), 0.75, axis=0)
     moves = moves.clip(-limit, limit)
@@ -100,9 +104,10 @@ def chest_weights(steps: Floats, sample_rate_hz: float) -> Floats:
     # The square leaves out the many columns that hold the rhythm only by chance.
     gains = loadings**3 / np.maximum(1 - loadings**2, _LEAST_NOISE_SHARE)
     # A column that barely moves may be clean, but must not set the trace's scale.
-    typical = np.sum(np.abs(gains) * sizes) / (np.abs(gains).sum() + _TINY)
+    say = np.abs(gains) / (np.abs(gains).sum() + _TINY)
+    typical = say @ sizes + _TINY
     weights[usable] = gains * sizes / (sizes**2 + (typical / 2) ** 2)
-    return np.asarray(weights / (np.abs(weights).sum() + _TINY))
+    return weights / (np.abs(weights).sum() + _TINY), float(say @ loadings**2)
 
 
 class ChestTrace:
@@ -115,7 +120,8 @@ class ChestTrace:
     def __init__(self, sample_rate_hz: float) -> None:
         self._sample_rate_hz = sample_rate_hz
         self._steps = self._weights = self._last_row = np.zeros(0)
-        self._level = 0.0
+        self._speeds = np.zeros(0)
+        self._level = self._brisk = self._clearest = 0.0
 
     def extend(self, rows: NDArray[Any]) -> Floats:
         """Take about a second of time x columns, NaN where unseen, and give the trace for it."""
@@ -130,14 +136,24 @@ class ChestTrace:
             self._learn(1.0)
         seen_share = np.isfinite(steps) @ np.abs(self._weights)
         moves = np.nan_to_num(steps) @ self._weights / np.maximum(seen_share, 0.3)
-        trace = self._level + moves.cumsum()
+        trace = self._level + self._without_jolts(moves).cumsum()
         self._level = float(trace[-1])
         if not is_new:
             self._learn(_WEIGHT_GAIN)
         return np.where(np.isfinite(steps).any(axis=1), trace, np.nan)
 
+    def _without_jolts(self, moves: Floats) -> Floats:
+        """A knock on the camera would outweigh every breath near it. Longer movement passes."""
+        self._speeds = np.append(self._speeds, np.abs(moves))[-len(self._steps) :]
+        self._brisk = max(float(np.quantile(self._speeds, 0.85)), _MEMORY * self._brisk)
+        return np.asarray(moves.clip(-_JOLT * self._brisk, _JOLT * self._brisk))
+
     def _learn(self, gain: float) -> None:
-        weights = chest_weights(self._steps, self._sample_rate_hz)
+        weights, clarity = chest_weights(self._steps, self._sample_rate_hz)
+        if gain < 1:
+            # A pause teaches nothing, and the first breath after it needs the old weights.
+            self._clearest = max(clarity, _MEMORY * self._clearest, _TINY)
+            gain *= min(clarity / (_CLEAR_ENOUGH * self._clearest), 1) ** 4
         if weights @ self._weights < 0:
             weights = -weights
         weights = self._weights + gain * (weights - self._weights)

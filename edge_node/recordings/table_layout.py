@@ -144,6 +144,8 @@ def _delimiter(sample: Sequence[str], head: Sequence[tuple[int, str]]) -> str:
             return -1
         kinds = Counter(kind_of(cell) for row in rows for cell in row[:32])
         del kinds["missing"]
+        if not (kinds["number"] or kinds["complex"]):
+            return 0  # a whole row that ends in a time of day can pass for one
         share = 1 - kinds["text"] / max(kinds.total(), 1)
         # Tabs and semicolons are rare in prose, so columns of remarks do not count against them.
         return 2 if delimiter in "\t;|" and share > 0.2 else round(share, 1)

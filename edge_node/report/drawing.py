@@ -98,14 +98,14 @@ class TimeAxis:
     def _thinned(self, values: Floats, quantiles: list[float]) -> tuple[Floats, Floats]:
         step = self.duration_s / len(values) / self.unit[1]
         if len(values) <= _MOST_POINTS:
-            return step * np.arange(1, len(values) + 1), values[None]
+            return np.linspace(step, step * len(values), len(values)), values[None]
         size = math.ceil(len(values) / _BINS)
         bins = np.pad(values, (0, -len(values) % size), constant_values=np.nan).reshape(-1, size)
         seen = np.isfinite(bins).any(axis=1)
         thinned = np.full((len(quantiles), len(bins)), np.nan)
         if seen.any():
             thinned[:, seen] = np.nanquantile(bins[seen], quantiles, axis=1)
-        return step * size * (np.arange(len(bins)) + 0.5), thinned
+        return np.asarray(step * size * (np.arange(len(bins)) + 0.5), np.float64), thinned
 
 
 def is_thinned(count: int) -> bool:

@@ -77,13 +77,13 @@ class _Page:
 
 def render(findings: Findings, settings: Mapping[str, str]) -> str:
     page = _Page(findings)
-    page.facts(findings.summary)
+    page.facts(findings.summary | {"Pauses": _count_pauses(findings)})
     page.heading("Recording")
     page.figure(time_figures.overview, _overview_caption(findings))
     if time_figures.close_up_spans(findings):
         page.figure(
             time_figures.close_ups,
-            "Close-ups of the chest's movement. Dots are breaths, and red is a pause.",
+            "Close-ups of the chest's movement. Dots are breaths, and a pause is shaded.",
         )
     if findings.pauses:
         _add_pauses(page, findings)
@@ -104,6 +104,12 @@ def render(findings: Findings, settings: Mapping[str, str]) -> str:
         "device. Heart rates are not validated on people. Each figure is an SVG image, "
         f"{drawing.WIDTH_IN * 25.4:.0f} mm wide: save it from the browser.</footer></body></html>\n"
     )
+
+
+def _count_pauses(findings: Findings) -> str:
+    lengths_s = [end_s - start_s for start_s, end_s in findings.pauses]
+    longest = f", the longest {max(lengths_s):.0f} s" if lengths_s else " seen"
+    return f"{len(lengths_s) or 'none'} of {SHORTEST_PAUSE_S} s or more{longest}"
 
 
 def _overview_caption(findings: Findings) -> str:

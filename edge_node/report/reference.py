@@ -34,6 +34,7 @@ _RATES_BPM = (1.0, 150.0)
 _BLOCK_ROWS = 4096
 _LONGEST_HOLE_S = 1.0  # in a waveform
 _HOUR_S = 3600
+_SPREADSHEET_DAYS = (36_000, 73_000)  # since 1900: this century
 _EPOCH = 1e8  # a number of seconds past this is a date
 
 
@@ -175,7 +176,9 @@ class _Clock:
 
 
 def _unstated_unit_s(first: float, step: float, names_rates: bool) -> float:
-    """Seconds, unless the times are a date in a finer unit. Other doubts are the user's."""
+    """Seconds, unless the times are dates in another unit. Other doubts are the user's."""
+    if _SPREADSHEET_DAYS[0] < first < _SPREADSHEET_DAYS[1] and step < 9e-4:
+        return 24.0 * _HOUR_S
     if first > _EPOCH:
         return float(1000.0 ** -round(math.log(first / 1.5e9, 1000)))
     if step <= 1 / _SLOWEST_WAVE_HZ or (names_rates and step <= 300):

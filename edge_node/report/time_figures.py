@@ -206,12 +206,13 @@ def _shade_events(axes: Axes, findings: Findings, labelled: bool) -> None:
 def _rate(axes: Axes, findings: Findings, series: Series, is_main: bool = True) -> None:
     time = TimeAxis(findings.duration_s)
     rate, reach = series["breathing_rate_bpm"], 1.96 * series["breathing_rate_sd_bpm"]
-    label = series.method if is_main else "Method"
+    is_fused = is_main and np.isfinite(series["camera"]).any()
+    label = "Fused" if is_fused else series.method if is_main else "Method"
     time.line(axes, rate, color=BLUE, label=label, zorder=3)
     if np.isfinite(reach).any():
         low, high = rate - reach, rate + reach
         time.band(axes, low, high, 0.5, color=BLUE, alpha=0.2, label="95 % interval")
-    if is_main and np.isfinite(series["camera"]).any():
+    if is_fused:
         for sensor, colour in zip(SENSORS, (ORANGE, GREEN), strict=True):
             time.line(axes, series[sensor], color=colour, linewidth=0.7, label=sensor.title())
     if findings.reference_bpm is not None:

@@ -68,3 +68,12 @@ def test_fusion_is_inverse_variance_for_independent_errors():
 def test_a_correlated_pair_stays_between_its_values():
     fused = fuse_pair(np.array([10.0, 15.0]), np.array([1.0, 4.0]), 0.5)
     assert (fused.value, fused.sd, *fused.weights) == pytest.approx((10, 1, 1, 0))
+
+
+def test_a_knock_is_cut_down_but_breaths_after_a_pause_are_not():
+    height = np.concatenate([breaths(15, 24), np.zeros(400), breaths(15, 8)])
+    rows = height[:, None] + np.random.default_rng(5).normal(0, 0.01, (len(height), 20))
+    rows[150:] += 10
+    trace = trace_of(rows)
+    assert np.ptp(trace[100:200]) < 1.4
+    assert np.ptp(trace[640:680]) == pytest.approx(1, abs=0.05)

@@ -39,6 +39,8 @@ def rates(tmp_path):
         ("belt", [f"{v:.3f}" for v in BELT], {"sample_rate_hz": 5}),
         ("Time (s),Force (N),Respiration Rate (bpm)", [f"{t:.1f},{v:.3f},9" for t, v in PAIRS], {}),
         ("time,a,b", [f"{t:.1f},0,{v:.3f}" for t, v in PAIRS], {"column": "b"}),
+        ("note,rate,time", [f"ok,14.0,2026-03-04 22:10:{t:02}" for t in range(60)], {}),
+        ("time,rate", [f"{46085.9 + t / 86400:.8f},14" for t in range(0, 61, 5)], {}),
         ("time,heart rate,RR", [f"{t},70,14" for t in range(0, 61, 10)], {}),
         ("time (s),frequency (Hz)", [f"{t},{14 / 60}" for t in range(61)], {}),
     ],
