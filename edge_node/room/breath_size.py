@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_node.dsp.bands import quantile
 from edge_node.dsp.clutter import remove_clutter
 from edge_node.dsp.strokes import Rhythm, comes_back, distances, find_rhythm
 from edge_node.room.pace import Pace
@@ -29,6 +30,7 @@ _MAX_GROWTH = 1.3  # so that a sigh does not make the breaths after it look like
 _SETTLED = 16
 _USUAL_QUANTILE = 0.8
 _STROKE_SHARE = 0.5  # of the usual distance covered in a stroke's time
+_MOST_STROKE_OF_SIZE = 0.35
 _STROKE_OF_SIZE = 0.13  # keeps a slow breather's heartbeat out
 # However gradually breaths fade, these shares of the best size since the last movement hold.
 _LEAST_STROKE_SHARE = 0.12
@@ -36,7 +38,8 @@ _LEAST_BREATH_SHARE = 0.18
 _LEAST_SHARE_AFTER_TURNING = 0.06
 _MIN_CLARITY, _OWN_RATE_CLARITY = 0.65, 0.5
 _SAME_RATE, _RATE_EVERY_S = 0.2, 4
-_MIN_SLOW_SHARE = 0.65
+_MIN_SLOW_SHARE, _HEART_ONLY_SHARE = 0.65, 0.4
+_ONGOING_SHARE = 0.1
 _OVER_NOISE = 1.7
 _INFANT_ECHO = 0.25  # against the carer who brings them
 
@@ -86,7 +89,7 @@ class BreathSize:
         return max(
             _STROKE_SHARE * _usual(self._strokes),
             _STROKE_OF_SIZE * _usual(self._sizes),
-            _LEAST_STROKE_SHARE * self._best,
+            min(_LEAST_STROKE_SHARE * self._best, _MOST_STROKE_OF_SIZE * _usual(self._sizes)),
         )
 
     def note_movement(self, is_sustained: bool) -> None:
@@ -128,13 +131,30 @@ class BreathSize:
             (self._in_doubt or (is_shallow and is_clear))
             and (motion.is_folded or rhythm.slow_share > _MIN_SLOW_SHARE)
             and size > max(_OVER_NOISE * motion.noise_stroke, self._least_size())
-            # One stroke could be a body settling after a movement. A breath also comes back.
-            and (not self._has_moved or comes_back(motion.distances[-count:, -count:], size / 2))
+            and (not self._has_moved or self._goes_on(motion, count, size))
         )
         if not is_breathing:
             return 0.0
         self._adopt(motion, count)
         return span_s
+
+    def is_all_heartbeat(self, motion: Motion) -> bool:
+        """Whether the last seconds hold little but a rhythm that is too fast for breathing."""
+        count = self._steps(_MIN_RHYTHM_S, motion)
+        if len(motion.points) < count:
+            return False
+        moving = remove_clutter(motion.points[-count:])
+        rhythm = find_rhythm(moving, 1 / motion.step_s, self._fastest_bpm)
+        if motion.is_folded:
+            return rhythm.rate_bpm > self._fastest_bpm and rhythm.clarity > _MIN_CLARITY
+        return rhythm.slow_share < _HEART_ONLY_SHARE
+
+    @staticmethod
+    def _goes_on(motion: Motion, count: int, size: float) -> bool:
+        """One stroke could be a body settling, and one jerk a twitch. Breathing is neither."""
+        usual_stroke = float(quantile(motion.strokes[-count:], 0.5))
+        between = motion.distances[-count:, -count:]
+        return usual_stroke > _ONGOING_SHARE * size and comes_back(between, size / 2)
 
     def _keeps_its_rate(self, motion: Motion) -> bool:
         """The echo has faded, but what is left of it still comes at this person's own rate."""

@@ -20,6 +20,7 @@ _FIT_S = 20
 _MIN_FIT_S = 3
 _MAX_BINS = 12
 _COMPONENTS = 2
+_REFIT_SHARE = 0.3
 _MIN_ARC_OVER_NOISE = 5.0
 _NOISE_EVERY_FITS, _MAX_NOISE_GAIN = 3, 4.0
 
@@ -34,6 +35,7 @@ class Chest:
         self._components: NDArray[Any] = np.zeros(0)
         self._slow_kernel = slow_kernel(self._axes.sample_rate_hz, pace.time_scale)
         self._noise_gain, self._fits = 1.0, 0
+        self._fitted_power = 0.0
         self._arc: Arc | None = None
         self._trace = History(self._axes.samples_in(HISTORY_S))
         self._trace.append(np.zeros(self._axes.samples_in(HISTORY_S)))
@@ -54,6 +56,9 @@ class Chest:
         still = slice(max(len(window) - still_samples, 0), None)
         if self._may_wrap and not self._axes.has_range:
             self._noise_gain = self._share_that_is_noise(window)
+        # Whatever is as large as the breaths were is worth a new fit, for the old one may be why
+        # it does not count.
+        refit = refit or self._echoes.variance[self.bins].sum() > _REFIT_SHARE * self._fitted_power
         if refit and still_samples >= self._axes.samples_in(_MIN_FIT_S):
             self._fit(window[still])
         elif not self._components.size:
@@ -95,6 +100,7 @@ class Chest:
         powers = power(moving).sum(axis=0)
         strongest = np.sort(np.argsort(powers)[-_MAX_BINS:])
         self.bins = near.start + strongest
+        self._fitted_power = float(powers[strongest].sum()) / len(window)
         self._components = principal_axes(moving[:, strongest], _COMPONENTS)
         if self._axes.has_range and powers.any():
             # Squaring holds the place on the chest when a ghost or a limb lies beside it.

@@ -52,11 +52,15 @@ class Echoes:
     def note_break(self) -> None:
         self._ended_in_gap = True
 
-    def update(self, second: WorkingSecond, people_m: Sequence[float]) -> None:
+    def update(
+        self, second: WorkingSecond, people_m: Sequence[float], body_power: NDArray[np.float64]
+    ) -> None:
         self.static = second.samples.mean(axis=0)
         self.history.append(self.interference.cancel(second.samples, self.noise_power))
         self._append_fast_blocks(second.bridged)
-        if self.axes.has_range and self.interference.discover(self.fast_blocks, people_m):
+        if self.axes.has_range and self.interference.discover(
+            self.fast_blocks, people_m, body_power
+        ):
             fast = power(filter_rows(self.window(len(self._blocks) / BLOCKS_PER_S), self._kernel))
             self.fast_blocks[:] = block_means(fast, len(self._blocks))
         window = self.window()

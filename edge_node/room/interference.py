@@ -26,6 +26,7 @@ _ROUGH_EVIDENCE_S, _WHIR_EVIDENCE_S, _SWING_EVIDENCE_S = 4, 6, 15
 _MAX_INTERFERERS = 8
 _ROUGH_OVER_NOISE, _WHIR_OVER_NOISE = 4.0, 0.9
 _STRONG = 8.0
+_HEART_ROUGHNESS, _PERSONAL_ROUGHNESS = 0.03, 0.15
 # Of the fast power, the strongest second against the weakest.
 _EVEN, _FAIRLY_EVEN = 2.5, 5.0
 _SMALL_REACH_M, _AROUND_REACH_M = 0.18, 0.35
@@ -83,8 +84,16 @@ class Interference:
                 self._interferers.remove(interferer)
         return samples
 
-    def discover(self, fast_blocks: NDArray[np.float64], people_m: Sequence[float]) -> bool:
-        """Look for a new interferer by its flicker. True if the history has changed."""
+    def discover(
+        self,
+        fast_blocks: NDArray[np.float64],
+        people_m: Sequence[float],
+        body_power: NDArray[np.float64],
+    ) -> bool:
+        """Look for a new interferer by its flicker. True if the history has changed.
+
+        In a pause the heartbeat is steady and small too, but weak beside `body_power`.
+        """
         recent = fast_blocks[-_ROUGH_EVIDENCE_S * BLOCKS_PER_S :]
         if len(recent) < _ROUGH_EVIDENCE_S * BLOCKS_PER_S:
             return False
@@ -102,6 +111,7 @@ class Interference:
             personal, long_spread < _EVEN, (_spread(recent) < _EVEN) | (long_spread < _FAIRLY_EVEN)
         )
         variance = np.var(self._window(_ROUGH_EVIDENCE_S), axis=0)
+        suspects &= steady > np.where(personal, _PERSONAL_ROUGHNESS, _HEART_ROUGHNESS) * body_power
         rough = steady > np.maximum(
             _ROUGH_OVER_NOISE * self._noise_power, self._min_roughness * variance
         )

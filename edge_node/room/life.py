@@ -13,13 +13,14 @@ from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.pace import Pace
 
 MIN_EVIDENCE_S = 5
-# Slow power against a bin's own steady fast power. Real empty rooms reach 4 in one channel;
+# Slow power against a bin's own steady fast power. Real empty rooms reach 4.4 in one channel;
 # among many bins the worst is higher.
-_ONE_CHANNEL_RATIO, _MANY_BINS_RATIO = 8.5, 25.0
+_ONE_CHANNEL_RATIO, _MANY_BINS_RATIO = 7.0, 25.0
+_FAST_BREATH_RATIO = 12.0
 # Fainter movement must also be periodic.
 _FAINT_RATIO, _FAINT_SHARE, _DRIFT_MARGIN = 7.0, 0.5, 1.6
 # Strong clutter wanders by this share of its power without being alive.
-_CLUTTER_WANDER = 1e-5
+_CLUTTER_WANDER, _LEAKAGE_WANDER = 1e-4, 2e-3
 _STEADY_BLOCKS = 14
 _LEAKAGE_M = 0.4
 _BODY_REACH_M = 0.3
@@ -37,6 +38,8 @@ class LifeSearch:
         self._kernel = slow_kernel(self._axes.sample_rate_hz, pace.time_scale)
         low_bpm, high_bpm = pace.subject.breathing_band_bpm
         self._band_hz = (max(low_bpm / 60, 1 / WINDOW_S), high_bpm / 60)
+        self._breath_is_slow = pace.breath_is_slow
+        self._wander = np.where(self._axes.ranges_m < _LEAKAGE_M, _LEAKAGE_WANDER, _CLUTTER_WANDER)
         self._stride = self._axes.samples_in(pace.time_scale / BLOCKS_PER_S)
 
     def profile(self, seconds: float = WINDOW_S) -> NDArray[np.float64]:
@@ -57,9 +60,14 @@ class LifeSearch:
             steady = np.maximum(steady, 2 * quantile(part, 0.2))
         if not np.iscomplexobj(echoes.static):
             # Jitter cannot be taken out of real channels, and the nearest zone is full of it.
-            slow[self._axes.ranges_m < _LEAKAGE_M] = 0
-        least = echoes.interference.trace_power + _CLUTTER_WANDER * power(echoes.static)
-        alive = slow > least + _MANY_BINS_RATIO * steady
+            steady[self._axes.ranges_m < _LEAKAGE_M] *= 10
+        least = echoes.interference.trace_power + self._wander * power(echoes.static)
+        if self._breath_is_slow:
+            alive = slow > least + _MANY_BINS_RATIO * steady
+        else:
+            # Here a chest's own fast power never quite stops.
+            noise = _MANY_BINS_RATIO * echoes.noise_power
+            alive = slow > least + np.maximum(_FAST_BREATH_RATIO * steady, noise)
         faint = ~alive & (slow > least + _FAINT_RATIO * steady)
         if not alive.any() and faint.any() and seconds >= WINDOW_S <= echoes.seconds:
             alive[faint] = self._is_periodic(echoes.window()[:, faint])

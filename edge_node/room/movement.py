@@ -44,11 +44,17 @@ class MovementDetector:
         )
         self._idle_s = np.full(len(bins), _LATELY_S)
         self._body_power = np.zeros(len(bins))
+        self._keeps_memory = False
         self._breath_fast_power = np.zeros(len(bins))
 
-    def update(self, keep_memory: bool) -> Movement:
+    @property
+    def remembered_power(self) -> NDArray[np.float64]:
+        """What moved in each bin before the present pause began; 0 while there is none."""
+        return self._body_power * self._keeps_memory
+
+    def update(self, keep_memory: bool, knows_breath: bool) -> Movement:
         """`keep_memory` is for an occupant who shows no breath now: their last ones set the scale."""
-        echoes = self._echoes
+        echoes, self._keeps_memory = self._echoes, keep_memory
         blocks = self._smooth(echoes.fast_blocks)
         variance, floor, beyond_reach = self._smooth(
             np.stack([echoes.variance, echoes.floor, echoes.beyond_reach])
@@ -57,7 +63,7 @@ class MovementDetector:
             self._body_power = np.maximum(self._body_power, _REMEMBERED_SHARE * variance)
         else:
             self._body_power = variance
-            self._breath_fast_power = blocks.max(axis=0)
+            self._breath_fast_power = blocks.max(axis=0) * knows_breath
         body_power = np.maximum(variance, self._body_power)
         latest = blocks[-BLOCKS_PER_S:]
         if self._breath_is_slow:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.dsp.clutter import power
 from edge_node.room.chest import REACH_M, Chest
-from edge_node.room.echoes import Echoes
+from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.pace import Pace
 from edge_node.room.pause import PauseTimer
 
@@ -100,6 +100,8 @@ class Occupant:
 
     def update(self, moving_power: NDArray[np.float64], limbs_m: float | None = None) -> None:
         """`limbs_m` is where a movement that began at this chest has got to."""
+        if self._echoes.interference.has_changed and not moving_power[:, self.chest.bins].any():
+            self._take_back_stirring()
         stirring = moving_power[:, self._axes.bins_near(self.range_m, REACH_M)].any(axis=1)
         if limbs_m is not None:
             stirring |= moving_power[:, self._axes.bins_near(limbs_m, REACH_M / 2)].any(axis=1)
@@ -109,7 +111,7 @@ class Occupant:
         refit = not self.timer.size.is_known or self.timer.pause_s < _REFIT_WITHIN_S
         self.chest.update(self.calm_samples, self.still_samples, refit)
         if self._echoes.interference.has_changed:
-            self.timer.rescan(self.still_s)
+            self.timer.rescan(self.still_s - 1)
         self.timer.update(self.chest, self._now_s)
         if self.still_s >= _LOOK_S and self._now_s - self._look_s >= _LOOK_RENEWED_EVERY_S:
             self._renew_look()
@@ -122,6 +124,10 @@ class Occupant:
         nearest = power(now[:, None] - self._look).sum(axis=2).min(axis=1)
         breath = power(self._look - self._look.mean(axis=0)).sum(axis=1).mean()
         noise = 3 * self._echoes.noise_power * len(self._look_bins)
+        # A phase that goes round fills a disc, whose middle is what is left when the body has gone.
+        off_middle = power(now - self._look.mean(axis=0)).sum(axis=1).mean()
+        if not self._pace.breath_is_slow and off_middle < _SAME_LOOK_SHARE * breath - noise:
+            return False
         return bool(np.median(nearest) < _SAME_LOOK_SHARE * breath + noise)
 
     def keep_look(self) -> None:
@@ -155,6 +161,13 @@ class Occupant:
         # A twitch well into a pause is no reason to think that smaller breaths have begun.
         if self.has_turned or self.timer.pause_s - (last_s - self._bout_start_s) < _IN_PAUSE_S:
             self.timer.size.note_movement(self.has_turned)
+
+    def _take_back_stirring(self) -> None:
+        """A bout that ends just as a tap is cancelled was that tap's ghost."""
+        is_recent = bool(self._stirs_s) and self._now_s - self._stirs_s[-1] < 2
+        if is_recent and self._now_s - self._bout_start_s < WINDOW_S + 2:
+            self._still_from = round(self._bout_start_s * self._axes.sample_rate_hz)
+            self._stirs_s.clear()
 
     def _is_restless(self) -> bool:
         """Bout follows bout, so that hardly a second goes by without movement."""

@@ -29,6 +29,7 @@ _FULL_RATE_MARGIN = 0.6
 _LEAST_BREATH_S, _REST_S = 1.7, 5.0
 # Before a pause becomes an alarm, somewhat smaller breaths will do. A heartbeat still will not.
 _RELENT_AFTER_S, _RELENT = 12.0, 1.25
+_HEARTBEAT_DISCOUNT = 2.5
 _RESCAN_S = 10
 _NOISE_SIGMAS = 5.0
 
@@ -52,9 +53,9 @@ class PauseTimer:
     def note_life(self, at_s: float) -> None:
         self._alive_s = max(self._alive_s, at_s)
 
-    def rescan(self, still_s: float) -> None:
+    def rescan(self, span_s: float) -> None:
         """A machine has been taken out of the signal, and its swings may have passed for breaths."""
-        if (seconds := min(int(still_s) - 2, len(self._alive_before_s))) > 0:
+        if (seconds := min(int(span_s), len(self._alive_before_s))) > 0:
             self._alive_s = self._alive_before_s[-seconds]
             self._scanned_s, self._moved_s, self._bout_s = self._now_s - seconds, -np.inf, 0.0
 
@@ -96,6 +97,8 @@ class PauseTimer:
             _LONG_STROKE_SHARE * (self.size.usual or 0)
         )
         strokes = motion.strokes / least_stroke
+        if strokes[-1] < _HEARTBEAT_DISCOUNT and self.size.is_all_heartbeat(motion):
+            return strokes / _HEARTBEAT_DISCOUNT
         if self.pause_s > _RELENT_AFTER_S:
             strokes *= _RELENT
         strokes = np.maximum(strokes, np.minimum(_SLOWER * strokes, long_strokes))

@@ -99,9 +99,11 @@ class Pipeline:
         self, working: WorkingSecond, reading: reading_pb2.Reading
     ) -> node_pb2.Waveform | None:
         presence = self._presence
-        self._echoes.update(working, presence.people_m)
+        self._echoes.update(working, presence.people_m, self._movement.remembered_power)
+        resting = presence.occupant
         movement = self._movement.update(
-            keep_memory=presence.occupant is not None and not presence.occupant.is_breathing
+            keep_memory=resting is not None and not resting.is_breathing,
+            knows_breath=resting is not None and resting.timer.size.is_known,
         )
         presence.update(movement)
         occupant = presence.occupant if self._axes.is_radar else presence.assume_occupant()
