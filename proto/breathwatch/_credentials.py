@@ -62,15 +62,18 @@ def read_pem(path: Path) -> bytes:
 
 def parse_certificate(pem: bytes, path: Path) -> x509.Certificate:
     try:
-        return x509.load_pem_x509_certificate(pem)
-    except ValueError:
+        certificate = x509.load_pem_x509_certificate(pem)
+        # Parts are parsed only when asked for, so damage would show later.
+        certificate.public_key()
+    except (ValueError, UnsupportedAlgorithm, x509.InvalidVersion):
         raise BreathwatchError(f"{path}: not a certificate in PEM form") from None
+    return certificate
 
 
 def is_signed_by(certificate: x509.Certificate, authority: x509.Certificate) -> bool:
     try:
         certificate.verify_directly_issued_by(authority)
-    except (ValueError, TypeError, InvalidSignature):
+    except (ValueError, TypeError, InvalidSignature, UnsupportedAlgorithm):
         return False
     return True
 

@@ -119,7 +119,8 @@ class Security(Collector):
             try:
                 await asyncio.to_thread(self.refresh)
                 problem = self.expiry_problem()
-            except (BreathwatchError, OSError) as error:
+            except Exception as error:
+                # No file, however odd, may stop the watch.
                 problem = f"keeping the credentials in use: {error}"
             if self.credentials is not before:
                 log(f"the certificate was renewed: {self.summary()}")
