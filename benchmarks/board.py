@@ -13,7 +13,7 @@ from pathlib import Path
 
 from breathwatch._identity import Role
 from breathwatch._security import Security, SecuritySettings
-from breathwatch.v1.reading_pb2 import Reading
+from breathwatch.v1.reading_pb2 import ACTIVITY_STILL, OCCUPANCY_OCCUPIED, Reading
 from controller.alarms.book import Instant
 from controller.alarms.lifecycle import Timing
 from controller.alarms.room import RoomSpec
@@ -41,8 +41,8 @@ async def measure(room_count: int, page_count: int, folder: Path) -> None:
     for second in range(1, _SECONDS + 1):
         reading = Reading(
             elapsed_s=second,
-            occupancy="OCCUPANCY_OCCUPIED",
-            activity="ACTIVITY_STILL",
+            occupancy=OCCUPANCY_OCCUPIED,
+            activity=ACTIVITY_STILL,
             area="bed",
             breathing_rate_bpm=13 + second % 3,
         )

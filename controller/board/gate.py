@@ -95,7 +95,8 @@ class Gate:
     def person(self, request: web.Request, *, watching: bool = False) -> Person:
         if self._settings.users_file is None:
             proxied = any(header in request.headers for header in _PROXY_HEADERS)
-            if self._address.is_loopback and not proxied:
+            # With TLS every gRPC caller has a role, which an open board would undo.
+            if self._address.is_loopback and not proxied and not request.secure:
                 return _AT_THIS_MACHINE
         if not self._users:
             raise web.HTTPForbidden(

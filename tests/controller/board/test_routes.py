@@ -3,9 +3,11 @@
 import asyncio
 import contextlib
 import json
+import ssl
 
 import aiohttp
 import pytest
+from aiohttp.test_utils import make_mocked_request
 
 from breathwatch._settings import check_settings
 from breathwatch.connection import Address
@@ -83,6 +85,10 @@ async def test_without_users_only_this_machine_is_served(tmp_path):
     async with serving(tmp_path, users=False) as (controller, http, _):
         assert await status(http.get("session")) == 200
         assert await status(http.get("session", headers={"X-Forwarded-For": "192.0.2.1"})) == 403
+        with pytest.raises(aiohttp.web.HTTPForbidden):
+            controller.board._gate.person(
+                make_mocked_request("GET", "/", sslcontext=ssl.create_default_context())
+            )
         # As if it listened to the network, which a test must not.
         controller.board._gate._address = Address("0.0.0.0", 8080)
         assert [await status(http.get(path)) for path in READS] == [403] * 4
