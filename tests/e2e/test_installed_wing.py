@@ -69,7 +69,7 @@ class Wing:
         server(9093, "prometheus-alertmanager", "--storage.path=am", "--cluster.listen-address=")
         self.node = launch(50051, NODE, "run", "--config", "node.toml", "--speed", "4")
         self.controller = launch(8080, CONTROLLER, "run", "--config", "controller.toml")
-        server(9090, "prometheus", "--storage.tsdb.path=tsdb")
+        server(9090, "prometheus", "--storage.tsdb.path=tsdb", "--rules.alert.resend-delay=2s")
 
     def command(self, *arguments):
         where = ("--controller", self.address(50050), "--tls-dir", "issued/installer")
@@ -174,7 +174,9 @@ def test_a_wing_is_scraped_charted_and_paged(tmp_path):
     with web_receiver() as pager, contextlib.ExitStack() as stack:
         wing = Wing(tmp_path, pager)
         wing.start(stack)
-        wait_for(lambda: notified(pager, "/staff", "firing", rule="no_breathing", room="cell-1"))
+        apnea = {"rule": "no_breathing", "room": "cell-1"}
+        # On a slow machine the first apnea may be over, and the next comes a minute later.
+        wait_for(lambda: notified(pager, "/staff", "firing", **apnea), timeout_s=120)
         # Prometheus must see the counters before the answer, or it sees no increase.
         wait_for(lambda: wing.query("breathwatch_alarm_response_seconds_count"))
         assert wing.command("acknowledge", "cell-1", "no_breathing").returncode == 0
