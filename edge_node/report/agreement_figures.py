@@ -1,5 +1,7 @@
 """Figures of agreement with the reference."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -19,7 +21,7 @@ def agreement(findings: Findings) -> Figure:
     scatter, differences = figure.subplots(1, 2, width_ratios=(1, 1.45))
     limits = drawing.span_of(found.reference_bpm, found.measured_bpm, least=2)
     scatter.plot(limits, limits, color=GREY, linewidth=0.6)
-    _points(scatter, found.reference_bpm, found.measured_bpm)
+    _points(scatter, found.reference_bpm, found.measured_bpm, found)
     scatter.set(xlim=limits, ylim=limits, xlabel="Reference (min⁻¹)", ylabel=f"{method} (min⁻¹)")
     note = f"n = {len(found.measured_bpm):,} s"
     if np.isfinite(found.correlation):
@@ -57,7 +59,7 @@ def signed(value: float) -> str:
 def _bland_altman(axes: Axes, found: Agreement, is_small: bool = False) -> None:
     errors = found.measured_bpm - found.reference_bpm
     means = found.reference_bpm + errors / 2
-    _points(axes, means, errors)
+    _points(axes, means, errors, found)
     lines = np.array([found.limits_bpm[0], found.bias_bpm, found.limits_bpm[1]])
     axes.set(xlim=drawing.span_of(means, least=1), ylim=drawing.span_of(errors, lines, least=1))
     if not np.isfinite(found.bias_bpm):
@@ -73,9 +75,14 @@ def _bland_altman(axes: Axes, found: Agreement, is_small: bool = False) -> None:
         axes.text(1.015, height, text, transform=beside, va="center", fontsize=7, color=colour)
 
 
-def _points(axes: Axes, x: Floats, y: Floats) -> None:
+def _points(axes: Axes, x: Floats, y: Floats, found: Agreement) -> None:
     if not len(x):
         drawing.say_empty(axes, "No second with both rates")
     is_dense = len(x) > _MOST_VECTOR_POINTS
-    size, alpha = (1.8, max(0.06, 250 / len(x))) if is_dense else (3.0, 0.55)
-    axes.plot(x, y, "o", color=BLUE, ms=size, alpha=alpha, mew=0, rasterized=is_dense)
+    errors = found.measured_bpm - found.reference_bpm
+    beyond = (errors < found.limits_bpm[0]) | (errors > found.limits_bpm[1])
+    # Each group is as faint as its own crowd needs, so that a night's outliers still show.
+    for group in (~beyond, beyond):
+        alpha = np.clip(330 / max(group.sum(), 1), 0.06, 0.55)
+        style: dict[str, Any] = {"ms": 1.8 if is_dense else 3.0, "mew": 0, "rasterized": is_dense}
+        axes.plot(x[group], y[group], "o", color=BLUE, alpha=alpha, **style)

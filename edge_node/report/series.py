@@ -1,4 +1,4 @@
-"""What a report keeps of each second: about 70 bytes, and a picture of fixed size."""
+"""What a report keeps of each second: a few numbers, and a picture of fixed size."""
 
 import math
 from array import array

@@ -16,6 +16,7 @@ from edge_node.service.summary import clock
 RATE_LABEL = "Breaths (min⁻¹)"
 _CLOSE_UP_S, _LONGEST_CLOSE_UP_S = 60, 240
 _MOST_PAUSES_SHOWN = 3
+_LEAST_HEART_SHARE = 0.02  # of the time, to earn a panel
 _LEAST_RATE_SPAN_BPM = 4.0
 
 
@@ -26,7 +27,7 @@ def overview(findings: Findings) -> Figure:
         "wave": 1.25,
         "belt": 0 if findings.reference_wave is None else 0.85,
         "rate": 1.35,
-        "heart": 0.95 if np.isfinite(main["heart_rate_bpm"]).any() else 0,
+        "heart": 0.95 if np.isfinite(main["heart_rate_bpm"]).mean() >= _LEAST_HEART_SHARE else 0,
     }
     heights = {name: height for name, height in panels.items() if height}
     figure = drawing.new_figure(sum(heights.values()) + 0.45)
@@ -177,7 +178,7 @@ def _waveform(axes: Axes, findings: Findings) -> None:
 
 def _trace(axes: Axes, time: TimeAxis, wave: Floats, colour: str) -> None:
     if drawing.is_thinned(len(wave)):
-        time.band(axes, wave, wave, 0.02, color=colour, linewidth=0.5)
+        time.band(axes, wave, wave, 0.02, color=colour, linewidth=0.5, alpha=0.4)
     else:
         time.line(axes, wave, color=colour, linewidth=0.7)
     axes.margins(y=0.1)
