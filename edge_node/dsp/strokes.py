@@ -26,6 +26,13 @@ def running_diameter(between: NDArray[np.float64], steps: int) -> NDArray[np.flo
     return widest
 
 
+def without_creep(points: NDArray[Any], steps: int) -> NDArray[Any]:
+    """Each point less the mean of the last `steps`, which leaves a steady creep standing still."""
+    sums = np.cumsum(np.vstack([np.repeat(points[:1], steps, axis=0), points]) - points[0], axis=0)
+    steadied: NDArray[Any] = points - (sums[steps:] - sums[:-steps]) / steps
+    return steadied
+
+
 def comes_back(between: NDArray[np.float64], stroke: float) -> bool:
     """Whether some point ends one stroke and begins another that leads back."""
     forward = np.triu(between)

@@ -22,14 +22,14 @@ from edge_node.subject import Subject
 _PACE_S, _SIZE_S = 3.0, 5.0
 _MIN_RHYTHM_S, _RHYTHM_S = 4.0, 10.0
 _SHALLOW_AFTER_S = 10.0
-_BREATHING_WITHIN_S = 2.0
+_BREATHING_WITHIN_S = 1.0
 
 _MEMORY = 40
-_MAX_GROWTH = 1.3  # so that a sigh does not make the breaths after it look like a pause
+_MAX_GROWTH = 1.8  # so that a sigh does not make the breaths after it look like a pause
 # Until it has this many measures, one early lurch could pass for the usual breath.
-_SETTLED = 16
-_USUAL_QUANTILE = 0.8
-_STROKE_SHARE = 0.5  # of the usual distance covered in a stroke's time
+_SETTLED = 14
+_USUAL_QUANTILE = 0.65
+_STROKE_SHARE = 0.62  # of the usual distance covered in a stroke's time
 _MOST_STROKE_OF_SIZE = 0.35
 _STROKE_OF_SIZE = 0.13  # keeps a slow breather's heartbeat out
 # However gradually breaths fade, these shares of the best size since the last movement hold.
@@ -37,8 +37,10 @@ _LEAST_STROKE_SHARE = 0.12
 _LEAST_BREATH_SHARE = 0.18
 _LEAST_SHARE_AFTER_TURNING = 0.06
 _MIN_CLARITY, _OWN_RATE_CLARITY = 0.65, 0.5
+_SLOW_BPM = 10.0
 _SAME_RATE, _RATE_EVERY_S = 0.2, 4
-_MIN_SLOW_SHARE, _HEART_ONLY_SHARE = 0.65, 0.4
+_MIN_SLOW_SHARE, _HEART_ONLY_SHARE = 0.65, 0.6
+_MAX_HEART_SIZE = 0.7  # of a breath
 _ONGOING_SHARE = 0.1
 _OVER_NOISE = 1.7
 _INFANT_ECHO = 0.25  # against the carer who brings them
@@ -50,7 +52,8 @@ class Motion:
 
     points: NDArray[Any]
     distances: NDArray[np.float64]
-    strokes: NDArray[np.float64]  # the distance covered in the stroke's time before each point
+    travels: NDArray[np.float64]  # the distance covered in a stroke's time before each point
+    strokes: NDArray[np.float64]  # the same, less any steady creep
     step_s: float
     noise_stroke: float  # noise alone stays below this
     is_folded: bool
@@ -80,6 +83,11 @@ class BreathSize:
     def is_known(self) -> bool:
         """A breath has been seen since the last sustained movement."""
         return bool(self._sizes) and not self._has_turned
+
+    @property
+    def may_be_slow(self) -> bool:
+        rates_bpm = self._rates_bpm
+        return len(rates_bpm) < 2 or statistics.median(rates_bpm) * self._scale < _SLOW_BPM
 
     @property
     def least_stroke(self) -> float | None:
@@ -141,7 +149,8 @@ class BreathSize:
     def is_all_heartbeat(self, motion: Motion) -> bool:
         """Whether the last seconds hold little but a rhythm that is too fast for breathing."""
         count = self._steps(_MIN_RHYTHM_S, motion)
-        if len(motion.points) < count:
+        size = motion.distances[-count:, -count:].max()
+        if len(motion.points) < count or size > _MAX_HEART_SIZE * (self.usual or 0):
             return False
         moving = remove_clutter(motion.points[-count:])
         rhythm = find_rhythm(moving, 1 / motion.step_s, self._fastest_bpm)
@@ -152,7 +161,7 @@ class BreathSize:
     @staticmethod
     def _goes_on(motion: Motion, count: int, size: float) -> bool:
         """One stroke could be a body settling, and one jerk a twitch. Breathing is neither."""
-        usual_stroke = float(quantile(motion.strokes[-count:], 0.5))
+        usual_stroke = float(quantile(motion.travels[-count:], 0.5))
         between = motion.distances[-count:, -count:]
         return usual_stroke > _ONGOING_SHARE * size and comes_back(between, size / 2)
 

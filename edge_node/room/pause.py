@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_node.dsp.bands import filter_rows, hann_kernel
-from edge_node.dsp.strokes import distances, running_diameter
+from edge_node.dsp.strokes import distances, running_diameter, without_creep
 from edge_node.room.breath_size import BreathSize, Motion
 from edge_node.room.chest import Chest
 from edge_node.room.pace import Pace
@@ -18,18 +18,20 @@ from edge_node.room.pace import Pace
 _SMOOTHING_S = 0.4
 _STEP_S = 0.2
 _STROKE_S = 1.0
+_CREEP_S = 3.0
 _LONG_STROKE_S, _LONG_STROKE_SHARE, _SLOWER = 2.5, 0.35, 2.0
 _LOOK_BACK_S = 16.0
 # Stillness earns this much credit, and movement must use it up before it ends a pause. So one
 # strong heartbeat ends none.
 _MAX_CREDIT_S = 0.5
-_FULL_RATE_MARGIN = 0.6
+_FULL_RATE_MARGIN = 0.45
 # Less movement than this, with as much rest on both sides, is a jerk or a shift of
 # posture. It is not scaled: an infant must take two breaths to end a pause.
 _LEAST_BREATH_S, _REST_S = 1.7, 5.0
 # Before a pause becomes an alarm, somewhat smaller breaths will do. A heartbeat still will not.
 _RELENT_AFTER_S, _RELENT = 12.0, 1.25
 _HEARTBEAT_DISCOUNT = 2.5
+_FULL_STROKE = 2.5
 _RESCAN_S = 10
 _NOISE_SIGMAS = 5.0
 
@@ -86,40 +88,45 @@ class PauseTimer:
         points = filter_rows(recent, self._kernel, self._stride)
         between = distances(points)
         noise = _NOISE_SIGMAS * (chest.noise_power * float(self._kernel @ self._kernel)) ** 0.5
-        strokes = running_diameter(between, stroke_steps)
-        return Motion(points, between, strokes, self._step_s, noise, chest.is_folded)
+        steadied = without_creep(points, round(_CREEP_S * self._scale / self._step_s))
+        travels = running_diameter(between, stroke_steps)
+        strokes = np.minimum(travels, running_diameter(distances(steadied), stroke_steps))
+        return Motion(points, between, travels, strokes, self._step_s, noise, chest.is_folded)
 
     def _weigh(self, motion: Motion, least_stroke: float) -> NDArray[np.float64]:
-        """Each stroke against the least that counts. A slower one counts if it goes on."""
-        ends = np.arange(len(motion.points))[-len(motion.strokes) :]
-        starts = np.maximum(ends - round(_LONG_STROKE_S * self._scale / self._step_s), 0)
-        long_strokes = motion.distances[starts, ends] / (
-            _LONG_STROKE_SHARE * (self.size.usual or 0)
-        )
+        """Each stroke against the least that counts."""
         strokes = motion.strokes / least_stroke
         if strokes[-1] < _HEARTBEAT_DISCOUNT and self.size.is_all_heartbeat(motion):
             return strokes / _HEARTBEAT_DISCOUNT
-        if self.pause_s > _RELENT_AFTER_S:
-            strokes *= _RELENT
-        strokes = np.maximum(strokes, np.minimum(_SLOWER * strokes, long_strokes))
-        weighed: NDArray[np.float64] = np.minimum(strokes, motion.strokes / motion.noise_stroke)
-        return weighed
+        is_long = self.pause_s > _RELENT_AFTER_S
+        if is_long or self.size.may_be_slow:
+            strokes = np.maximum(strokes, self._slower_strokes(motion, least_stroke))
+        audible = motion.travels / motion.noise_stroke
+        return np.minimum(strokes * (_RELENT if is_long else 1), audible)
+
+    def _slower_strokes(self, motion: Motion, least_stroke: float) -> NDArray[np.float64]:
+        """A slow breath looks like creep. It counts at a lower speed if it goes far enough."""
+        ends = np.arange(len(motion.points))[-len(motion.travels) :]
+        starts = np.maximum(ends - round(_LONG_STROKE_S * self._scale / self._step_s), 0)
+        far = motion.distances[starts, ends] / (_LONG_STROKE_SHARE * (self.size.usual or np.inf))
+        slower: NDArray[np.float64] = np.minimum(_SLOWER * motion.travels / least_stroke, far)
+        return slower
 
     def _scan(self, strokes: NDArray[np.float64]) -> None:
         """`strokes` is in multiples of the least one that counts."""
         count = min(len(strokes), round((self._now_s - self._scanned_s) / self._step_s))
         self._scanned_s = self._now_s
-        earnings = np.clip((1 - strokes[len(strokes) - count :]) / _FULL_RATE_MARGIN, -1, 1)
-        for index, earned in enumerate(earnings.tolist()):
-            credit_s = min(self._credit_s + earned * self._step_s, _MAX_CREDIT_S * self._scale)
-            self._credit_s = max(credit_s, 0.0)
-            if earned < 0:
-                self._add_movement(self._now_s - (count - 1 - index) * self._step_s)
+        for index, stroke in enumerate(strokes[len(strokes) - count :].tolist()):
+            earned_s = min(max((1 - stroke) / _FULL_RATE_MARGIN, -1), 1) * self._step_s
+            self._credit_s = min(max(self._credit_s + earned_s, 0), _MAX_CREDIT_S * self._scale)
+            if stroke > 1:
+                self._add_movement(self._now_s - (count - 1 - index) * self._step_s, stroke)
 
-    def _add_movement(self, at_s: float) -> None:
+    def _add_movement(self, at_s: float, stroke: float) -> None:
         if at_s - max(self._stirred_s, self._alive_s) > _REST_S * self._scale:
             self._bout_s = 0.0
-        self._bout_s += self._step_s
+        # One full stroke of an adult's is a breath in, even if it is then held.
+        self._bout_s += self._step_s * (1 + self._scale * (stroke > _FULL_STROKE))
         self._stirred_s = at_s
         if self._credit_s == 0:
             self._moved_s = max(self._moved_s, at_s)
