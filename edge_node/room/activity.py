@@ -1,74 +1,92 @@
-"""What moves in the room: features of the last seconds, and a plain threshold rule on them."""
+"""Naming the activity: by the model, within limits that no model can pass, or by a plain rule.
 
-from collections import deque
-from typing import NamedTuple
+Nothing in the pipeline reads the result, so it has no say in occupancy or in the pause clock.
+"""
+
+import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from breathwatch.v1 import reading_pb2
+from breathwatch._text import printable
+from breathwatch.errors import BreathwatchError
+from breathwatch.v1 import reading_pb2 as pb
+from edge_node.room.activity_features import Features, FeatureWindow
+from edge_node.room.activity_model import BUILT_IN, ActivityModel, load_model
 from edge_node.room.echoes import Echoes
 from edge_node.room.movement import Movement
-from edge_node.room.tracker import TRAIL_S, Track
+from edge_node.room.occupant import Occupant
+from edge_node.room.setup import RoomSetup
+from edge_node.room.tracker import Track
 
-_SPAN_S = 6
-
-
-class Features(NamedTuple):
-    """None of them depends on the sensor's amplitude scale or frame rate."""
-
-    moving_now: float  # share of the last second with gross movement
-    moving_lately: float  # the same over the last 6 s
-    travel_2s_m: float
-    travel_6s_m: float
-    travel_12s_m: float
-    resolution_m: float
-    roughness: float  # of the strongest movement, over the last 6 s
-    extent_m: float  # of range within 10 dB of the strongest movement
-    machine_present: float
+_CALM = (pb.ACTIVITY_STILL, pb.ACTIVITY_MOVING, pb.ACTIVITY_WALKING)
+# Of the last 6 s. Turning over and lying down can be as violent as a struggle, but end sooner.
+_SUSTAINED_SHARE = 0.85
+# Agitation only arms an alarm, so missing it costs more than suspecting it.
+_MAY_BE_AGITATED = 0.35
 
 
-class FeatureWindow:
-    def __init__(self, echoes: Echoes) -> None:
-        self._echoes = echoes
-        self._seconds: deque[tuple[float, float, float]] = deque(maxlen=_SPAN_S)
+class ActivityClassifier:
+    def __init__(self, echoes: Echoes, setup: RoomSetup) -> None:
+        self._window = FeatureWindow(echoes, setup.subject)
+        self._model_name = printable((setup.activity_model or BUILT_IN).name)
+        self._model: ActivityModel | None = None
+        self.features: Features | None = None  # of the latest update
+        self.warning = ""  # why the rule has taken over, which it does for good
+        try:
+            self._model = load_model(setup.activity_model)
+        except BreathwatchError as error:
+            self._give_up(error)
 
-    def update(self, movement: Movement, track: Track | None) -> Features:
-        share = float(movement.power.any(axis=1).mean())
-        roughness = extent_m = 0.0
-        if share:
-            profile = movement.power.sum(axis=0)
-            roughness = float(movement.roughness[profile.argmax()])
-            extent_m = np.count_nonzero(profile > profile.max() / 10) * self._echoes.axes.step_m
-        self._seconds.append((share, roughness, extent_m))
-        lately, roughness, extent_m = (
-            sum(column) / _SPAN_S for column in zip(*self._seconds, strict=True)
-        )
-        travel_m = [track.travel_m(span_s) if track else 0.0 for span_s in (2, 6, TRAIL_S)]
-        machine_present = float(self._echoes.interference.is_present)
-        return Features(
-            share,
-            lately,
-            travel_m[0],
-            travel_m[1],
-            travel_m[2],
-            self._echoes.axes.step_m,
-            roughness,
-            extent_m,
-            machine_present,
-        )
+    def update(
+        self,
+        samples: NDArray[Any],
+        movement: Movement,
+        track: Track | None,
+        occupant: Occupant | None,
+        occupied: bool,
+    ) -> "pb.Activity.ValueType":
+        self.features = features = self._window.update(samples, movement, track, occupant, occupied)
+        if self._model is not None and needs_model(features):
+            try:
+                return likeliest(self._model.probabilities(features), features)
+            except BreathwatchError as error:
+                self._give_up(error)
+        return threshold_rule(features)
+
+    def _give_up(self, error: BreathwatchError) -> None:
+        self._model = None
+        self.warning = f"activity model {self._model_name} {error}; using the threshold rule"
 
 
-def threshold_rule(features: Features, occupied: bool) -> "reading_pb2.Activity.ValueType":
-    if not occupied:
-        stirs = features.machine_present or features.moving_now
-        return reading_pb2.ACTIVITY_NON_HUMAN if stirs else reading_pb2.ACTIVITY_UNSPECIFIED
-    if not features.moving_now:
-        return reading_pb2.ACTIVITY_STILL
+def needs_model(features: Features) -> bool:
+    """A model names movement that was measured. It cannot invent any."""
+    return features.moving_1s > 0 and all(map(math.isfinite, features))
+
+
+def likeliest(probabilities: NDArray[np.float64], features: Features) -> "pb.Activity.ValueType":
+    """Only an occupied room gets a human label, and it gets no other."""
+    still, moving, walking, agitated, non_human = probabilities
+    if not features.occupied:
+        return pb.ACTIVITY_NON_HUMAN if non_human > 0.5 else pb.ACTIVITY_UNSPECIFIED
+    if features.moving_6s > _SUSTAINED_SHARE and agitated > max(_MAY_BE_AGITATED, walking):
+        return pb.ACTIVITY_AGITATED
+    # If what moves is no person, the occupant is still.
+    return _CALM[int(np.argmax([still + non_human, moving + agitated, walking]))]
+
+
+def threshold_rule(features: Features) -> "pb.Activity.ValueType":
+    if not features.occupied:
+        stirs = features.machine_present or features.moving_1s
+        return pb.ACTIVITY_NON_HUMAN if stirs else pb.ACTIVITY_UNSPECIFIED
+    if not features.moving_1s:
+        return pb.ACTIVITY_STILL
     if features.travel_2s_m > 0.5 or (features.travel_6s_m > 0.6 and features.travel_2s_m > 0.15):
-        return reading_pb2.ACTIVITY_WALKING
+        return pb.ACTIVITY_WALKING
     # A zoned radar shows a slow walker in one zone for seconds on end.
     if features.resolution_m > 0.4 and features.travel_12s_m > 0.6:
-        return reading_pb2.ACTIVITY_WALKING
-    if features.moving_lately > 0.9 and features.roughness > 0.8:
-        return reading_pb2.ACTIVITY_AGITATED
-    return reading_pb2.ACTIVITY_MOVING
+        return pb.ACTIVITY_WALKING
+    if features.moving_6s > 0.9 and features.roughness_lately > 0.8:
+        return pb.ACTIVITY_AGITATED
+    return pb.ACTIVITY_MOVING

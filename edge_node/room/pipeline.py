@@ -10,7 +10,7 @@ from breathwatch.v1 import node_pb2, reading_pb2
 from edge_node.dsp.clutter import power
 from edge_node.frames import FrameFormat, Frames
 from edge_node.methods.base import Vitals
-from edge_node.room.activity import FeatureWindow, threshold_rule
+from edge_node.room.activity import ActivityClassifier
 from edge_node.room.echoes import Echoes
 from edge_node.room.front_end import FrontEnd, WorkingSecond
 from edge_node.room.fusion import CameraFusion
@@ -46,7 +46,7 @@ class Pipeline:
         self._echoes = Echoes(self._axes, pace)
         self._movement = MovementDetector(self._echoes, pace)
         self._presence = Presence(self._echoes, pace, setup)
-        self._features = FeatureWindow(self._echoes)
+        self.activity = ActivityClassifier(self._echoes, setup)
         self._vitals = VitalsMeter(self._echoes, pace, setup.method, frame_format)
 
     @property
@@ -78,6 +78,8 @@ class Pipeline:
             if REPORTED[self._presence.state] == reading_pb2.OCCUPANCY_OCCUPIED:
                 self._report_rates(reading, Vitals(), None)
         reading.occupancy = REPORTED[self._presence.state]
+        if self.activity.warning:
+            reading.warnings.append(self.activity.warning)
         return Second(reading, waveform)
 
     def _sound_signal(self, raw: RawSecond, reading: reading_pb2.Reading) -> WorkingSecond | None:
@@ -111,8 +113,9 @@ class Pipeline:
         if vitals.breathing_rate_bpm and not self._axes.is_radar:
             presence.note_life()
         occupied = REPORTED[presence.state] == reading_pb2.OCCUPANCY_OCCUPIED
-        features = self._features.update(movement, presence.tracker.track)
-        reading.activity = threshold_rule(features, occupied)
+        reading.activity = self.activity.update(
+            working.samples, movement, presence.tracker.track, occupant, occupied
+        )
         if not occupied:
             return None
         self._report_place(reading)
