@@ -21,11 +21,17 @@ class Presence:
     reported: pb.Occupancy.ValueType = pb.OCCUPANCY_UNSPECIFIED
     boot_id: str = ""
     declared_empty_by: str = ""
+    # The watch was broken, and no breath has been seen since.
+    in_doubt: bool = False
+    # What was known has been lost, so `believed` is only the safe guess.
+    presumed: bool = False
 
     def follow(self, reading: pb.Reading, *, restarted: bool, signs_of_life: bool) -> None:
         """An occupied room becomes empty only when one boot of the node sees the exit."""
         watched_all_along = self.reported == pb.OCCUPANCY_OCCUPIED and not restarted
         self.reported, self.boot_id = reading.occupancy, reading.boot_id
+        if self.presumed and self.reported != pb.OCCUPANCY_UNSPECIFIED:
+            self.presumed, watched_all_along = False, True
         if self.declared_empty_by:
             if not signs_of_life:
                 return
@@ -59,6 +65,12 @@ class Facts:
         self.has_bed = False
         self.moving_s = 0.0
         self.unaccounted_s = 0.0
+        # Since the last breath that was seen. Unlike a node's pause, it runs on through a break.
+        self.unseen_s = math.inf
+        # Sound readings since the last break.
+        self.watched_s = 0.0
+        # A technical alarm already tells staff that the room is not watched.
+        self.break_reported = False
 
     @property
     def occupied(self) -> bool:
@@ -68,8 +80,9 @@ class Facts:
     def known_empty(self) -> bool:
         return self.presence.believed == pb.OCCUPANCY_EMPTY
 
-    def update(self, reading: pb.Reading, step_s: float, *, restarted: bool) -> None:
-        has = reading.HasField
+    def update(self, reading: pb.Reading, step_s: float, gap_s: float, *, restarted: bool) -> None:
+        """The reading covers `step_s`, and was made `gap_s` after the one before it."""
+        has, earlier_pause_s, was_occupied = reading.HasField, self.pause_s, self.occupied
         self.reading, self.activity = reading, reading.activity
         self.sensor_fault = reading.sensor_state not in _SOUND_SENSOR
         self.pause_s = _measured(reading.pause_s, has("pause_s"))
@@ -86,6 +99,20 @@ class Facts:
         self.presence.follow(reading, restarted=restarted, signs_of_life=self._signs_of_life())
         unaccounted = self.occupied and reading.occupancy != pb.OCCUPANCY_OCCUPIED
         self.unaccounted_s = self.unaccounted_s + step_s if unaccounted else 0.0
+        broken = restarted or self.sensor_fault
+        self.watched_s = 0.0 if self.sensor_fault else step_s + (0 if broken else self.watched_s)
+        if broken:
+            self.presence.in_doubt = was_occupied
+        elif self.presence.in_doubt and self._shows_a_breath(earlier_pause_s, step_s):
+            self.presence.in_doubt = False
+        self.presence.in_doubt &= self.occupied
+        self.unseen_s = self.unseen_s + gap_s if self.presence.in_doubt else self.pause_s or 0.0
+
+    def _shows_a_breath(self, earlier_pause_s: float | None, step_s: float) -> bool:
+        """A short pause shows none: after a break a node counts from the start, breath or not."""
+        if self.pause_s is None:
+            return self.rate_bpm is not None or self.moving_s >= TWITCH_S
+        return earlier_pause_s is not None and self.pause_s < earlier_pause_s + step_s / 2
 
     def _signs_of_life(self) -> bool:
         return (

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Self
 
 from breathwatch.connection import Address
 from breathwatch.v1 import alarm_pb2 as pb
@@ -10,13 +11,14 @@ from breathwatch.v1.reading_pb2 import Reading
 from controller.alarms.book import AlarmBook, Instant
 from controller.alarms.facts import Facts, Presence
 from controller.alarms.refusals import InvalidError, NotNowError
-from controller.alarms.rules import EMPTY_ROOM_PRIORITY, ROOM_RULES, Judge, Rule
+from controller.alarms.rules import EMPTY_ROOM_PRIORITY, ROOM_RULES, Judge, Rule, doubts_breathing
 from controller.alarms.thresholds import Thresholds
 from controller.alarms.timer import CauseTimer, Verdict
 
 MAX_PAUSE_S = 3600.0
 _READING_S = 1.0
 _MAX_DETAIL_CHARACTERS = 200
+_NO_BREATH_YET = "The watch is back, and has seen no breathing since it was lost"
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,11 @@ class RoomMemory:
     presence: Presence
     pause: Pause | None = None
 
+    @classmethod
+    def lost(cls) -> Self:
+        """In place of one that cannot be read. Someone may be there, and no longer breathing."""
+        return cls(Presence(believed=reading_pb2.OCCUPANCY_OCCUPIED, presumed=True))
+
 
 @dataclass
 class _Check:
@@ -68,7 +75,7 @@ class RoomWatch:
         self._checks: dict[str, _Check] = {}
         self._has_reading = False
         self._added_s = self._ticked_s = now.monotonic_s
-        self._heard_s = -math.inf
+        self._heard_s = self._made_s = -math.inf
         if memory and memory.pause:
             self._continue_pause(memory.pause, now)
         self.configure(spec, now)
@@ -121,7 +128,14 @@ class RoomWatch:
         step_s = min(gap_s, _READING_S) if continues else _READING_S
         fresh = reading.age_s < self.spec.thresholds.node_offline_s
         declared_empty = bool(presence.declared_empty_by)
-        self.facts.update(reading, step_s, restarted=restarted)
+        made_s = now.monotonic_s - max(reading.age_s, 0)
+        if not continues:
+            gap_s = max(made_s - self._made_s, step_s)
+        self._made_s = made_s
+        self.facts.update(reading, step_s, gap_s, restarted=restarted)
+        self.facts.break_reported = self.facts.presence.in_doubt and any(
+            check.rule.technical and check.timer.lasting for check in self._checks.values()
+        )
         if declared_empty and not presence.declared_empty_by:
             self._record(pb.TRANSITION_ROOM_REARMED, "Signs of life in a room declared empty", now)
         for check in self._checks.values():
@@ -130,11 +144,14 @@ class RoomWatch:
             timer, was_present = check.timer, check.timer.present
             if continues and gap_s > step_s:
                 timer.advance(Verdict.UNKNOWN, gap_s - step_s)
-            timer.advance(check.judge(self.facts, self.spec.thresholds, step_s), step_s)
+            verdict = check.judge(self.facts, self.spec.thresholds, step_s)
+            if check.rule.technical and verdict is Verdict.GOOD and self._awaits_a_breath():
+                verdict = Verdict.UNKNOWN
+            timer.advance(verdict, step_s)
             if not fresh and was_present and not timer.present:
                 self._record_missed(check, now)
         if fresh:
-            self._heard_s = now.monotonic_s - max(reading.age_s, 0)
+            self._heard_s = made_s
             self._report_all(now)
         return True
 
@@ -147,7 +164,8 @@ class RoomWatch:
             return
         check = self._checks["node_offline"]
         if self.is_up(now):
-            check.timer.advance(Verdict.GOOD, step_s)
+            verdict = Verdict.UNKNOWN if self._awaits_a_breath() else Verdict.GOOD
+            check.timer.advance(verdict, step_s)
         elif now.monotonic_s - self._added_s >= self.spec.thresholds.node_offline_s:
             check.timer.advance(Verdict.BAD, step_s)
         self._report(check, now)
@@ -171,11 +189,17 @@ class RoomWatch:
     def declare_empty(self, operator: str, note: str, now: Instant) -> None:
         self.facts.presence.declared_empty_by = operator
         self.facts.presence.believed = reading_pb2.OCCUPANCY_EMPTY
+        self.facts.presence.in_doubt = self.facts.presence.presumed = False
         self._record(pb.TRANSITION_ROOM_DECLARED_EMPTY, "Declared empty", now, operator, note)
         for check in self._checks.values():
             if not check.rule.technical:
                 check.timer.advance(Verdict.VOID, 0)
         self._report_all(now)
+
+    def _awaits_a_breath(self) -> bool:
+        """A technical alarm must not end, as if all were well, before the occupant has breathed."""
+        in_doubt = doubts_breathing(self.facts, self.spec.thresholds)
+        return in_doubt and not self._checks["occupant_lost"].timer.lasting
 
     def _continue_pause(self, pause: Pause, now: Instant) -> None:
         # Only the wall clock spans a restart. If it has gone back, the pause is over.
@@ -199,6 +223,12 @@ class RoomWatch:
         rule, timer = check.rule, check.timer
         alarm = self._book.of_room(self.spec.name).get(rule.name)
         new_onset, check.onsets_reported = timer.onsets != check.onsets_reported, timer.onsets
+        if alarm and rule.technical:
+            is_back = self.is_up(now) and not self.facts.sensor_fault
+            if timer.present and is_back and self._awaits_a_breath():
+                alarm.header.message = _NO_BREATH_YET
+            elif alarm.header.message == _NO_BREATH_YET:
+                alarm.header.message = self._message(rule)
         if not timer.present:
             if alarm:
                 self._book.cause_gone(alarm, now)

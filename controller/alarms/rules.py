@@ -16,6 +16,8 @@ Judge = Callable[[Facts, Thresholds, float], Verdict]
 _RATE_MARGIN = 0.125
 # At low rates that share would be within the estimate's own scatter.
 _MIN_RATE_MARGIN_BPM = 2.0
+# After a break in the watch, it takes this long to tell that someone breathes.
+_FIRST_LOOK_S = 3.0
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ def _grade(bad: bool, good: bool) -> Verdict:
 
 
 def _no_breathing(facts: Facts, limits: Thresholds) -> Verdict:
-    if facts.pause_s is None:
+    if facts.pause_s is None or doubts_breathing(facts, limits):
         return Verdict.UNKNOWN
     return _grade(facts.pause_s >= limits.no_breathing_s, facts.pause_s < limits.no_breathing_s / 2)
 
@@ -93,12 +95,21 @@ def _multiple_occupants(facts: Facts, _limits: Thresholds) -> Verdict:
     return Verdict.BAD if facts.reading.multiple_occupants else Verdict.GOOD
 
 
+def doubts_breathing(facts: Facts, limits: Thresholds) -> bool:
+    """Since a break in the watch, neither a breath nor a whole pause has been seen."""
+    return facts.presence.in_doubt and (facts.pause_s or 0.0) < limits.no_breathing_s
+
+
 def _occupant_lost(facts: Facts, limits: Thresholds, _step_s: float) -> Verdict:
-    if not facts.unaccounted_s:
+    in_doubt = doubts_breathing(facts, limits)
+    if not (facts.unaccounted_s or in_doubt):
         return Verdict.GOOD if facts.occupied else Verdict.VOID
     came_back_empty = facts.reading.occupancy == pb.OCCUPANCY_EMPTY
     overdue = facts.unaccounted_s >= limits.occupant_lost_s
-    return Verdict.BAD if came_back_empty or overdue else Verdict.UNKNOWN
+    # A node that restarts in the middle of a pause may be back too soon for `node_offline`.
+    unseen = in_doubt and facts.unseen_s >= limits.no_breathing_s
+    untold = unseen and facts.watched_s >= _FIRST_LOOK_S and not facts.break_reported
+    return Verdict.BAD if came_back_empty or overdue or untold else Verdict.UNKNOWN
 
 
 def _sensor_fault(facts: Facts, _limits: Thresholds, _step_s: float) -> Verdict:
@@ -173,8 +184,8 @@ ROOM_RULES = (
         "occupant_lost",
         PRIORITY_HIGH,
         "An occupied room stays unknown for {occupant_lost_s:g} s, or comes back empty, with no "
-        "exit seen",
-        "The occupant cannot be found and was not seen to leave",
+        "exit seen; or no breath is seen for {no_breathing_s:g} s across a restart of its node",
+        "The occupant, or their breathing, cannot be found, and nobody was seen to leave",
         new_judge=lambda: _occupant_lost,
         clear_after_s=lambda _: 3,
     ),

@@ -40,6 +40,11 @@ class CauseTimer:
         self._since_cleared_s = math.inf
         self._doublings = 0
 
+    @property
+    def lasting(self) -> bool:
+        """Present, and not merely kept so in case of a relapse."""
+        return self.present and not self._recovered
+
     def advance(self, verdict: Verdict, step_s: float) -> None:
         """Account for `step_s` more seconds with this verdict."""
         self._since_cleared_s += step_s
@@ -60,7 +65,7 @@ class CauseTimer:
     def _worsen(self, step_s: float) -> None:
         self._bad_s += step_s + (self._unknown_s if self._bad_s else 0.0)
         self._unknown_s = self._since_bad_s = self._good_s = self._calm_s = 0.0
-        if self._bad_s < self.raise_after_s or (self.present and not self._recovered):
+        if self._bad_s < self.raise_after_s or self.lasting:
             return
         if not self.present:
             relapse = self._since_cleared_s < RELAPSE_WINDOW_S
