@@ -15,12 +15,12 @@ from breathwatch._identity import Role
 from breathwatch._security import Security
 from breathwatch._server import check_listen_address, serve
 from breathwatch.errors import BreathwatchError
-from breathwatch.v1.alarm_pb2 import AlarmEvent
 from breathwatch.v1.controller_pb2_grpc import add_ControllerServiceServicer_to_server
 from controller.actions import Actions
-from controller.alarms.room import RoomSpec
+from controller.alarms.room import RoomMemory, RoomSpec
 from controller.board.server import Board
 from controller.follower import Fleet
+from controller.log import EventLog
 from controller.metrics import Metrics
 from controller.notify.outbox import Outbox, make_receivers
 from controller.notify.peer import Peer
@@ -32,7 +32,6 @@ from controller.storage.history import HistoryStore
 from controller.storage.state import SavedState, StateStore
 from controller.ward import Ward
 from controller.web import make_app, serve_http
-from controller.wording import describe_event
 
 TICK_S = 0.2
 _TICKS_PER_WATCHDOG_FEED = 5
@@ -66,7 +65,9 @@ class Controller:
         self._data_dir: Path = settings.data_dir
         self._specs = settings.room_specs()
         self._databases = (self.state.database, self.history.database)
+        self._event_log = EventLog()
         self._damage: list[str] = []
+        self._damage_markers: asyncio.Queue[list[Path]] = asyncio.Queue()
         self._storage_failed_s = float("-inf")
         self._stack = contextlib.AsyncExitStack()
         self._tasks: list[asyncio.Task[None]] = []
@@ -141,6 +142,7 @@ class Controller:
         stack.enter_context(exclusive_folder(self._data_dir))
         for database in self._databases:
             database.on_damage.append(self._damage.append)
+            self._damage += [f"see {marker.stem}" for marker in database.unreported_damage()]
             stack.push_async_callback(database.close)
         saved = await self.state.load()
         self.fleet = Fleet(self.ward, await self.history.load_cursors(), self.security)
@@ -149,7 +151,9 @@ class Controller:
         self.ward.on_memory.append(self.state.save_memory)
         self.ward.on_reading.append(self.history.add)
         # Before any client can ask, or it would be told that there are no alarms.
-        self.ward.restore(saved.alarms, saved.memories)
+        forgotten = not saved.readable or self.state.database.unreported_damage()
+        presumed = {spec.name: RoomMemory.lost() for spec in self._specs if forgotten}
+        self.ward.restore(saved.alarms, presumed | saved.memories)
         self.ward.set_rooms(self._specs)
         self._report_faults()
         stack.push_async_callback(self._stop_working)
@@ -159,9 +163,13 @@ class Controller:
             *(len(self._specs), len(self.ward.alarms()), self.grpc_address, self.board_url),
             self.security.summary(),
         )
-        self.ward.on_event.append(_log_event)
+        self.ward.on_event.append(self._event_log.add)
+        stack.callback(self._event_log.flush)
+        self._work(self._event_log.keep_writing())
         self.fleet.match_ward()
         self._work(self._keep_time(), self.state.keep_writing(), self.history.keep_writing())
+        self._work(self.state.keep_checking(), self.history.keep_checking())
+        self._work(self._keep_marking_damage_reported())
         self._work(*(outbox.keep_delivering() for outbox in self.outboxes))
         self._work(self.security.keep_fresh(self._credentials_changed))
         _systemd.notify_ready()
@@ -245,6 +253,7 @@ class Controller:
 
     def _recover_from_damage(self) -> None:
         """Put what is still in memory into the new database, and tell someone."""
+        self.state.rewrite_recent_audit()
         for alarm in self.ward.alarms():
             self.state.save_alarm(alarm)
         for room, memory in self.ward.memories().items():
@@ -256,7 +265,16 @@ class Controller:
         # The alarm latches, so an operator can resolve it at once, and must.
         self.ward.set_fault("database_damaged", None)
         self._damage.clear()
+        self._damage_markers.put_nowait(
+            [marker for database in self._databases for marker in database.unreported_damage()]
+        )
 
-
-def _log_event(event: AlarmEvent) -> None:
-    _log.info("%s", describe_event(event))
+    async def _keep_marking_damage_reported(self) -> None:
+        """Until its alarm is on the disk, the next start must report the damage again."""
+        while True:
+            markers = await self._damage_markers.get()
+            while not await self.state.confirm():
+                await asyncio.sleep(_STORAGE_RECOVERY_S)
+            for marker in markers:
+                with contextlib.suppress(OSError):
+                    marker.unlink()

@@ -14,14 +14,13 @@ from breathwatch._security import Security
 from breathwatch.connection import Address
 from breathwatch.v1 import node_pb2, node_pb2_grpc
 from controller.alarms.room import RoomSpec
-from controller.link import explain
+from controller.link import NO_ANSWER, explain
 from controller.storage.history import Cursor
+from controller.transit import Transit
 from controller.ward import Ward
 
 _ANSWER_TIMEOUT_S = 3.0
 _RETRY_S = 0.5
-# A reading that spent this long in the network is older than its `age_s` says.
-_MAX_LAG_S = 2.5
 _SUBJECT_OF_PROFILE = {"cell": "adult", "crib": "infant"}
 
 _log = logging.getLogger(__name__)
@@ -57,15 +56,17 @@ class Follower:
                 await asyncio.sleep(_ANSWER_TIMEOUT_S)
 
     async def _follow_on(self, channel: grpc.aio.Channel) -> None:
-        """Until a new channel is due: this one lags, or has failed on an old certificate."""
+        """Until a new channel is due: this one is clogged, or has failed on an old certificate."""
         stub, credentials = node_pb2_grpc.NodeServiceStub(channel), self._security.credentials
         ready: asyncio.Task[None] | None = None
         try:
             while credentials is self._security.credentials:
                 if (problem := await self._follow_once(stub)) is None:
-                    return
+                    continue
                 self._ward.set_link_problem(self.spec.name, f"{self.spec.node} {problem}")
                 await asyncio.sleep(_RETRY_S)
+                if problem == NO_ANSWER and channel.get_state() == grpc.ChannelConnectivity.READY:
+                    return
                 # gRPC keeps a cancelled wait until the state changes, so one serves every retry.
                 if ready is None or ready.done():
                     ready = asyncio.create_task(channel.channel_ready())
@@ -98,25 +99,23 @@ class Follower:
         self._ward.set_link_problem(self.spec.name, "")
 
     async def _stream_lags(self, stub: "node_pb2_grpc.NodeServiceAsyncStub") -> bool:
-        """Feed the ward. True if readings queue up on the way, which a new connection cures."""
-        real_time = self.description is not None and self.description.speed == 1
+        """Feed the ward. True if the readings seem to come late, which a new call may cure."""
         boot_id, sequence = self.cursor
+        transit = Transit(time.monotonic())
         call = stub.WatchReadings(
             node_pb2.WatchReadingsRequest(boot_id=boot_id, after_sequence=sequence)
         )
-        least_offset_s = math.inf
         try:
             async for response in call:
                 reading = response.reading
-                if not 0 <= reading.age_s < math.inf:
+                if not (0 <= reading.age_s < math.inf and 0 <= response.stream_age_s < math.inf):
                     continue
-                if real_time:
-                    offset_s = time.monotonic() - reading.age_s - reading.elapsed_s
-                    least_offset_s = min(least_offset_s, offset_s)
-                    if offset_s - least_offset_s > _MAX_LAG_S:
-                        return True
+                if response.HasField("stream_age_s"):
+                    reading.age_s += transit.measure(response.stream_age_s, time.monotonic())
                 if self._ward.take_reading(self.spec.name, reading):
                     self.cursor = Cursor(reading.boot_id, reading.sequence)
+                if transit.is_suspect and not response.backfill:
+                    return True
         finally:
             call.cancel()
         return False

@@ -1,17 +1,52 @@
 """Logging that drops lines rather than wait for a terminal or a pipe that nobody reads."""
 
+import asyncio
 import contextlib
 import logging
 import os
 import queue
 import threading
+from collections import deque
 from collections.abc import Iterator
 
 from breathwatch._text import printable
+from breathwatch.v1.alarm_pb2 import AlarmEvent
+from controller.slices import in_slices
+from controller.wording import describe_event
 
 _MAX_WAITING_LINES = 10_000
 _DRAIN_S = 1.0
 _STANDARD_ERROR = 2
+_EVENT_DELAY_S = 0.2
+
+_log = logging.getLogger(__name__)
+
+
+class EventLog:
+    """Logs events a moment late: a line costs as much as an alarm, and more alarms may follow."""
+
+    def __init__(self) -> None:
+        self._waiting: deque[AlarmEvent] = deque(maxlen=_MAX_WAITING_LINES)
+        self._wake = asyncio.Event()
+
+    def add(self, event: AlarmEvent) -> None:
+        self._waiting.append(event)
+        self._wake.set()
+
+    async def keep_writing(self) -> None:
+        while await self._wake.wait():
+            await asyncio.sleep(_EVENT_DELAY_S)
+            self._wake.clear()
+            async for line in in_slices(self._lines()):
+                _log.info("%s", line)
+
+    def flush(self) -> None:
+        for line in self._lines():
+            _log.info("%s", line)
+
+    def _lines(self) -> Iterator[str]:
+        while self._waiting:
+            yield describe_event(self._waiting.popleft())
 
 
 class _Handler(logging.Handler):

@@ -2,15 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from prometheus_client import (
+    CollectorRegistry,
+    Counter,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    generate_latest,
+)
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from breathwatch import __version__
 from breathwatch.v1 import alarm_pb2, reading_pb2
-from controller.alarms.rules import CONTROLLER_RULES, ROOM_RULES, RULES
+from controller.alarms.rules import CONTROLLER_RULES, ROOM_RULES, RULES, Rule
+from controller.exposition import TextGauge
 from controller.notify.outbox import Outbox
-from controller.ward import Ward
+from controller.slices import in_slices
+from controller.ward import RoomGlance, Ward
 from controller.wording import optional, word
 
 # The reading's field, the metric and its help.
@@ -29,7 +38,7 @@ def _gauge(name: str, about: str, *labels: str) -> GaugeMetricFamily:
     return GaugeMetricFamily(f"breathwatch_{name}", about, labels=labels)
 
 
-class Metrics:
+class Metrics(Collector):
     """Counts events as they happen, and takes a snapshot of the rest for each scrape."""
 
     def __init__(self, ward: Ward, outboxes: Sequence[Outbox], *others: Collector) -> None:
@@ -66,9 +75,33 @@ class Metrics:
             self._response.labels(word(alarm_pb2.Priority, rule.priority))
         ward.on_event.append(self._count)
 
-    def snapshot(self) -> Collector:
-        """Quick, and on the event loop. The result may be rendered on any thread."""
-        return _Snapshot(self._ward, self._outboxes, self._totals)
+    async def render(self) -> bytes:
+        """On the event loop, a slice at a time: a thread would fight it for the interpreter."""
+        series, rooms, alarms = _Series(), self._ward.glances(), self._ward.alarms()
+        async for alarm in in_slices(alarms):
+            series.add_alarm(alarm)
+        series.add_quiet_rules("", CONTROLLER_RULES)
+        async for room in in_slices(rooms):
+            series.add_room(room)
+        return "".join(gauge.text() for gauge in series.gauges).encode() + generate_latest(self)
+
+    def collect(self) -> Iterator[Metric]:
+        """The series that do not grow with the ward."""
+        build = _gauge("controller_info", "The controller's release.", "version")
+        build.add_metric([__version__], 1)
+        up = _gauge("receiver_up", "0 if the last delivery failed.", "receiver")
+        waiting = _gauge("outbox_events", "Events that wait for delivery.", "receiver")
+        failures = CounterMetricFamily(
+            "breathwatch_delivery_failures", "Failed attempts to deliver.", labels=["receiver"]
+        )
+        for outbox in self._outboxes:
+            up.add_metric([outbox.receiver.label], outbox.problem is None)
+            waiting.add_metric([outbox.receiver.label], len(outbox.waiting))
+            failures.add_metric([outbox.receiver.label], outbox.failures)
+        yield from (build, up, waiting, failures)
+        for family in self._totals.collect():
+            family.samples = [each for each in family.samples if not each.name.endswith("_created")]
+            yield family
 
     def _count(self, event: alarm_pb2.AlarmEvent) -> None:
         if event.rule not in RULES:
@@ -80,79 +113,61 @@ class Metrics:
             self._response.labels(priority).observe(event.alarm.age_s)
 
 
-class _Snapshot(Collector):
-    def __init__(self, ward: Ward, outboxes: Sequence[Outbox], totals: Collector) -> None:
-        self._rooms = ward.glances()
-        self._alarms = ward.alarms()
-        self._receivers = [
-            (each.receiver.label, each.problem is None, len(each.waiting), each.failures)
-            for each in outboxes
-        ]
-        self._totals = totals
+class _Series:
+    """The series whose number grows with the ward."""
 
-    def collect(self) -> Iterator[Metric]:
-        build = _gauge("controller_info", "The controller's release.", "version")
-        build.add_metric([__version__], 1)
-        yield build
-        yield from self._room_metrics()
-        yield from self._vital_metrics()
-        yield from self._alarm_metrics()
-        yield from self._delivery_metrics()
-        for family in self._totals.collect():
-            family.samples = [each for each in family.samples if not each.name.endswith("_created")]
-            yield family
+    def __init__(self) -> None:
+        self.gauges: list[TextGauge] = []
+        new = self._new
+        self._info = new("room_info", "How a room is set up.", "profile", "room", "source", "wing")
+        self._up = new("node_up", "1 while fresh readings arrive.", "room")
+        self._occupied = new("occupied", "1 if occupied, 0 if empty, absent if unknown.", "room")
+        self._paused = new("room_paused", "1 while an operator has paused the room.", "room")
+        self._warnings = new("room_warnings", "Faults that the room's node works around.", "room")
+        self._activity = new("activity", "1 for what the occupant does.", "activity", "room")
+        self._vitals = {
+            field: new(name, f"{about} Absent while unknown.", "room")
+            for field, name, about in _VITALS
+        }
+        self._active = new("alarm_active", "1 while the rule has an open alarm.", "room", "rule")
+        labels = ("priority", "room", "rule")
+        self._sounding = new("alarm_sounding", "For an open alarm: 0 while acknowledged.", *labels)
+        self._age = new("alarm_age_seconds", "For an open alarm: time since its raising.", *labels)
+        self._tier = new("alarm_tier", "For an open alarm: how often it has escalated.", *labels)
+        self._open: set[tuple[str, str]] = set()
 
-    def _room_metrics(self) -> Iterator[Metric]:
-        info = _gauge("room_info", "How a room is set up.", "room", "wing", "profile", "source")
-        up = _gauge("node_up", "1 while fresh readings arrive.", "room")
-        occupied = _gauge("occupied", "1 if occupied, 0 if empty, absent if unknown.", "room")
-        paused = _gauge("room_paused", "1 while an operator has paused the room.", "room")
-        activity = _gauge("activity", "1 for the occupant's current activity.", "room", "activity")
-        for spec, occupancy, reading, is_paused in self._rooms:
-            source = word(reading_pb2.SourceKind, reading.source.kind if reading else 0)
-            info.add_metric([spec.name, spec.wing, spec.profile, source], 1)
-            up.add_metric([spec.name], reading is not None)
-            paused.add_metric([spec.name], is_paused)
-            if occupancy:
-                occupied.add_metric([spec.name], occupancy == reading_pb2.OCCUPANCY_OCCUPIED)
-            if reading and reading.activity:
-                activity.add_metric([spec.name, word(reading_pb2.Activity, reading.activity)], 1)
-        yield from (info, up, occupied, paused, activity)
+    def add_alarm(self, alarm: alarm_pb2.Alarm) -> None:
+        """Call it before the rooms are added."""
+        self._open.add(key := (alarm.room, alarm.rule))
+        self._active.add(key, 1)
+        labels = (word(alarm_pb2.Priority, alarm.priority), *key)
+        self._sounding.add(labels, alarm.sounding)
+        self._age.add(labels, alarm.age_s)
+        self._tier.add(labels, alarm.tier)
 
-    def _vital_metrics(self) -> Iterator[Metric]:
-        for field, name, about in _VITALS:
-            family = _gauge(name, f"{about} Absent while unknown.", "room")
-            for room in self._rooms:
-                if room.reading and (value := optional(room.reading, field)) is not None:
-                    family.add_metric([room.spec.name], value)
-            yield family
+    def add_quiet_rules(self, room: str, rules: Sequence[Rule]) -> None:
+        for rule in rules:
+            if (key := (room, rule.name)) not in self._open:
+                self._active.add(key, 0)
 
-    def _alarm_metrics(self) -> Iterator[Metric]:
-        active = _gauge("alarm_active", "1 while the rule has an open alarm.", "room", "rule")
-        labels = ("room", "rule", "priority")
-        sounding = _gauge("alarm_sounding", "For an open alarm: 0 while acknowledged.", *labels)
-        age = _gauge("alarm_age_seconds", "For an open alarm: time since it was raised.", *labels)
-        tier = _gauge("alarm_tier", "For an open alarm: how often it has escalated.", *labels)
-        is_open = {(room.spec.name, rule.name): 0 for room in self._rooms for rule in ROOM_RULES}
-        is_open |= {("", rule.name): 0 for rule in CONTROLLER_RULES}
-        for alarm in self._alarms:
-            is_open[alarm.room, alarm.rule] = 1
-            values = [alarm.room, alarm.rule, word(alarm_pb2.Priority, alarm.priority)]
-            sounding.add_metric(values, alarm.sounding)
-            age.add_metric(values, alarm.age_s)
-            tier.add_metric(values, alarm.tier)
-        for key, value in is_open.items():
-            active.add_metric(key, value)
-        yield from (active, sounding, age, tier)
+    def add_room(self, room: RoomGlance) -> None:
+        spec, occupancy, reading, is_paused = room
+        source = word(reading_pb2.SourceKind, reading.source.kind if reading else 0)
+        self._info.add((spec.profile, spec.name, source, spec.wing), 1)
+        self._up.add(name := (spec.name,), reading is not None)
+        self._paused.add(name, is_paused)
+        self.add_quiet_rules(spec.name, ROOM_RULES)
+        if occupancy:
+            self._occupied.add(name, occupancy == reading_pb2.OCCUPANCY_OCCUPIED)
+        if reading is None:
+            return
+        self._warnings.add(name, len(reading.warnings))
+        if reading.activity:
+            self._activity.add((word(reading_pb2.Activity, reading.activity), spec.name), 1)
+        for field, gauge in self._vitals.items():
+            if (value := optional(reading, field)) is not None:
+                gauge.add(name, value)
 
-    def _delivery_metrics(self) -> Iterator[Metric]:
-        up = _gauge("receiver_up", "0 if the last delivery failed.", "receiver")
-        waiting = _gauge("outbox_events", "Events that wait for delivery.", "receiver")
-        failures = CounterMetricFamily(
-            "breathwatch_delivery_failures", "Failed attempts to deliver.", labels=["receiver"]
-        )
-        for label, is_up, waiting_count, failure_count in self._receivers:
-            up.add_metric([label], is_up)
-            waiting.add_metric([label], waiting_count)
-            failures.add_metric([label], failure_count)
-        yield from (up, waiting, failures)
+    def _new(self, name: str, about: str, *labels: str) -> TextGauge:
+        self.gauges.append(TextGauge(name, about, *labels))
+        return self.gauges[-1]

@@ -5,7 +5,7 @@ turn and must only queue their work.
 """
 
 import contextlib
-import secrets
+import random
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple
@@ -24,6 +24,7 @@ MAX_NOTE_CHARACTERS = 1000
 # A tick this late means that the controller itself stood still, with readings waiting unread.
 _STALL_S = 2.0
 _CATCH_UP_S = 1.0
+_IDS = random.Random()
 
 
 def system_clock() -> Instant:
@@ -31,7 +32,8 @@ def system_clock() -> Instant:
 
 
 def _random_id() -> str:
-    return secrets.token_hex(5)
+    # An id is no secret, and asking the system would hand the interpreter to another thread.
+    return f"{_IDS.getrandbits(40):010x}"
 
 
 class RoomGlance(NamedTuple):

@@ -6,7 +6,6 @@ import ssl
 from collections.abc import AsyncIterator
 
 from aiohttp import web
-from prometheus_client import generate_latest
 
 from breathwatch._security import TOKEN_NEEDED, Security
 from breathwatch.connection import MAX_REQUEST_BYTES, Address
@@ -28,9 +27,8 @@ def make_app(metrics: Metrics, fleet: Fleet, security: Security) -> web.Applicat
 
     async def scrape(request: web.Request) -> web.Response:
         require_token(request)
-        # A large ward takes a while to render, and alarms must not wait for it.
         async with one_at_a_time:
-            body = await asyncio.to_thread(generate_latest, metrics.snapshot())
+            body = await metrics.render()
         return web.Response(body=body, headers={"Content-Type": _TEXT_FORMAT})
 
     async def discover(request: web.Request) -> web.Response:

@@ -1,5 +1,6 @@
 """Messages in the two forms that leave the controller as text: JSON, and words."""
 
+import functools
 import json
 from typing import Any, Protocol
 
@@ -28,7 +29,12 @@ def optional(message: Message, field: str) -> Any:
 
 def word(enum: _Enum, value: int) -> str:
     """`PRIORITY_HIGH` as `high`. Empty if unspecified, and the number if this release lacks it."""
-    values = enum.DESCRIPTOR.values_by_number
+    return _word(enum.DESCRIPTOR, value)
+
+
+@functools.lru_cache(maxsize=1024)
+def _word(enum: EnumDescriptor, value: int) -> str:
+    values = enum.values_by_number
     if value not in values:
         return str(value)
     prefix = values[0].name.removesuffix("UNSPECIFIED")

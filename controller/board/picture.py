@@ -113,6 +113,7 @@ class Picture:
             room["source"] = self._rooms.get(spec.name, {}).get("source")
             return known(room)
         room["source"] = word(reading_pb2.SourceKind, reading.source.kind)
+        room["warnings"] = len(reading.warnings) or None
         if reading.sensor_state > reading_pb2.SENSOR_STATE_OK:
             room["fault"] = word(reading_pb2.SensorState, reading.sensor_state)
             return known(room)

@@ -49,6 +49,7 @@ def command(
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
     import asyncio
+    import gc
     import logging
 
     from breathwatch._server import stop_on_signals
@@ -74,6 +75,9 @@ def command(
             await controller.run_until(stop)
 
     _allow_many_sockets()
+    # A full collection stops everything. Leave out the modules, and make it rare.
+    gc.freeze()
+    gc.set_threshold(10_000)
     with logging_to_stderr():
         asyncio.run(run())
 

@@ -18,6 +18,10 @@ _APPLICATION_ID = int.from_bytes(b"BRTH")
 _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _BUSY_TIMEOUT_S = 2.0
 _MAX_WAL_BYTES = 32 * 1024 * 1024
+_UNREPORTED = ".unreported"
+_CHECK_EVERY_S = 5.0
+# A large file is checked less often, so that checking takes a small share of the time.
+_CHECK_SHARE = 0.01
 
 _Result = TypeVar("_Result")
 
@@ -65,13 +69,15 @@ class Database:
 
     async def transact(self, work: Callable[[sqlite3.Connection], _Result]) -> _Result:
         """Do the work as one transaction on the writer's thread, or raise StorageError."""
+        generation = self._generation
         try:
             try:
                 result = await self._on_writer(lambda: self._transact(work))
             except (sqlite3.Error, DamageError) as error:
                 if not _is_damage(error):
                     raise
-                await self._set_aside(error)
+                if generation == self._generation:
+                    await self._set_aside(error)
                 result = await self._on_writer(lambda: self._transact(work))
         except (sqlite3.Error, DamageError, OSError) as error:
             self.problem = f"{self.path.name}: {error}"
@@ -98,6 +104,34 @@ class Database:
                     await self._set_aside(error)
             raise StorageError(f"cannot read {self.path.name}: {error}") from None
 
+    async def rescue(self, work: Callable[[sqlite3.Connection], _Result]) -> _Result:
+        """Read where `transact` has failed. A full disk has no room for SQLite's shared index."""
+
+        def read_alone() -> _Result:
+            self._disconnect()
+            uri = f"{self.path.absolute().as_uri()}?mode=rw"
+            with contextlib.closing(sqlite3.connect(uri, uri=True)) as connection:
+                connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+                self._check_identity(connection)
+                return work(connection)
+
+        try:
+            return await self._on_writer(read_alone)
+        except (sqlite3.Error, DamageError) as error:
+            raise StorageError(f"cannot read {self.path.name}: {error}") from None
+
+    async def keep_checking(self, query: str, judge: Callable[[list[Any]], object]) -> None:
+        """The writer works from its cache, and would not notice damage until the next start."""
+        while True:
+            started_s = time.monotonic()
+            with contextlib.suppress(StorageError):
+                await self.read(query, (), judge)
+            await asyncio.sleep(max(_CHECK_EVERY_S, (time.monotonic() - started_s) / _CHECK_SHARE))
+
+    def unreported_damage(self) -> list[Path]:
+        """A marker for each file that was set aside. Remove it once the alarm is on the disk."""
+        return sorted(self.path.parent.glob(f"{self.path.name}.damaged-*{_UNREPORTED}"))
+
     async def close(self) -> None:
         await self._on_writer(self._disconnect)
         self._writer.shutdown()
@@ -121,7 +155,8 @@ class Database:
         with self._connection:
             return work(self._connection)
 
-    def _prepare(self, connection: sqlite3.Connection) -> None:
+    def _check_identity(self, connection: sqlite3.Connection) -> bool:
+        """Whether it has its tables yet."""
         [[version]] = connection.execute("PRAGMA user_version")
         [[application_id]] = connection.execute("PRAGMA application_id")
         [[tables]] = connection.execute("SELECT count(*) FROM sqlite_master")
@@ -132,10 +167,14 @@ class Database:
                 f"{self.path} has schema version {version}, and this release reads up to "
                 f"{SCHEMA_VERSION}: use a newer breathwatch"
             )
+        return bool(tables)
+
+    def _prepare(self, connection: sqlite3.Connection) -> None:
+        has_tables = self._check_identity(connection)
         connection.execute("PRAGMA journal_mode = WAL")
         connection.execute(f"PRAGMA synchronous = {self._synchronous}")
         connection.execute(f"PRAGMA journal_size_limit = {_MAX_WAL_BYTES}")
-        if not tables:
+        if not has_tables:
             connection.executescript(
                 f"BEGIN; {self._schema} PRAGMA application_id = {_APPLICATION_ID};"
                 f"PRAGMA user_version = {SCHEMA_VERSION}; COMMIT;"
@@ -152,6 +191,8 @@ class Database:
         stem = f"{self.path.name}.damaged-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}"
         names = (self.path.with_name(f"{stem}-{number}") for number in itertools.count(1))
         kept = next(name for name in names if not name.exists())
+        with contextlib.suppress(OSError):
+            Path(f"{kept}{_UNREPORTED}").touch()
         for suffix in ("-wal", "-shm", ""):
             with contextlib.suppress(FileNotFoundError):
                 Path(f"{self.path}{suffix}").rename(f"{kept}{suffix}")

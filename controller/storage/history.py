@@ -12,7 +12,7 @@ from breathwatch.v1.reading_pb2 import Reading
 from controller.alarms.book import Instant, to_milliseconds
 from controller.settings import HistorySettings
 from controller.storage.database import DamageError, Database, StorageError
-from controller.storage.query import PAGE_ROWS, Span
+from controller.storage.query import PAGE_ROWS, REST_S, Span
 from controller.wording import optional
 
 _SCHEMA = """
@@ -42,6 +42,7 @@ _PRUNE_ROWS = 20_000
 _SMALLEST_ROW_BYTES = 50
 _DAY_S = 86_400.0
 _CLOCK_JUMP_S = 3600.0
+_LONG_OVERDUE_S = 7 * _DAY_S
 
 
 class Cursor(NamedTuple):
@@ -63,12 +64,17 @@ class HistoryStore:
         self._distrust_clock_until_s = float("-inf")
 
     async def load_cursors(self) -> dict[str, Cursor]:
+        def load(connection: sqlite3.Connection) -> tuple[list[Any], Any]:
+            [[oldest_ms]] = connection.execute("SELECT min(time_ms) FROM vitals")
+            return connection.execute("SELECT * FROM cursors").fetchall(), oldest_ms
+
         try:
-            rows = await self.database.transact(
-                lambda connection: connection.execute("SELECT * FROM cursors").fetchall()
-            )
+            rows, oldest_ms = await self.database.transact(load)
         except StorageError:
-            return {}
+            rows, oldest_ms = [], 0
+        # The clock may have leapt while no controller ran.
+        if isinstance(oldest_ms, int) and oldest_ms < self._cutoff_ms() - _LONG_OVERDUE_S * 1000:
+            self._distrust_clock_until_s = self._clock().monotonic_s + _DAY_S
         return {
             room: Cursor(str(boot_id), max(int(sequence), 0)) for room, boot_id, sequence in rows
         }
@@ -89,6 +95,10 @@ class HistoryStore:
         while True:
             await asyncio.sleep(_FLUSH_S)
             await self.flush()
+
+    async def keep_checking(self) -> None:
+        """Only the way to the newest row: the whole file is too large to read again and again."""
+        await self.database.keep_checking("SELECT max(rowid) FROM vitals", len)
 
     async def flush(self) -> None:
         """Store the waiting rows with their cursors, so that after a crash a node resends them."""
@@ -125,6 +135,7 @@ class HistoryStore:
             if not records:
                 return
             yield records
+            await asyncio.sleep(REST_S)
 
     def _cutoff_ms(self) -> int:
         """Rows before this have expired. A clock that leaps ahead is not believed for a day."""

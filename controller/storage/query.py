@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 # Small enough that turning a page into messages holds up no alarm.
-PAGE_ROWS = 500
+PAGE_ROWS = 200
+# Between pages, so that an export does not take all the time there is.
+REST_S = 0.003
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from breathwatch.v1.alarm_pb2 import ALARM_STATE_ENDED, Alarm, AlarmEvent, Trans
 from controller.alarms.facts import Presence
 from controller.alarms.room import Pause, RoomMemory
 from controller.storage.database import DamageError, Database, StorageError
-from controller.storage.query import PAGE_ROWS, Span
+from controller.storage.query import PAGE_ROWS, REST_S, Span
 from controller.wording import word
 
 _SCHEMA = """
@@ -37,8 +37,11 @@ CREATE TRIGGER audit_no_update BEFORE UPDATE ON audit
 CREATE TRIGGER audit_no_delete BEFORE DELETE ON audit
     BEGIN SELECT RAISE(ABORT, 'the audit trail is append-only'); END;
 """
+_CHECK = "PRAGMA quick_check(1)"
 # While the disk is full, changes wait in memory. Past this many the oldest are lost.
 _MAX_WAITING_CHANGES = 100_000
+# Damage shows only after a while, and what was written meanwhile is written again.
+_RECENT_EVENTS = 2000
 _RETRY_S = 1.0
 _CONFIRM_TIMEOUT_S = 5.0
 
@@ -50,6 +53,7 @@ class SavedState:
     alarms: list[Alarm] = field(default_factory=list)
     memories: dict[str, RoomMemory] = field(default_factory=dict)
     outbox: dict[str, list[AlarmEvent]] = field(default_factory=dict)
+    readable: bool = True
 
 
 class StateStore:
@@ -60,6 +64,7 @@ class StateStore:
         self._changes: deque[_Change] = deque(maxlen=_MAX_WAITING_CHANGES)
         self._waiters: list[asyncio.Future[bool]] = []
         self._wake = asyncio.Event()
+        self._recent_audit: deque[_Change] = deque(maxlen=_RECENT_EVENTS)
 
     async def load(self) -> SavedState:
         """What was saved. Nothing, if the disk fails: the watch must start regardless."""
@@ -67,7 +72,18 @@ class StateStore:
             return await self.database.transact(_load)
         except StorageError:
             self._wake.set()
-            return SavedState()
+        try:
+            return await self.database.rescue(_load)
+        except StorageError:
+            return SavedState(readable=False)
+
+    async def keep_checking(self) -> None:
+        await self.database.keep_checking(_CHECK, _require_sound)
+
+    def rewrite_recent_audit(self) -> None:
+        """For a new database. They go first, to keep the trail in order."""
+        self._changes = deque([*self._recent_audit, *self._changes], _MAX_WAITING_CHANGES)
+        self._wake.set()
 
     def record(self, event: AlarmEvent) -> None:
         transition = word(Transition, event.transition)
@@ -76,6 +92,7 @@ class StateStore:
             "INSERT OR IGNORE INTO audit VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?)",
             (event.time.ToMilliseconds(), *text, event.SerializeToString()),
         )
+        self._recent_audit.append(self._changes[-1])
         if event.HasField("alarm"):
             self.save_alarm(event.alarm)
 
@@ -157,6 +174,7 @@ class StateStore:
             if not events:
                 return
             yield events
+            await asyncio.sleep(REST_S)
 
     def _queue(self, statement: str, values: tuple[object, ...]) -> None:
         self._changes.append((statement, values))
@@ -171,10 +189,13 @@ def _audit_page(rows: list[Any]) -> tuple[int, list[AlarmEvent]]:
         raise DamageError("an audit record cannot be read") from None
 
 
-def _load(connection: sqlite3.Connection) -> SavedState:
-    [[verdict]] = connection.execute("PRAGMA quick_check(1)")
-    if verdict != "ok":
+def _require_sound(verdicts: list[Any]) -> None:
+    if verdicts != [("ok",)]:
         raise DamageError("it fails SQLite's integrity check")
+
+
+def _load(connection: sqlite3.Connection) -> SavedState:
+    _require_sound(connection.execute(_CHECK).fetchall())
     state = SavedState()
     try:
         for [saved] in connection.execute("SELECT alarm FROM open_alarms"):

@@ -1,6 +1,7 @@
 """The node's gRPC service."""
 
 import contextlib
+import time
 from collections.abc import AsyncIterator, Callable
 from typing import Any
 
@@ -65,7 +66,7 @@ class NodeServicer(node_pb2_grpc.NodeServiceServicer):
     async def WatchReadings(
         self, request: node_pb2.WatchReadingsRequest, context: _Context
     ) -> AsyncIterator[node_pb2.WatchReadingsResponse]:
-        newest = self.readings.count
+        newest, called_s = self.readings.count, time.monotonic()
         if request.boot_id and request.boot_id != self._boot_id:
             after = 0
         elif request.boot_id or request.after_sequence:
@@ -76,7 +77,9 @@ class NodeServicer(node_pb2_grpc.NodeServiceServicer):
             async for entry in self.readings.follow(after):
                 is_behind = entry.number < self.readings.count and entry.age_s > _BACKFILL_AGE_S
                 yield node_pb2.WatchReadingsResponse(
-                    reading=_aged_reading(entry), backfill=entry.number < newest or is_behind
+                    reading=_aged_reading(entry),
+                    backfill=entry.number < newest or is_behind,
+                    stream_age_s=time.monotonic() - called_s,
                 )
 
     async def WatchWaveform(

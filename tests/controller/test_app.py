@@ -3,12 +3,13 @@
 import asyncio
 import time
 
-from prometheus_client import generate_latest
-
 from breathwatch.v1 import node_pb2
 from controller.app import Controller
 from controller.metrics import Metrics
 from controller.settings import read_settings
+from controller.storage.query import Span
+from controller.storage.state import StateStore
+from tests.controller.support import NOTHING
 from tests.e2e.rig import APNEA, ScriptedNode
 from tests.pki import Pki, server_credentials
 
@@ -32,10 +33,10 @@ async def test_rooms_change_while_running_and_leave_no_series(tmp_path):
             ward, metrics = controller.ward, Metrics(controller.ward, [])
             await until(lambda: ward.room("kept").alarms and ward.room("old").node_up)
             alarm_id, link = ward.room("kept").alarms[0].id, controller.fleet.followers["kept"]
-            assert b'room="old"' in generate_latest(metrics.snapshot())
+            assert b'room="old"' in await metrics.render()
             controller.set_rooms(settings(tmp_path, kept=kept, new=other).room_specs())
             await until(lambda: ward.room("new").node_up)
-            assert b'room="old"' not in generate_latest(metrics.snapshot())
+            assert b'room="old"' not in await metrics.render()
             assert ward.room("kept").alarms[0].id == alarm_id
             assert controller.fleet.followers["kept"] is link
 
@@ -45,14 +46,11 @@ class LaggingNode(ScriptedNode):
 
     streams = 0
 
-    def GetDescription(self, request, context):
-        return node_pb2.GetDescriptionResponse(description={"speed": 1})
-
     def WatchReadings(self, request, context):
         self.streams += 1
         for step in range(1, 600):
             reading = {"elapsed_s": self.streams * 100 + step / 100}
-            yield node_pb2.WatchReadingsResponse(reading=reading)
+            yield node_pb2.WatchReadingsResponse(reading=reading, stream_age_s=step / 100)
             time.sleep(0.1)
 
 
@@ -73,3 +71,28 @@ async def test_a_controller_with_an_expired_certificate_alarms_until_it_is_renew
             assert "controller's certificate has expired" in controller.ward.alarms()[0].message
             pki.authority.renew(own, [], 30)
             await until(lambda: controller.ward.room("a").node_up)
+
+
+async def test_damage_under_a_running_controller_is_found_and_loses_no_action(tmp_path):
+    with ScriptedNode() as node:
+        async with Controller(settings(tmp_path, a=node)) as controller:
+            assert (await controller.actions.pause("a", "officer", "cleaning", 600))[1]
+            for path in (tmp_path / "alarms.sqlite3", tmp_path / "alarms.sqlite3-wal"):
+                path.write_bytes(path.read_bytes().replace(b"SQLite format 3", b"x" * 15))
+            await until(controller.ward.other_alarms)
+            await until(lambda: not controller.state.database.unreported_damage())
+        async with Controller(settings(tmp_path, a=node)) as controller:
+            assert controller.ward.room("a").pause.operator == "officer"
+            assert (await anext(controller.state.audit(Span())))[0].operator == "officer"
+
+
+async def test_damage_is_reported_even_if_the_controller_that_found_it_died(tmp_path):
+    (tmp_path / "alarms.sqlite3").write_bytes(b"not a database" * 100)
+    store = StateStore(tmp_path)
+    await store.load()
+    await store.database.close()
+    with ScriptedNode() as node:
+        node.fields = NOTHING
+        async with Controller(settings(tmp_path, a=node)) as controller:
+            assert "alarms.sqlite3.damaged-" in controller.ward.other_alarms()[0].message
+            await until(lambda: "occupant_lost" in [each.rule for each in controller.ward.alarms()])

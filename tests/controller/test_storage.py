@@ -1,5 +1,6 @@
 import contextlib
 import sqlite3
+import sys
 
 import pytest
 
@@ -12,6 +13,7 @@ from controller.storage.history import HistoryStore
 from controller.storage.query import Span
 from controller.storage.state import StateStore
 from tests.controller.support import ASLEEP, Bench
+from tests.support import run
 
 NOW_S = 1.9e9
 DAY_S = 86_400
@@ -143,3 +145,22 @@ async def test_history_keeps_to_its_size_by_dropping_the_oldest(history):
     kept = await elapsed(history)
     assert 5_000 < len(kept) < 18_000
     assert kept[-1] == 19_999
+
+
+async def test_a_start_with_the_clock_years_ahead_keeps_the_history(history, tmp_path):
+    history.add("a", Reading(elapsed_s=1), NOW_S)
+    await history.flush()
+    later = HistoryStore(tmp_path, HistorySettings(), lambda: Instant(0, NOW_S + 3650 * DAY_S))
+    await later.load_cursors()
+    assert await elapsed(later) == [1]
+    await later.database.close()
+
+
+async def test_open_alarms_come_back_on_a_full_disk(tmp_path):
+    await saved_apnea(tmp_path)
+    script = (
+        "import asyncio, pathlib, resource; from controller.storage.state import StateStore;"
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0));"
+        "print(asyncio.run(StateStore(pathlib.Path()).load()).alarms[0].rule)"
+    )
+    assert run(sys.executable, "-c", script, cwd=tmp_path).stdout == "no_breathing\n"

@@ -12,7 +12,7 @@ const SIZES = [[8, "large"], [30, "medium"], [Infinity, "small"]];
 const LEAST_TREND_SPAN_BPM = 10;
 const KINDS = {
   all: ["All", () => true],
-  attention: ["Attention", (room) => state.alarmOfRoom.has(room.name) || room.fault || room.paused || !room.occupancy],
+  attention: ["Attention", (room) => state.alarmOfRoom.has(room.name) || room.fault || room.paused || room.warnings || !room.occupancy],
   occupied: ["Occupied", (room) => room.occupancy === "occupied"],
   empty: ["Empty", (room) => room.occupancy === "empty"],
 };

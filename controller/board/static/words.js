@@ -42,7 +42,7 @@ export function describe(room, alarm, live) {
   const words = {
     state: room.occupancy ?? "unknown",
     status: sentence(room.occupancy ?? "unknown"),
-    line: joined(activity, room.area),
+    line: joined(room.warnings && count(room.warnings, "warning"), activity, room.area),
     figure: String(room.rate_bpm ?? DASH),
     unit: "/min",
     pause: "",

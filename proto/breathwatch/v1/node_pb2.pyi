@@ -164,8 +164,14 @@ class WatchReadingsResponse(_message.Message):
 
     READING_FIELD_NUMBER: _builtins.int
     BACKFILL_FIELD_NUMBER: _builtins.int
+    STREAM_AGE_S_FIELD_NUMBER: _builtins.int
     backfill: _builtins.bool
     """True for a reading that fills a gap: newer ones already exist."""
+    stream_age_s: _builtins.float
+    """Seconds from the node's receipt of the call to its sending of this message.
+    The message took at most the time since you made the call, less this, to
+    reach you. Add that to the reading's `age_s` before you show it as current.
+    """
     @_builtins.property
     def reading(self) -> _reading_pb2.Reading:
         """Readings come in the order of their sequence numbers."""
@@ -175,12 +181,15 @@ class WatchReadingsResponse(_message.Message):
         *,
         reading: _reading_pb2.Reading | None = ...,
         backfill: _builtins.bool = ...,
+        stream_age_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["reading", b"reading"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_stream_age_s", b"_stream_age_s", "reading", b"reading", "stream_age_s", b"stream_age_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["backfill", b"backfill", "reading", b"reading"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_stream_age_s", b"_stream_age_s", "backfill", b"backfill", "reading", b"reading", "stream_age_s", b"stream_age_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__stream_age_s: _TypeAlias = _typing.Literal["stream_age_s"]  # noqa: Y015
+    _WhichOneofArgType__stream_age_s: _TypeAlias = _typing.Literal["_stream_age_s", b"_stream_age_s"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__stream_age_s) -> _WhichOneofReturnType__stream_age_s | None: ...
 
 Global___WatchReadingsResponse: _TypeAlias = WatchReadingsResponse  # noqa: Y015
 

@@ -4,42 +4,45 @@
 # source: breathwatch/v1/reading.proto
 # Protobuf Python Version: 7.35.1
 """Generated protocol buffer code."""
-
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import descriptor_pool as _descriptor_pool
 from google.protobuf import runtime_version as _runtime_version
 from google.protobuf import symbol_database as _symbol_database
 from google.protobuf.internal import builder as _builder
-
 _runtime_version.ValidateProtobufRuntimeVersion(
-    _runtime_version.Domain.PUBLIC, 7, 35, 1, "", "breathwatch/v1/reading.proto"
+    _runtime_version.Domain.PUBLIC,
+    7,
+    35,
+    1,
+    '',
+    'breathwatch/v1/reading.proto'
 )
 # @@protoc_insertion_point(imports)
 
 _sym_db = _symbol_database.Default()
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(
-    b'\n\x1c\x62reathwatch/v1/reading.proto\x12\x0e\x62reathwatch.v1"\x85\x07\n\x07Reading\x12\x11\n\telapsed_s\x18\x01 \x01(\x01\x12\x0f\n\x07\x62oot_id\x18\x02 \x01(\t\x12\x10\n\x08sequence\x18\x03 \x01(\x04\x12&\n\x06source\x18\x04 \x01(\x0b\x32\x16.breathwatch.v1.Source\x12\x31\n\x0csensor_state\x18\x05 \x01(\x0e\x32\x1b.breathwatch.v1.SensorState\x12\x15\n\rsensor_detail\x18\x06 \x01(\t\x12\x10\n\x08warnings\x18\x07 \x03(\t\x12\r\n\x05\x61ge_s\x18\x08 \x01(\x01\x12,\n\toccupancy\x18\n \x01(\x0e\x32\x19.breathwatch.v1.Occupancy\x12*\n\x08\x61\x63tivity\x18\x0b \x01(\x0e\x32\x18.breathwatch.v1.Activity\x12\x1a\n\x12multiple_occupants\x18\x0c \x01(\x08\x12\x15\n\rsigns_of_life\x18\r \x01(\x08\x12\x1f\n\x12\x62reathing_rate_bpm\x18\x14 \x01(\x01H\x00\x88\x01\x01\x12"\n\x15\x62reathing_rate_sd_bpm\x18\x15 \x01(\x01H\x01\x88\x01\x01\x12\x1b\n\x0eheart_rate_bpm\x18\x16 \x01(\x01H\x02\x88\x01\x01\x12\x14\n\x07pause_s\x18\x17 \x01(\x01H\x03\x88\x01\x01\x12!\n\x14relative_breath_size\x18\x18 \x01(\x01H\x04\x88\x01\x01\x12\x33\n\rcontributions\x18\x19 \x03(\x0b\x32\x1c.breathwatch.v1.Contribution\x12\x1c\n\x0fmovement_energy\x18\x1a \x01(\x01H\x05\x88\x01\x01\x12\x14\n\x07range_m\x18\x1e \x01(\x01H\x06\x88\x01\x01\x12\x11\n\x04zone\x18\x1f \x01(\rH\x07\x88\x01\x01\x12\x11\n\x04\x61rea\x18  \x01(\tH\x08\x88\x01\x01\x12\x12\n\nbed_marked\x18! \x01(\x08\x12\x1f\n\x12signal_to_noise_db\x18( \x01(\x01H\t\x88\x01\x01\x12\x13\n\x0blost_frames\x18) \x01(\rB\x15\n\x13_breathing_rate_bpmB\x18\n\x16_breathing_rate_sd_bpmB\x11\n\x0f_heart_rate_bpmB\n\n\x08_pause_sB\x17\n\x15_relative_breath_sizeB\x12\n\x10_movement_energyB\n\n\x08_range_mB\x07\n\x05_zoneB\x07\n\x05_areaB\x15\n\x13_signal_to_noise_db"@\n\x06Source\x12(\n\x04kind\x18\x01 \x01(\x0e\x32\x1a.breathwatch.v1.SourceKind\x12\x0c\n\x04name\x18\x02 \x01(\t"i\n\x0c\x43ontribution\x12\x0e\n\x06sensor\x18\x01 \x01(\t\x12\x1a\n\x12\x62reathing_rate_bpm\x18\x02 \x01(\x01\x12\x1d\n\x15\x62reathing_rate_sd_bpm\x18\x03 \x01(\x01\x12\x0e\n\x06weight\x18\x04 \x01(\x01*r\n\nSourceKind\x12\x1b\n\x17SOURCE_KIND_UNSPECIFIED\x10\x00\x12\x14\n\x10SOURCE_KIND_LIVE\x10\x01\x12\x16\n\x12SOURCE_KIND_REPLAY\x10\x02\x12\x19\n\x15SOURCE_KIND_SIMULATED\x10\x03*\xa9\x01\n\x0bSensorState\x12\x1c\n\x18SENSOR_STATE_UNSPECIFIED\x10\x00\x12\x13\n\x0fSENSOR_STATE_OK\x10\x01\x12\x18\n\x14SENSOR_STATE_MISSING\x10\x02\x12\x17\n\x13SENSOR_STATE_FROZEN\x10\x03\x12\x1a\n\x16SENSOR_STATE_SATURATED\x10\x04\x12\x18\n\x14SENSOR_STATE_BLOCKED\x10\x05*S\n\tOccupancy\x12\x19\n\x15OCCUPANCY_UNSPECIFIED\x10\x00\x12\x13\n\x0fOCCUPANCY_EMPTY\x10\x01\x12\x16\n\x12OCCUPANCY_OCCUPIED\x10\x02*\x92\x01\n\x08\x41\x63tivity\x12\x18\n\x14\x41\x43TIVITY_UNSPECIFIED\x10\x00\x12\x12\n\x0e\x41\x43TIVITY_STILL\x10\x01\x12\x13\n\x0f\x41\x43TIVITY_MOVING\x10\x02\x12\x14\n\x10\x41\x43TIVITY_WALKING\x10\x03\x12\x15\n\x11\x41\x43TIVITY_AGITATED\x10\x04\x12\x16\n\x12\x41\x43TIVITY_NON_HUMAN\x10\x05\x62\x06proto3'
-)
+
+
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1c\x62reathwatch/v1/reading.proto\x12\x0e\x62reathwatch.v1\"\x85\x07\n\x07Reading\x12\x11\n\telapsed_s\x18\x01 \x01(\x01\x12\x0f\n\x07\x62oot_id\x18\x02 \x01(\t\x12\x10\n\x08sequence\x18\x03 \x01(\x04\x12&\n\x06source\x18\x04 \x01(\x0b\x32\x16.breathwatch.v1.Source\x12\x31\n\x0csensor_state\x18\x05 \x01(\x0e\x32\x1b.breathwatch.v1.SensorState\x12\x15\n\rsensor_detail\x18\x06 \x01(\t\x12\x10\n\x08warnings\x18\x07 \x03(\t\x12\r\n\x05\x61ge_s\x18\x08 \x01(\x01\x12,\n\toccupancy\x18\n \x01(\x0e\x32\x19.breathwatch.v1.Occupancy\x12*\n\x08\x61\x63tivity\x18\x0b \x01(\x0e\x32\x18.breathwatch.v1.Activity\x12\x1a\n\x12multiple_occupants\x18\x0c \x01(\x08\x12\x15\n\rsigns_of_life\x18\r \x01(\x08\x12\x1f\n\x12\x62reathing_rate_bpm\x18\x14 \x01(\x01H\x00\x88\x01\x01\x12\"\n\x15\x62reathing_rate_sd_bpm\x18\x15 \x01(\x01H\x01\x88\x01\x01\x12\x1b\n\x0eheart_rate_bpm\x18\x16 \x01(\x01H\x02\x88\x01\x01\x12\x14\n\x07pause_s\x18\x17 \x01(\x01H\x03\x88\x01\x01\x12!\n\x14relative_breath_size\x18\x18 \x01(\x01H\x04\x88\x01\x01\x12\x33\n\rcontributions\x18\x19 \x03(\x0b\x32\x1c.breathwatch.v1.Contribution\x12\x1c\n\x0fmovement_energy\x18\x1a \x01(\x01H\x05\x88\x01\x01\x12\x14\n\x07range_m\x18\x1e \x01(\x01H\x06\x88\x01\x01\x12\x11\n\x04zone\x18\x1f \x01(\rH\x07\x88\x01\x01\x12\x11\n\x04\x61rea\x18  \x01(\tH\x08\x88\x01\x01\x12\x12\n\nbed_marked\x18! \x01(\x08\x12\x1f\n\x12signal_to_noise_db\x18( \x01(\x01H\t\x88\x01\x01\x12\x13\n\x0blost_frames\x18) \x01(\rB\x15\n\x13_breathing_rate_bpmB\x18\n\x16_breathing_rate_sd_bpmB\x11\n\x0f_heart_rate_bpmB\n\n\x08_pause_sB\x17\n\x15_relative_breath_sizeB\x12\n\x10_movement_energyB\n\n\x08_range_mB\x07\n\x05_zoneB\x07\n\x05_areaB\x15\n\x13_signal_to_noise_db\"@\n\x06Source\x12(\n\x04kind\x18\x01 \x01(\x0e\x32\x1a.breathwatch.v1.SourceKind\x12\x0c\n\x04name\x18\x02 \x01(\t\"i\n\x0c\x43ontribution\x12\x0e\n\x06sensor\x18\x01 \x01(\t\x12\x1a\n\x12\x62reathing_rate_bpm\x18\x02 \x01(\x01\x12\x1d\n\x15\x62reathing_rate_sd_bpm\x18\x03 \x01(\x01\x12\x0e\n\x06weight\x18\x04 \x01(\x01*r\n\nSourceKind\x12\x1b\n\x17SOURCE_KIND_UNSPECIFIED\x10\x00\x12\x14\n\x10SOURCE_KIND_LIVE\x10\x01\x12\x16\n\x12SOURCE_KIND_REPLAY\x10\x02\x12\x19\n\x15SOURCE_KIND_SIMULATED\x10\x03*\xa9\x01\n\x0bSensorState\x12\x1c\n\x18SENSOR_STATE_UNSPECIFIED\x10\x00\x12\x13\n\x0fSENSOR_STATE_OK\x10\x01\x12\x18\n\x14SENSOR_STATE_MISSING\x10\x02\x12\x17\n\x13SENSOR_STATE_FROZEN\x10\x03\x12\x1a\n\x16SENSOR_STATE_SATURATED\x10\x04\x12\x18\n\x14SENSOR_STATE_BLOCKED\x10\x05*S\n\tOccupancy\x12\x19\n\x15OCCUPANCY_UNSPECIFIED\x10\x00\x12\x13\n\x0fOCCUPANCY_EMPTY\x10\x01\x12\x16\n\x12OCCUPANCY_OCCUPIED\x10\x02*\x92\x01\n\x08\x41\x63tivity\x12\x18\n\x14\x41\x43TIVITY_UNSPECIFIED\x10\x00\x12\x12\n\x0e\x41\x43TIVITY_STILL\x10\x01\x12\x13\n\x0f\x41\x43TIVITY_MOVING\x10\x02\x12\x14\n\x10\x41\x43TIVITY_WALKING\x10\x03\x12\x15\n\x11\x41\x43TIVITY_AGITATED\x10\x04\x12\x16\n\x12\x41\x43TIVITY_NON_HUMAN\x10\x05\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
-_builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, "breathwatch.v1.reading_pb2", _globals)
+_builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'breathwatch.v1.reading_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
-    DESCRIPTOR._loaded_options = None
-    _globals["_SOURCEKIND"]._serialized_start = 1125
-    _globals["_SOURCEKIND"]._serialized_end = 1239
-    _globals["_SENSORSTATE"]._serialized_start = 1242
-    _globals["_SENSORSTATE"]._serialized_end = 1411
-    _globals["_OCCUPANCY"]._serialized_start = 1413
-    _globals["_OCCUPANCY"]._serialized_end = 1496
-    _globals["_ACTIVITY"]._serialized_start = 1499
-    _globals["_ACTIVITY"]._serialized_end = 1645
-    _globals["_READING"]._serialized_start = 49
-    _globals["_READING"]._serialized_end = 950
-    _globals["_SOURCE"]._serialized_start = 952
-    _globals["_SOURCE"]._serialized_end = 1016
-    _globals["_CONTRIBUTION"]._serialized_start = 1018
-    _globals["_CONTRIBUTION"]._serialized_end = 1123
+  DESCRIPTOR._loaded_options = None
+  _globals['_SOURCEKIND']._serialized_start=1125
+  _globals['_SOURCEKIND']._serialized_end=1239
+  _globals['_SENSORSTATE']._serialized_start=1242
+  _globals['_SENSORSTATE']._serialized_end=1411
+  _globals['_OCCUPANCY']._serialized_start=1413
+  _globals['_OCCUPANCY']._serialized_end=1496
+  _globals['_ACTIVITY']._serialized_start=1499
+  _globals['_ACTIVITY']._serialized_end=1645
+  _globals['_READING']._serialized_start=49
+  _globals['_READING']._serialized_end=950
+  _globals['_SOURCE']._serialized_start=952
+  _globals['_SOURCE']._serialized_end=1016
+  _globals['_CONTRIBUTION']._serialized_start=1018
+  _globals['_CONTRIBUTION']._serialized_end=1123
 # @@protoc_insertion_point(module_scope)

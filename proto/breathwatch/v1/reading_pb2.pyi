@@ -23,9 +23,7 @@ class _SourceKind:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
 
-class _SourceKindEnumTypeWrapper(
-    _enum_type_wrapper._EnumTypeWrapper[_SourceKind.ValueType], _builtins.type
-):
+class _SourceKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_SourceKind.ValueType], _builtins.type):
     DESCRIPTOR: _descriptor.EnumDescriptor
     SOURCE_KIND_UNSPECIFIED: _SourceKind.ValueType  # 0
     """Not stated."""
@@ -53,9 +51,7 @@ class _SensorState:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
 
-class _SensorStateEnumTypeWrapper(
-    _enum_type_wrapper._EnumTypeWrapper[_SensorState.ValueType], _builtins.type
-):
+class _SensorStateEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_SensorState.ValueType], _builtins.type):
     DESCRIPTOR: _descriptor.EnumDescriptor
     SENSOR_STATE_UNSPECIFIED: _SensorState.ValueType  # 0
     """Not stated."""
@@ -91,9 +87,7 @@ class _Occupancy:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
 
-class _OccupancyEnumTypeWrapper(
-    _enum_type_wrapper._EnumTypeWrapper[_Occupancy.ValueType], _builtins.type
-):
+class _OccupancyEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Occupancy.ValueType], _builtins.type):
     DESCRIPTOR: _descriptor.EnumDescriptor
     OCCUPANCY_UNSPECIFIED: _Occupancy.ValueType  # 0
     """Not known: the node has seen nobody since it started."""
@@ -117,9 +111,7 @@ class _Activity:
     ValueType = _typing.NewType("ValueType", _builtins.int)
     V: _TypeAlias = ValueType  # noqa: Y015
 
-class _ActivityEnumTypeWrapper(
-    _enum_type_wrapper._EnumTypeWrapper[_Activity.ValueType], _builtins.type
-):
+class _ActivityEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Activity.ValueType], _builtins.type):
     DESCRIPTOR: _descriptor.EnumDescriptor
     ACTIVITY_UNSPECIFIED: _Activity.ValueType  # 0
     """Not known, or nothing is there."""
@@ -290,200 +282,50 @@ class Reading(_message.Message):
         signal_to_noise_db: _builtins.float | None = ...,
         lost_frames: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal[
-        "_area",
-        b"_area",
-        "_breathing_rate_bpm",
-        b"_breathing_rate_bpm",
-        "_breathing_rate_sd_bpm",
-        b"_breathing_rate_sd_bpm",
-        "_heart_rate_bpm",
-        b"_heart_rate_bpm",
-        "_movement_energy",
-        b"_movement_energy",
-        "_pause_s",
-        b"_pause_s",
-        "_range_m",
-        b"_range_m",
-        "_relative_breath_size",
-        b"_relative_breath_size",
-        "_signal_to_noise_db",
-        b"_signal_to_noise_db",
-        "_zone",
-        b"_zone",
-        "area",
-        b"area",
-        "breathing_rate_bpm",
-        b"breathing_rate_bpm",
-        "breathing_rate_sd_bpm",
-        b"breathing_rate_sd_bpm",
-        "heart_rate_bpm",
-        b"heart_rate_bpm",
-        "movement_energy",
-        b"movement_energy",
-        "pause_s",
-        b"pause_s",
-        "range_m",
-        b"range_m",
-        "relative_breath_size",
-        b"relative_breath_size",
-        "signal_to_noise_db",
-        b"signal_to_noise_db",
-        "source",
-        b"source",
-        "zone",
-        b"zone",
-    ]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_area", b"_area", "_breathing_rate_bpm", b"_breathing_rate_bpm", "_breathing_rate_sd_bpm", b"_breathing_rate_sd_bpm", "_heart_rate_bpm", b"_heart_rate_bpm", "_movement_energy", b"_movement_energy", "_pause_s", b"_pause_s", "_range_m", b"_range_m", "_relative_breath_size", b"_relative_breath_size", "_signal_to_noise_db", b"_signal_to_noise_db", "_zone", b"_zone", "area", b"area", "breathing_rate_bpm", b"breathing_rate_bpm", "breathing_rate_sd_bpm", b"breathing_rate_sd_bpm", "heart_rate_bpm", b"heart_rate_bpm", "movement_energy", b"movement_energy", "pause_s", b"pause_s", "range_m", b"range_m", "relative_breath_size", b"relative_breath_size", "signal_to_noise_db", b"signal_to_noise_db", "source", b"source", "zone", b"zone"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal[
-        "_area",
-        b"_area",
-        "_breathing_rate_bpm",
-        b"_breathing_rate_bpm",
-        "_breathing_rate_sd_bpm",
-        b"_breathing_rate_sd_bpm",
-        "_heart_rate_bpm",
-        b"_heart_rate_bpm",
-        "_movement_energy",
-        b"_movement_energy",
-        "_pause_s",
-        b"_pause_s",
-        "_range_m",
-        b"_range_m",
-        "_relative_breath_size",
-        b"_relative_breath_size",
-        "_signal_to_noise_db",
-        b"_signal_to_noise_db",
-        "_zone",
-        b"_zone",
-        "activity",
-        b"activity",
-        "age_s",
-        b"age_s",
-        "area",
-        b"area",
-        "bed_marked",
-        b"bed_marked",
-        "boot_id",
-        b"boot_id",
-        "breathing_rate_bpm",
-        b"breathing_rate_bpm",
-        "breathing_rate_sd_bpm",
-        b"breathing_rate_sd_bpm",
-        "contributions",
-        b"contributions",
-        "elapsed_s",
-        b"elapsed_s",
-        "heart_rate_bpm",
-        b"heart_rate_bpm",
-        "lost_frames",
-        b"lost_frames",
-        "movement_energy",
-        b"movement_energy",
-        "multiple_occupants",
-        b"multiple_occupants",
-        "occupancy",
-        b"occupancy",
-        "pause_s",
-        b"pause_s",
-        "range_m",
-        b"range_m",
-        "relative_breath_size",
-        b"relative_breath_size",
-        "sensor_detail",
-        b"sensor_detail",
-        "sensor_state",
-        b"sensor_state",
-        "sequence",
-        b"sequence",
-        "signal_to_noise_db",
-        b"signal_to_noise_db",
-        "signs_of_life",
-        b"signs_of_life",
-        "source",
-        b"source",
-        "warnings",
-        b"warnings",
-        "zone",
-        b"zone",
-    ]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_area", b"_area", "_breathing_rate_bpm", b"_breathing_rate_bpm", "_breathing_rate_sd_bpm", b"_breathing_rate_sd_bpm", "_heart_rate_bpm", b"_heart_rate_bpm", "_movement_energy", b"_movement_energy", "_pause_s", b"_pause_s", "_range_m", b"_range_m", "_relative_breath_size", b"_relative_breath_size", "_signal_to_noise_db", b"_signal_to_noise_db", "_zone", b"_zone", "activity", b"activity", "age_s", b"age_s", "area", b"area", "bed_marked", b"bed_marked", "boot_id", b"boot_id", "breathing_rate_bpm", b"breathing_rate_bpm", "breathing_rate_sd_bpm", b"breathing_rate_sd_bpm", "contributions", b"contributions", "elapsed_s", b"elapsed_s", "heart_rate_bpm", b"heart_rate_bpm", "lost_frames", b"lost_frames", "movement_energy", b"movement_energy", "multiple_occupants", b"multiple_occupants", "occupancy", b"occupancy", "pause_s", b"pause_s", "range_m", b"range_m", "relative_breath_size", b"relative_breath_size", "sensor_detail", b"sensor_detail", "sensor_state", b"sensor_state", "sequence", b"sequence", "signal_to_noise_db", b"signal_to_noise_db", "signs_of_life", b"signs_of_life", "source", b"source", "warnings", b"warnings", "zone", b"zone"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__area: _TypeAlias = _typing.Literal["area"]  # noqa: Y015
     _WhichOneofArgType__area: _TypeAlias = _typing.Literal["_area", b"_area"]  # noqa: Y015
     _WhichOneofReturnType__breathing_rate_bpm: _TypeAlias = _typing.Literal["breathing_rate_bpm"]  # noqa: Y015
-    _WhichOneofArgType__breathing_rate_bpm: _TypeAlias = _typing.Literal[
-        "_breathing_rate_bpm", b"_breathing_rate_bpm"
-    ]  # noqa: Y015
-    _WhichOneofReturnType__breathing_rate_sd_bpm: _TypeAlias = _typing.Literal[
-        "breathing_rate_sd_bpm"
-    ]  # noqa: Y015
-    _WhichOneofArgType__breathing_rate_sd_bpm: _TypeAlias = _typing.Literal[
-        "_breathing_rate_sd_bpm", b"_breathing_rate_sd_bpm"
-    ]  # noqa: Y015
+    _WhichOneofArgType__breathing_rate_bpm: _TypeAlias = _typing.Literal["_breathing_rate_bpm", b"_breathing_rate_bpm"]  # noqa: Y015
+    _WhichOneofReturnType__breathing_rate_sd_bpm: _TypeAlias = _typing.Literal["breathing_rate_sd_bpm"]  # noqa: Y015
+    _WhichOneofArgType__breathing_rate_sd_bpm: _TypeAlias = _typing.Literal["_breathing_rate_sd_bpm", b"_breathing_rate_sd_bpm"]  # noqa: Y015
     _WhichOneofReturnType__heart_rate_bpm: _TypeAlias = _typing.Literal["heart_rate_bpm"]  # noqa: Y015
-    _WhichOneofArgType__heart_rate_bpm: _TypeAlias = _typing.Literal[
-        "_heart_rate_bpm", b"_heart_rate_bpm"
-    ]  # noqa: Y015
+    _WhichOneofArgType__heart_rate_bpm: _TypeAlias = _typing.Literal["_heart_rate_bpm", b"_heart_rate_bpm"]  # noqa: Y015
     _WhichOneofReturnType__movement_energy: _TypeAlias = _typing.Literal["movement_energy"]  # noqa: Y015
-    _WhichOneofArgType__movement_energy: _TypeAlias = _typing.Literal[
-        "_movement_energy", b"_movement_energy"
-    ]  # noqa: Y015
+    _WhichOneofArgType__movement_energy: _TypeAlias = _typing.Literal["_movement_energy", b"_movement_energy"]  # noqa: Y015
     _WhichOneofReturnType__pause_s: _TypeAlias = _typing.Literal["pause_s"]  # noqa: Y015
     _WhichOneofArgType__pause_s: _TypeAlias = _typing.Literal["_pause_s", b"_pause_s"]  # noqa: Y015
     _WhichOneofReturnType__range_m: _TypeAlias = _typing.Literal["range_m"]  # noqa: Y015
     _WhichOneofArgType__range_m: _TypeAlias = _typing.Literal["_range_m", b"_range_m"]  # noqa: Y015
-    _WhichOneofReturnType__relative_breath_size: _TypeAlias = _typing.Literal[
-        "relative_breath_size"
-    ]  # noqa: Y015
-    _WhichOneofArgType__relative_breath_size: _TypeAlias = _typing.Literal[
-        "_relative_breath_size", b"_relative_breath_size"
-    ]  # noqa: Y015
+    _WhichOneofReturnType__relative_breath_size: _TypeAlias = _typing.Literal["relative_breath_size"]  # noqa: Y015
+    _WhichOneofArgType__relative_breath_size: _TypeAlias = _typing.Literal["_relative_breath_size", b"_relative_breath_size"]  # noqa: Y015
     _WhichOneofReturnType__signal_to_noise_db: _TypeAlias = _typing.Literal["signal_to_noise_db"]  # noqa: Y015
-    _WhichOneofArgType__signal_to_noise_db: _TypeAlias = _typing.Literal[
-        "_signal_to_noise_db", b"_signal_to_noise_db"
-    ]  # noqa: Y015
+    _WhichOneofArgType__signal_to_noise_db: _TypeAlias = _typing.Literal["_signal_to_noise_db", b"_signal_to_noise_db"]  # noqa: Y015
     _WhichOneofReturnType__zone: _TypeAlias = _typing.Literal["zone"]  # noqa: Y015
     _WhichOneofArgType__zone: _TypeAlias = _typing.Literal["_zone", b"_zone"]  # noqa: Y015
     @_typing.overload
-    def WhichOneof(
-        self, oneof_group: _WhichOneofArgType__area
-    ) -> _WhichOneofReturnType__area | None: ...
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__area) -> _WhichOneofReturnType__area | None: ...
     @_typing.overload
-    def WhichOneof(
-        self, oneof_group: _WhichOneofArgType__breathing_rate_bpm
-    ) -> _WhichOneofReturnType__breathing_rate_bpm | None: ...
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__breathing_rate_bpm) -> _WhichOneofReturnType__breathing_rate_bpm | None: ...
     @_typing.overload
-    def WhichOneof(
-        self, oneof_group: _WhichOneofArgType__breathing_rate_sd_bpm
-    ) -> _WhichOneofReturnType__breathing_rate_sd_bpm | None: ...
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__breathing_rate_sd_bpm) -> _WhichOneofReturnType__breathing_rate_sd_bpm | None: ...
     @_typing.overload
-    def WhichOneof(
-        self, oneof_group: _WhichOneofArgType__heart_rate_bpm
-    ) -> _WhichOneofReturnType__heart_rate_bpm | None: ...
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__heart_rate_bpm) -> _WhichOneofReturnType__heart_rate_bpm | None: ...
     @_typing.overload
-    def WhichOneof(
-        self, oneof_group: _WhichOneofArgType__movement_energy
-    ) -> _WhichOneofReturnType__movement_energy | None: ...
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__movement_energy) -> _WhichOneofReturnType__movement_energy | None: ...
     @_typing.overload
-    def WhichOneof(
-        self, oneof_group: _WhichOneofArgType__pause_s
-    ) -> _WhichOneofReturnType__pause_s | None: ...
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__pause_s) -> _WhichOneofReturnType__pause_s | None: ...
     @_typing.overload
-    def WhichOneof(
-        self, oneof_group: _WhichOneofArgType__range_m
-    ) -> _WhichOneofReturnType__range_m | None: ...
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__range_m) -> _WhichOneofReturnType__range_m | None: ...
     @_typing.overload
-    def WhichOneof(
-        self, oneof_group: _WhichOneofArgType__relative_breath_size
-    ) -> _WhichOneofReturnType__relative_breath_size | None: ...
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__relative_breath_size) -> _WhichOneofReturnType__relative_breath_size | None: ...
     @_typing.overload
-    def WhichOneof(
-        self, oneof_group: _WhichOneofArgType__signal_to_noise_db
-    ) -> _WhichOneofReturnType__signal_to_noise_db | None: ...
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__signal_to_noise_db) -> _WhichOneofReturnType__signal_to_noise_db | None: ...
     @_typing.overload
-    def WhichOneof(
-        self, oneof_group: _WhichOneofArgType__zone
-    ) -> _WhichOneofReturnType__zone | None: ...
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__zone) -> _WhichOneofReturnType__zone | None: ...
 
 Global___Reading: _TypeAlias = Reading  # noqa: Y015
 
@@ -541,16 +383,7 @@ class Contribution(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal[
-        "breathing_rate_bpm",
-        b"breathing_rate_bpm",
-        "breathing_rate_sd_bpm",
-        b"breathing_rate_sd_bpm",
-        "sensor",
-        b"sensor",
-        "weight",
-        b"weight",
-    ]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["breathing_rate_bpm", b"breathing_rate_bpm", "breathing_rate_sd_bpm", b"breathing_rate_sd_bpm", "sensor", b"sensor", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -50,3 +50,11 @@ def test_trends_are_bounded_and_a_change_of_rooms_sends_the_whole_ward():
     bench.ward.set_rooms([replace(bench.spec, name="new"), bench.spec])
     rooms = picture.advance()["rooms"]
     assert [(room["name"], len(room["trend"])) for room in rooms] == [("new", 0), ("a", 36)]
+
+
+def test_a_tile_counts_its_nodes_warnings():
+    bench, picture = start()
+    bench.play(1, warnings=["the camera is lost"])
+    assert picture.advance()["rooms"]["a"]["warnings"] == 1
+    bench.play(1)
+    assert picture.advance()["rooms"]["a"] == {"warnings": None}
