@@ -1,0 +1,1 @@
+"""A wing of real processes under random faults. See docs/faults.md."""
