@@ -42,7 +42,7 @@ _SAME_RATE, _RATE_EVERY_S = 0.2, 4
 _MIN_SLOW_SHARE, _HEART_ONLY_SHARE = 0.65, 0.6
 _MAX_HEART_SIZE = 0.7  # of a breath
 _ONGOING_SHARE = 0.1
-_OVER_NOISE = 1.7
+_OVER_NOISE = 2.0
 _INFANT_ECHO = 0.25  # against the carer who brings them
 
 
@@ -56,6 +56,7 @@ class Motion:
     strokes: NDArray[np.float64]  # the same, less any steady creep
     step_s: float
     noise_stroke: float  # noise alone stays below this
+    trace_size: float  # and so does what is left of a cancelled machine
     is_folded: bool
 
 
@@ -138,7 +139,7 @@ class BreathSize:
         is_breathing = (
             (self._in_doubt or (is_shallow and is_clear))
             and (motion.is_folded or rhythm.slow_share > _MIN_SLOW_SHARE)
-            and size > max(_OVER_NOISE * motion.noise_stroke, self._least_size())
+            and size > self._least_size(motion)
             and (not self._has_moved or self._goes_on(motion, count, size))
         )
         if not is_breathing:
@@ -163,7 +164,9 @@ class BreathSize:
         """One stroke could be a body settling, and one jerk a twitch. Breathing is neither."""
         usual_stroke = float(quantile(motion.travels[-count:], 0.5))
         between = motion.distances[-count:, -count:]
-        return usual_stroke > _ONGOING_SHARE * size and comes_back(between, size / 2)
+        return usual_stroke > max(_ONGOING_SHARE * size, motion.noise_stroke) and comes_back(
+            between, size / 2
+        )
 
     def _keeps_its_rate(self, motion: Motion) -> bool:
         """The echo has faded, but what is left of it still comes at this person's own rate."""
@@ -176,7 +179,7 @@ class BreathSize:
             abs(rhythm.rate_bpm - usual_bpm) < _SAME_RATE * usual_bpm
             and rhythm.clarity > _OWN_RATE_CLARITY
             and not self._is_heart(rhythm, size, motion.is_folded)
-            and size > max(_OVER_NOISE * motion.noise_stroke, self._least_size())
+            and size > self._least_size(motion)
         )
 
     def _latest_rhythm(self, motion: Motion) -> tuple[NDArray[Any], Rhythm]:
@@ -191,12 +194,11 @@ class BreathSize:
             return at_heart_rate and is_small and rhythm.clarity > _MIN_CLARITY
         return rhythm.slow_share < 1 - _MIN_SLOW_SHARE or (at_heart_rate and is_small)
 
-    def _least_size(self) -> float:
-        if self._best:
-            return _LEAST_BREATH_SHARE * self._best
-        if self._former:
-            return _LEAST_SHARE_AFTER_TURNING * self._former
-        return _LEAST_BREATH_SHARE * (self.usual or 0.0)
+    def _least_size(self, motion: Motion) -> float:
+        least = _LEAST_BREATH_SHARE * (self._best or self.usual or 0.0)
+        if self._former and not self._best:
+            least = _LEAST_SHARE_AFTER_TURNING * self._former
+        return max(least, _OVER_NOISE * motion.noise_stroke, motion.trace_size)
 
     def follow(self, motion: Motion, pause_s: float) -> None:
         self.relative = None

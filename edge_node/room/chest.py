@@ -9,7 +9,7 @@ from edge_node.dsp.bands import filter_rows, quantile, slow_kernel
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import Arc, along_arc, along_axis, fit_arc, principal_axes
 from edge_node.methods.base import HISTORY_S
-from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.echoes import Echoes
 from edge_node.room.history import History
 from edge_node.room.life import MIN_EVIDENCE_S
 from edge_node.room.pace import Pace
@@ -20,6 +20,8 @@ _FIT_S = 20
 _MIN_FIT_S = 3
 _MAX_BINS = 12
 _COMPONENTS = 2
+_ROUND_RAD = 5.0
+_CLEAN_SHARE = 0.003
 _REFIT_SHARE = 0.3
 _MIN_ARC_OVER_NOISE = 5.0
 _NOISE_EVERY_FITS, _MAX_NOISE_GAIN = 3, 4.0
@@ -66,7 +68,10 @@ class Chest:
         components = window[:, self.bins] @ self._components
         track = components[:, 0]
         displacement = along_arc(track, self._arc) if self._arc else along_axis(track)
-        self.path = (displacement[:, None] if self._arc and self._may_wrap else components)[still]
+        goes_round = self._arc is not None and (
+            self._may_wrap or np.ptp(displacement) > _ROUND_RAD * self._arc.radius
+        )
+        self.path = (displacement[:, None] if goes_round else components)[still]
         self._splice(displacement, new)
 
     def centre(self) -> None:
@@ -80,6 +85,15 @@ class Chest:
     def noise_power(self) -> float:
         """The white noise that would disturb the path as much as the real noise does."""
         return self._noise_gain * self._echoes.noise_power
+
+    @property
+    def trace_power(self) -> float:
+        """What a cancelled machine may have left in the path."""
+        if not self._components.size:
+            return 0.0
+        return float(
+            self._echoes.interference.trace_power[self.bins] @ power(self._components[:, 0])
+        )
 
     @property
     def is_folded(self) -> bool:
@@ -98,16 +112,21 @@ class Chest:
         near = self._axes.bins_near(self.range_m, REACH_M)
         moving = remove_clutter(window[:, near])
         powers = power(moving).sum(axis=0)
+        # What a cancelled machine leaves behind is no part of the chest.
+        powers *= np.where(
+            powers > len(window) * self._echoes.interference.trace_power[near], 1, 1e-3
+        )
         strongest = np.sort(np.argsort(powers)[-_MAX_BINS:])
         self.bins = near.start + strongest
         self._fitted_power = float(powers[strongest].sum()) / len(window)
-        self._components = principal_axes(moving[:, strongest], _COMPONENTS)
+        is_clean = powers[strongest] > _CLEAN_SHARE * powers.max()
+        self._components = principal_axes(moving[:, strongest] * is_clean, _COMPONENTS)
         if self._axes.has_range and powers.any():
             # Squaring holds the place on the chest when a ghost or a limb lies beside it.
             shares = (powers / powers.max()) ** 2
             self._moving_m = float(shares @ self._axes.ranges_m[near] / shares.sum())
         if self._fits % _NOISE_EVERY_FITS == 0 and window.shape[1] >= 3 * _MAX_BINS:
-            self._noise_gain = self._measure_noise_gain(window)
+            self._noise_gain = self._measure_noise_gain(self._echoes.window())
         self._fits += 1
         if np.iscomplexobj(window):
             arc = fit_arc(window[:, self.bins] @ self._components[:, 0], self._may_wrap)
@@ -130,7 +149,7 @@ class Chest:
         """Noise is neither white nor independent between bins, so try the weights on empty ones."""
         if len(window) < 2 * len(self._slow_kernel):
             return self._noise_gain
-        slow = filter_rows(window[-self._axes.samples_in(WINDOW_S) :], self._slow_kernel, 4)
+        slow = filter_rows(window, self._slow_kernel, 4)
         offsets = self.bins - self.bins[0]
         shifted = np.arange(0, slow.shape[1] - offsets[-1], 3)[:, None] + offsets
         powers = power(slow[:, shifted] @ self._components[:, 0]).mean(axis=0)

@@ -34,7 +34,7 @@ class Echoes:
         self.noise_power = np.inf  # of one sample
         self.floor = np.full(len(axes.ranges_m), np.inf)  # each bin's fast power with nobody there
         self.steady = self.variance = self.beyond_reach = np.zeros(len(axes.ranges_m))
-        self.static: NDArray[Any] = self.steady  # this second's mean, with nothing cancelled
+        self.static: NDArray[Any] = self.steady  # this second's mean
 
     @property
     def fast_blocks(self) -> NDArray[np.float64]:
@@ -55,8 +55,9 @@ class Echoes:
     def update(
         self, second: WorkingSecond, people_m: Sequence[float], body_power: NDArray[np.float64]
     ) -> None:
-        self.static = second.samples.mean(axis=0)
-        self.history.append(self.interference.cancel(second.samples, self.noise_power))
+        cleaned = self.interference.cancel(second.samples, self.noise_power)
+        self.static = cleaned.mean(axis=0)
+        self.history.append(cleaned)
         self._append_fast_blocks(second.bridged)
         if self.axes.has_range and self.interference.discover(
             self.fast_blocks, people_m, body_power

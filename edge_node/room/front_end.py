@@ -135,14 +135,13 @@ class FrontEnd:
             return samples
         if self._static is None:
             self._static = samples.mean(axis=0)
-        steadied = samples
-        # The first pass takes the jitter out of the unrest that weights the second.
-        for _ in range(2):
-            unrest = np.maximum(power(steadied - self._static).mean(axis=0), self._unrest)
-            floor = np.partition(unrest, len(unrest) // 4)[len(unrest) // 4] + 1e-12 * unrest.max()
-            if floor == 0:
-                return samples
-            steadied = remove_common_phase(samples, self._static, unrest + floor)
+        # Jitter leaves magnitudes alone, so their change shows where something has begun to move.
+        radial = (np.abs(samples) - np.abs(self._static)) ** 2
+        unrest = np.maximum(2 * radial.mean(axis=0), self._unrest)
+        floor = np.partition(unrest, len(unrest) // 4)[len(unrest) // 4] + 1e-12 * unrest.max()
+        if floor == 0:
+            return samples
+        steadied = remove_common_phase(samples, self._static, unrest + floor)
         self._unrest += (power(steadied - self._static).mean(axis=0) - self._unrest) / 4
         self._static = self._static + (steadied.mean(axis=0) - self._static) / _STATIC_MEMORY_S
         return steadied

@@ -22,7 +22,8 @@ from edge_node.room.pace import Pace
 from edge_node.subject import Subject
 
 CLOCKWORK_EVIDENCE_S = 30
-_ROUGH_EVIDENCE_S, _WHIR_EVIDENCE_S, _SWING_EVIDENCE_S = 4, 6, 15
+_ROUGH_EVIDENCE_S, _POINT_EVIDENCE_S = 4, 6
+_LEAST_THIRD = 0.03
 _MAX_INTERFERERS = 8
 _ROUGH_OVER_NOISE, _WHIR_OVER_NOISE = 4.0, 0.9
 _STRONG = 8.0
@@ -54,7 +55,7 @@ class Interference:
         self._offset: NDArray[Any] | float = 0.0
         self._noise_power = np.inf
         self._seconds = 0
-        self.has_changed = False  # the history, in this second
+        self.found_count = 0  # each one found changes the history
         # What cancelling may have left in each bin.
         self.trace_power = np.zeros(len(axes.ranges_m))
 
@@ -71,7 +72,6 @@ class Interference:
         """One new second without the known interferers."""
         self._noise_power = noise_power
         self._seconds += 1
-        self.has_changed = False
         self.trace_power *= 0.8
         samples = samples - self._offset
         for interferer in list(self._interferers):
@@ -111,10 +111,10 @@ class Interference:
             personal, long_spread < _EVEN, (_spread(recent) < _EVEN) | (long_spread < _FAIRLY_EVEN)
         )
         variance = np.var(self._window(_ROUGH_EVIDENCE_S), axis=0)
-        suspects &= steady > np.where(personal, _PERSONAL_ROUGHNESS, _HEART_ROUGHNESS) * body_power
         rough = steady > np.maximum(
             _ROUGH_OVER_NOISE * self._noise_power, self._min_roughness * variance
         )
+        rough &= steady > np.where(personal, _PERSONAL_ROUGHNESS, _HEART_ROUGHNESS) * body_power
         # A sleeper's ghosts are suspects all night, so they are not looked at every second.
         may_whir = self._chest_cannot_whir and (not people_m or self._seconds % 4 == 0)
         suspects &= rough | (may_whir & ~personal & (variance > 30 * self._noise_power))
@@ -133,8 +133,11 @@ class Interference:
         signal = core @ combining_weights(core)
         return repeat_error(signal, self._axes.sample_rate_hz, self._noise_power) < max_error
 
+    def is_point(self, range_m: float) -> bool:
+        return self._point_signal(range_m) is not None
+
     def cancel_swing(self, range_m: float) -> None:
-        self._add(self._window(_SWING_EVIDENCE_S), range_m, self._swing)
+        self._add(self._window(_POINT_EVIDENCE_S), range_m, self._swing)
 
     def _cancel_rough(self, range_m: float) -> bool:
         window = self._window(_ROUGH_EVIDENCE_S)
@@ -148,28 +151,34 @@ class Interference:
         return self._add(window, range_m, self._flicker)
 
     def _cancel_whirring(self, range_m: float) -> bool:
-        window = self._window(_WHIR_EVIDENCE_S)
-        if len(window) < self._axes.samples_in(_WHIR_EVIDENCE_S - 1.5):
+        signal = self._point_signal(range_m)
+        if signal is None or not whirs(signal, self._axes.sample_rate_hz, self._noise_power):
             return False
-        moving = window - window.mean(axis=0)
-        around = moving[:, self._axes.bins_near(range_m, 2 * CORE_REACH_M)]
-        signal = around @ combining_weights(around)
+        return self._add(self._window(_POINT_EVIDENCE_S), range_m, self._swing)
+
+    def _point_signal(self, range_m: float) -> NDArray[Any] | None:
+        """The movement at a range, if it is all one point's and has gone on throughout."""
+        window = self._window(_POINT_EVIDENCE_S)
+        if len(window) < self._axes.samples_in(_POINT_EVIDENCE_S - 1.5):
+            return None
+        around = remove_clutter(window[:, self._axes.bins_near(range_m, 2 * CORE_REACH_M)], 0)
+        signal: NDArray[Any] = around @ combining_weights(around)
         total = power(around).sum() - around.size * self._noise_power
-        rate_hz = self._axes.sample_rate_hz
-        if power(signal).sum() < _MIN_POINT_SHARE * total:
-            return False
-        if not whirs(signal, rate_hz, self._noise_power):
-            return False
-        return self._add(window, range_m, self._swing)
+        thirds = [float(np.var(part)) for part in np.array_split(signal, 3)]
+        is_point = power(signal).sum() > _MIN_POINT_SHARE * total
+        return signal if is_point and min(thirds) > _LEAST_THIRD * max(thirds) else None
 
     def _add(self, window: NDArray[Any], range_m: float, telltale: Telltale) -> bool:
         if len(self._interferers) == _MAX_INTERFERERS:
             return False
         found = Interferer(self._axes, window, range_m, telltale, self._noise_power)
         past = self._history.last(len(self._history))
-        past -= found.echo_in(past)
+        # Keeping its oldest echo leaves the static room as it was before the machine began.
+        oldest = found.echo_in(past[:1])[0]
+        past -= found.echo_in(past) - oldest
+        self._offset = self._offset - oldest
         self._interferers.append(found)
-        self.has_changed = True
+        self.found_count += 1
         self.trace_power = np.maximum(self.trace_power, found.trace_power)
         return True
 

@@ -44,17 +44,16 @@ class MovementDetector:
         )
         self._idle_s = np.full(len(bins), _LATELY_S)
         self._body_power = np.zeros(len(bins))
-        self._keeps_memory = False
         self._breath_fast_power = np.zeros(len(bins))
 
     @property
     def remembered_power(self) -> NDArray[np.float64]:
-        """What moved in each bin before the present pause began; 0 while there is none."""
-        return self._body_power * self._keeps_memory
+        """What moves in each bin, or moved there before the present pause began."""
+        return self._body_power
 
     def update(self, keep_memory: bool, knows_breath: bool) -> Movement:
         """`keep_memory` is for an occupant who shows no breath now: their last ones set the scale."""
-        echoes, self._keeps_memory = self._echoes, keep_memory
+        echoes = self._echoes
         blocks = self._smooth(echoes.fast_blocks)
         variance, floor, beyond_reach = self._smooth(
             np.stack([echoes.variance, echoes.floor, echoes.beyond_reach])

@@ -35,7 +35,7 @@ class Occupant:
         self._axes = echoes.axes
         self._pace = pace
         self.chest = Chest(echoes, pace, range_m)
-        self.timer = PauseTimer(pace, self._axes.sample_rate_hz, self._now_s - still_s)
+        self.timer = PauseTimer(pace, self._axes, self._now_s - still_s)
         self._still_from = echoes.history.total - round(still_s * self._axes.sample_rate_hz)
         self._calm_from = self._still_from
         self._stirs_s: deque[float] = deque(maxlen=_RESTLESS_SPAN_S * BLOCKS_PER_S)
@@ -46,7 +46,10 @@ class Occupant:
         self.confirmed_s = 0  # of breathing in which this place was the liveliest
         self.was_confirmed = False
         self.may_be_machine = False  # found by its rhythm alone, and not in bed
+        self.went_out = False  # by the look of their track
+        self.shifted_to_m: float | None = None  # where a movement of theirs last ended
         self.arrival_power = 0.0
+        self._interferers_known = echoes.interference.found_count
         self.is_stirring = False
         self.has_turned = False  # sustained movement in this second
 
@@ -100,7 +103,9 @@ class Occupant:
 
     def update(self, moving_power: NDArray[np.float64], limbs_m: float | None = None) -> None:
         """`limbs_m` is where a movement that began at this chest has got to."""
-        if self._echoes.interference.has_changed and not moving_power[:, self.chest.bins].any():
+        found_count, known_count = self._echoes.interference.found_count, self._interferers_known
+        self._interferers_known = found_count
+        if found_count > known_count and not moving_power[:, self.chest.bins].any():
             self._take_back_stirring()
         stirring = moving_power[:, self._axes.bins_near(self.range_m, REACH_M)].any(axis=1)
         if limbs_m is not None:
@@ -110,7 +115,7 @@ class Occupant:
         self._follow_stirring(np.flatnonzero(stirring), float(strength))
         refit = not self.timer.size.is_known or self.timer.pause_s < _REFIT_WITHIN_S
         self.chest.update(self.calm_samples, self.still_samples, refit)
-        if self._echoes.interference.has_changed:
+        if found_count > known_count:
             self.timer.rescan(self.still_s - 1)
         self.timer.update(self.chest, self._now_s)
         if self.still_s >= _LOOK_S and self._now_s - self._look_s >= _LOOK_RENEWED_EVERY_S:
@@ -156,7 +161,6 @@ class Occupant:
             self._calm_from = self._still_from
         if self.has_turned:
             self.timer.note_life(last_s)
-            self.may_be_machine = False
         self.confirmed_s = 0
         # A twitch well into a pause is no reason to think that smaller breaths have begun.
         if self.has_turned or self.timer.pause_s - (last_s - self._bout_start_s) < _IN_PAUSE_S:

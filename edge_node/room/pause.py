@@ -8,10 +8,12 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.bands import filter_rows, hann_kernel
+from edge_node.dsp.bands import filter_rows, hann_kernel, quantile
+from edge_node.dsp.clutter import remove_clutter
 from edge_node.dsp.strokes import distances, running_diameter, without_creep
 from edge_node.room.breath_size import BreathSize, Motion
-from edge_node.room.chest import Chest
+from edge_node.room.chest import REACH_M, Chest
+from edge_node.room.front_end import Axes
 from edge_node.room.pace import Pace
 
 # Spans in seconds for an adult. An infant's are scaled down.
@@ -32,12 +34,15 @@ _LEAST_BREATH_S, _REST_S = 1.7, 5.0
 _RELENT_AFTER_S, _RELENT = 12.0, 1.25
 _HEARTBEAT_DISCOUNT = 2.5
 _FULL_STROKE = 2.5
+# One channel fades when two parts of a body cancel. Several bins never do so all at once.
+_FADE_S, _FADE_SMOOTHING_S, _FADE_SHARE = 9.0, 1.3, 0.11
 _RESCAN_S = 10
 _NOISE_SIGMAS = 5.0
 
 
 class PauseTimer:
-    def __init__(self, pace: Pace, sample_rate_hz: float, now_s: float) -> None:
+    def __init__(self, pace: Pace, axes: Axes, now_s: float) -> None:
+        sample_rate_hz, self._has_many_bins = axes.sample_rate_hz, 0 < axes.step_m < REACH_M
         self.size = BreathSize(pace)
         self._scale = pace.time_scale
         self._kernel = hann_kernel(_SMOOTHING_S * self._scale, sample_rate_hz)
@@ -69,6 +74,8 @@ class PauseTimer:
                 self._scanned_s, self._credit_s = now_s - rescan_s, 0.0
             if least_stroke := self.size.least_stroke:
                 self._scan(self._weigh(motion, least_stroke))
+            if self.pause_s > _RELENT_AFTER_S and self._is_fading(motion):
+                self.note_life(now_s - _FADE_S * self._scale / 2)
             self.size.follow(motion, self.pause_s)
         else:
             self.size.relative = None
@@ -91,7 +98,21 @@ class PauseTimer:
         steadied = without_creep(points, round(_CREEP_S * self._scale / self._step_s))
         travels = running_diameter(between, stroke_steps)
         strokes = np.minimum(travels, running_diameter(distances(steadied), stroke_steps))
-        return Motion(points, between, travels, strokes, self._step_s, noise, chest.is_folded)
+        trace = chest.trace_power**0.5
+        return Motion(
+            points, between, travels, strokes, self._step_s, noise, trace, chest.is_folded
+        )
+
+    def _is_fading(self, motion: Motion) -> bool:
+        """Slow movement goes on all the time, though faintly: the echo has faded, not the breath."""
+        count = round(_FADE_S * self._scale / self._step_s)
+        if self._has_many_bins or not self.size.usual or len(motion.points) < count:
+            return False
+        kernel = hann_kernel(_FADE_SMOOTHING_S * self._scale, 1 / self._step_s)
+        slow = filter_rows(remove_clutter(motion.points[-count:], degree=2), kernel)
+        travels = running_diameter(distances(slow), len(kernel) + 1)
+        least = max(_FADE_SHARE * self.size.usual, motion.noise_stroke / 2)
+        return float(quantile(travels, 0.5)) > least and not self.size.is_all_heartbeat(motion)
 
     def _weigh(self, motion: Motion, least_stroke: float) -> NDArray[np.float64]:
         """Each stroke against the least that counts."""

@@ -19,7 +19,8 @@ from edge_node.subject import Subject
 
 _SAME_PLACE_M = 0.45
 _CLEAR_OF_M = 0.8
-_BODY_M, _SHUFFLE_M = 0.65, 1.2
+_BODY_M = 0.45
+_SHIFT_S = 1.25
 _DOOR_MARGIN_M = 0.25
 _EDGE_OF_RANGE_M = 0.6
 _LEAVING_SPEED_M_S = 0.3
@@ -27,7 +28,7 @@ _START_UP_S, _LONGER_THAN_A_SLAM_S = 30, 3.0
 _CONFIRMED_S = 5
 _CLEAR_AFTER_S = WINDOW_S + 2
 # A body on the floor echoes far less than it did on its feet, but not this much less.
-_FALLEN_ECHO_SHARE = 0.03
+_FALLEN_ECHO_SHARE, _ECHO_OVER_NOISE = 0.012, 12.0
 _RESTING_ECHO_SHARE = 0.25
 
 
@@ -37,11 +38,12 @@ class Presence:
         self._axes = echoes.axes
         self._pace = pace
         self._door = setup.area_named(DOOR)
+        self._setup = setup
         self._bed = setup.area_named(BED)
         self._life = LifeSearch(echoes, pace)
         self._background = Background(echoes)
         self.tracker = Tracker(self._axes, setup.tracker)
-        self.companion = CompanionWatch(self._life, echoes.interference)
+        self.companion = CompanionWatch(echoes, self._life)
         self.state = State.UNKNOWN
         self.occupant: Occupant | None = None  # None also while they walk about
         # Whoever rested at a place that a walker has left. They may be the walker, or still there.
@@ -107,7 +109,8 @@ class Presence:
             self.occupant = self._left_behind = None
             self._has_visitor = False
         if self._axes.has_range:
-            self.companion.update(self.occupant if self.state is State.OCCUPIED else None)
+            self._doubt_life_at_the_door()
+            self.companion.update(self.occupant, self._calm_s, self._is_alone())
             is_calm = self.tracker.track is None
             self._background.update(self.people_m, is_calm)
 
@@ -117,8 +120,10 @@ class Presence:
             self._track_began_elsewhere = (
                 occupant is not None and abs(track.start_m - occupant.range_m) > _CLEAR_OF_M
             )
-        if occupant is not None and occupant.is_stirring:
+        if occupant is not None and occupant.is_stirring and not self._track_met_occupant:
             self._track_met_occupant = True
+            # Unless it has walked up to them, it was their ghost that showed the movement first.
+            self._track_began_elsewhere &= track.is_human
         if track.moving_s >= 2 * _LONGER_THAN_A_SLAM_S:
             self._notice_at_start(track)
         if not track.is_human:
@@ -132,6 +137,8 @@ class Presence:
             self.occupant = None
 
     def _end_track(self, track: Track) -> None:
+        if self.occupant and self._track_met_occupant and not track.is_human:
+            self._note_shift(self.occupant, track)
         self._track_began_elsewhere, self._track_met_occupant = None, False
         if not track.is_human:
             self._notice_at_start(track)
@@ -142,7 +149,34 @@ class Presence:
             return
         self.occupant = Occupant(self._echoes, self._pace, track.range_m, track.idle_s)
         self.occupant.note_arrival(track.echo_power)
+        self.occupant.went_out = went_out
         if went_out:
+            self.state = after(self.state, Event.WALKED_OUT)
+
+    def _note_shift(self, occupant: Occupant, track: Track) -> None:
+        if track.moving_s >= _SHIFT_S:
+            occupant.shifted_to_m = track.range_m
+        # Where there is no door, only their silence said that they had walked out of range.
+        if self._door is None and not self._is_at_edge(occupant.range_m):
+            occupant.went_out = False
+            self.note_life()
+
+    def _is_alone(self) -> bool:
+        occupant = self.occupant
+        if occupant is None or self._has_visitor or occupant.may_be_machine:
+            return False
+        return (occupant.was_confirmed and not occupant.went_out) or self._lies_there(occupant)
+
+    def _doubt_life_at_the_door(self) -> None:
+        """After a walk out, what seems to breathe on may be a fan."""
+        leaver, interference = self.occupant, self._echoes.interference
+        if leaver is None or not leaver.went_out or self.state is not State.OCCUPIED:
+            return
+        is_due = self._calm_s > CLOCKWORK_EVIDENCE_S and self._calm_s % 3 == 0
+        if is_due and not self._lies_there(leaver) and interference.is_clockwork(leaver.range_m):
+            interference.cancel_swing(leaver.range_m)
+            self.occupant = Occupant(self._echoes, self._pace, leaver.range_m, 0)
+            self.occupant.note_arrival(leaver.arrival_power)
             self.state = after(self.state, Event.WALKED_OUT)
 
     def _notice_at_start(self, track: Track) -> None:
@@ -196,14 +230,14 @@ class Presence:
             profile[self._axes.bins_near(self.companion.range_m, _SAME_PLACE_M)] = 0
         if occupant:
             # Nothing elsewhere may stand in for someone who is still where they came to rest.
-            profile[np.abs(self._axes.ranges_m - occupant.range_m) > self._reach_m(occupant)] = 0
+            profile[~self._within_reach(occupant)] = 0
         place_m, earlier_m = self._likeliest_place_m(profile), self._candidate_m
         self._candidate_m = place_m
         if place_m is None or earlier_m is None or abs(place_m - earlier_m) > _SAME_PLACE_M:
             self._candidate_s = 0
             return
         self._candidate_s += 1
-        if self.state is State.EMPTY and not self._is_alive_unannounced(place_m):
+        if occupant is None and self._may_be_a_fan(place_m):
             return
         if occupant is None:
             self.occupant = Occupant(self._echoes, self._pace, place_m, min(seconds, WINDOW_S))
@@ -218,14 +252,21 @@ class Presence:
             occupant.was_confirmed |= occupant.confirmed_s >= _CONFIRMED_S
         self.note_life()
 
-    def _reach_m(self, occupant: Occupant) -> float:
-        if occupant.was_confirmed and self.state is State.OCCUPIED:
-            return _SHUFFLE_M
-        return _BODY_M if self._lies_there(occupant) else np.inf
+    def _within_reach(self, occupant: Occupant) -> NDArray[np.bool_]:
+        ranges_m = self._axes.ranges_m
+        is_sure = occupant.was_confirmed and self.state is State.OCCUPIED
+        if not (is_sure or self._lies_there(occupant)):
+            return np.ones(len(ranges_m), np.bool_)
+        places_m = [occupant.range_m, occupant.shifted_to_m or occupant.range_m]
+        distance_m: NDArray[np.float64] = np.abs(ranges_m[:, None] - places_m).min(axis=1)
+        return distance_m <= max(_BODY_M, self._axes.step_m)
 
     def _lies_there(self, occupant: Occupant) -> bool:
         extra_power = self._background.extra_echo(occupant.range_m) or 0.0
-        return 0 < _FALLEN_ECHO_SHARE * occupant.arrival_power < extra_power
+        least = max(
+            _FALLEN_ECHO_SHARE * occupant.arrival_power, _ECHO_OVER_NOISE * self._echoes.noise_power
+        )
+        return occupant.arrival_power > 0 and extra_power > least
 
     def _likeliest_place_m(self, profile: NDArray[np.float64]) -> float | None:
         """Life where the occupant came to rest, or at first in the bed, goes before any other."""
@@ -244,21 +285,29 @@ class Presence:
             return place_m
         return self._life.place_m(profile * (np.abs(ranges_m - expected_m) <= _SAME_PLACE_M))
 
-    def _is_alive_unannounced(self, place_m: float) -> bool:
-        """Nobody was seen to come in, so there is time to rule out a fan that has started."""
-        if self._candidate_s < CLOCKWORK_EVIDENCE_S:
-            return False
-        if self._echoes.interference.is_clockwork(place_m):
-            self._echoes.interference.cancel_swing(place_m)
-            return False
-        return True
+    def _may_be_a_fan(self, place_m: float) -> bool:
+        """Nobody was seen to come in. Unless this is where people rest, take time to be sure."""
+        interference = self._echoes.interference
+        if self.state is State.UNKNOWN:
+            area = self._setup.area_at(place_m)
+            is_resting_place = area is not self._door if area else self._bed is None
+            if is_resting_place or not self._axes.has_range or not interference.is_point(place_m):
+                return False
+        if self._candidate_s < CLOCKWORK_EVIDENCE_S - MIN_EVIDENCE_S:
+            return True
+        if interference.is_clockwork(place_m):
+            interference.cancel_swing(place_m)
+            return True
+        return False
+
+    def _is_at_edge(self, range_m: float) -> bool:
+        return bool(range_m > self._axes.ranges_m[-1] - _EDGE_OF_RANGE_M)
 
     def _is_way_out(self, track: Track) -> bool:
-        ranges_m, door = self._axes.ranges_m, self._door
+        door = self._door
         last_m = (track.range_m, track.trail_m[-1])
         if door is None:
-            at_edge = max(last_m) > ranges_m[-1] - _EDGE_OF_RANGE_M
-            return bool(at_edge or track.speed_m_s > _LEAVING_SPEED_M_S)
+            return self._is_at_edge(max(last_m)) or track.speed_m_s > _LEAVING_SPEED_M_S
         if track.start_m > door.far_m and max(last_m) < door.far_m + _DOOR_MARGIN_M:
             return True
         beyond = track.speed_m_s > _LEAVING_SPEED_M_S and max(last_m) > door.far_m
