@@ -29,7 +29,7 @@ def draw_scene(seed: int) -> Scene:
     if kind < 0.2:
         return random_activity(seed, Activity.NON_HUMAN, duration_s=24, sensor=sensor)
     if kind < 0.32:
-        return random_activity(seed, Activity(rng.integers(1, 5)), sensor=sensor)
+        return random_activity(seed, Activity(int(rng.integers(1, 5))), sensor=sensor)
     if kind < 0.48:
         return _resting(RandomRoom("resting", seed, None, sensor))
     return _busy(RandomRoom("busy", seed, Subject.ADULT, sensor))

@@ -122,7 +122,7 @@ class FeatureWindow:
         window = self._samples.last(len(self._samples))[:, body]
         moving = window - window.mean(axis=0)
         moving /= np.abs(moving).max() + _TINY
-        return Features(
+        values = [
             *room,
             float(occupant is not None and occupant.is_stirring),
             float(occupant is not None and occupant.is_breathing),
@@ -132,10 +132,11 @@ class FeatureWindow:
             *(max(centres_m[-s:]) - min(centres_m[-s:]) for s in (2, 5, 10, _MEMORY_S)),
             *self._course(body),
             sum(self._roughness) / len(self._roughness),
-            np.count_nonzero(profile > profile[peak] / 10) * axes.step_m,
+            int(np.count_nonzero(profile > profile[peak] / 10)) * axes.step_m,
             *self._texture(moving[-axes.samples_in(1 + _LONG_LAG_S) :]),
             *self._texture(moving),
-        )
+        ]
+        return Features(*values)
 
     def _course(self, body: slice) -> tuple[float, float]:
         """How much the fast power varied in 2 s, and how far it has fallen from its peak."""
