@@ -30,7 +30,11 @@ from breathwatch._security import TOKEN_FILE
 from breathwatch.connection import CHANNEL_OPTIONS
 from breathwatch.v1 import alarm_pb2, controller_pb2
 from breathwatch.v1.controller_pb2_grpc import ControllerServiceStub
+from breathwatch.v1.reading_pb2 import Reading
 from controller.certs.authority import Authority
+from controller.settings import HistorySettings
+from controller.storage.history import HistoryStore
+from controller.ward import system_clock
 
 _BURST_ROOMS = 200
 _BURSTS = 3
@@ -39,7 +43,8 @@ _SCRAPE_EVERY_S = 15.0
 _CONNECT_WITHIN_S = 90.0
 # Breathing for this long ends an occurrence, so that the room can raise another.
 _RECOVERY_S = 14.0
-_EXPORT = "/breathwatch.v1.ControllerService/ExportHistory"
+_WATCHERS = 10
+_SERVICE = "/breathwatch.v1.ControllerService"
 
 
 def _cpu_s(pid: int) -> float:
@@ -68,11 +73,25 @@ class Trial:
         self._authority.issue(Identity(role, name), self._folder / name, ["127.0.0.1"], 2)
         return self._folder / name
 
-    async def start(self, stack: contextlib.AsyncExitStack) -> None:
+    async def _leave_backlog(self, outage_s: int) -> None:
+        """As if the controller had been down for this long."""
+        (data := self._folder / "data").mkdir()
+        history = HistoryStore(data, HistorySettings(), system_clock)
+        for node in self.nodes.values():
+            history.add(node.room, Reading(boot_id="earlier"), time.time() - outage_s)
+        await history.flush()
+        await history.database.close()
+        for ago_s in range(outage_s, 0, -1):
+            for node in self.nodes.values():
+                node.publish(ago_s)
+
+    async def start(self, stack: contextlib.AsyncExitStack, outage_s: int) -> None:
         ports = free_ports()
         for node in self.nodes.values():
             await node.listen(stack, self._issue(Role.NODE, node.room))
         self._address, self._http = (f"127.0.0.1:{next(ports)}" for _ in range(2))
+        if outage_s:
+            await self._leave_backlog(outage_s)
         rooms = "".join(f"{node.room},{node.address}\n" for node in self.nodes.values())
         (self._folder / "rooms.csv").write_text(f"room,node\n{rooms}")
         flags = ["--profile", "cell", "--listen", self._address, "--http", self._http]
@@ -90,7 +109,8 @@ class Trial:
         self._stub = ControllerServiceStub(self._channel)
         stack.callback(asyncio.create_task(keep_publishing([*self.nodes.values()])).cancel)
         process = await asyncio.create_subprocess_exec(
-            *(Path(sys.executable).with_name("breathwatch-controller"), "run", *flags),
+            Path(sys.executable).with_name("breathwatch-controller"),
+            *("run", *flags),
             cwd=self._folder,
             stderr=stack.enter_context((self._folder / "log").open("w")),
         )
@@ -107,7 +127,8 @@ class Trial:
             if time.monotonic() - started_s > _CONNECT_WITHIN_S:
                 break
             await asyncio.sleep(1)
-        print(f"{up} nodes up after {time.monotonic() - started_s:.0f} s", flush=True)
+        waited_s = time.monotonic() - started_s
+        print(f"{up} nodes up after {waited_s:.0f} s, {self._offline_alarms} reported offline")
         # This process's own pauses would count as the controller's.
         gc.freeze()
         await asyncio.sleep(2)
@@ -119,6 +140,7 @@ class Trial:
     async def _watch_alarms(self) -> None:
         async for answer in self._stub.WatchAlarms(controller_pb2.WatchAlarmsRequest()):
             event = answer.event
+            self._offline_alarms += sum(each.rule == "node_offline" for each in answer.open_alarms)
             if event.transition != alarm_pb2.TRANSITION_RAISED:
                 continue
             self._offline_alarms += event.rule == "node_offline"
@@ -137,12 +159,16 @@ class Trial:
         await asyncio.gather(self.scrape(), asyncio.sleep(_SCRAPE_EVERY_S))
 
     async def export(self) -> None:
-        """The pages are not decoded, which would hold up the nodes in this process."""
-        async for _ in self._channel.unary_stream(_EXPORT)(b""):
-            pass
+        await self._drain("ExportHistory")
 
     async def watch_rooms(self) -> None:
-        async for _ in self._stub.WatchRooms(controller_pb2.WatchRoomsRequest()):
+        await asyncio.gather(*(self._drain("WatchRooms") for _ in range(_WATCHERS)))
+
+    async def _drain(self, method: str) -> None:
+        """The messages are not decoded, which would hold up the nodes in this process."""
+        call: grpc.aio.UnaryStreamMultiCallable[bytes, bytes]
+        call = self._channel.unary_stream(f"{_SERVICE}/{method}")
+        async for _ in call(b""):
             pass
 
     def _next_rooms(self, count: int) -> Iterator[Node]:
@@ -193,30 +219,31 @@ class Trial:
         )
 
 
-async def run(room_count: int, *, tls: bool) -> None:
+async def run(room_count: int, outage_s: int, *, tls: bool) -> None:
     async with contextlib.AsyncExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         trial = Trial(folder, room_count, tls=tls)
-        await trial.start(stack)
+        await trial.start(stack, outage_s)
         print(f"{'':44} published, ms  received, ms")
         print(f"{'':24}   CPU    MB  alarms    p50    p99    p50    p99  offline")
         await trial.measure("a scrape every 15 s", trial.trickle(13), trial.scrape_as_usual)
         await trial.measure("200 rooms at once", trial.bursts(), trial.scrape_as_usual)
         await trial.measure("scraping without rest", trial.trickle(7), trial.scrape)
         await trial.measure("exporting without rest", trial.trickle(7), trial.export)
-        await trial.measure("watching every room", trial.trickle(7), trial.watch_rooms)
+        await trial.measure("10 watching every room", trial.trickle(7), trial.watch_rooms)
         print(f"load average {os.getloadavg()[0]:.1f} on {os.cpu_count()} cores")
 
 
 @click.command()
 @click.option("--rooms", default=1000, type=click.IntRange(_BURST_ROOMS * _BURSTS, 10_000))
 @click.option("--tls", is_flag=True, help="Mutual TLS, with a certificate for each node.")
-def main(rooms: int, tls: bool) -> None:
+@click.option("--outage", default=0, type=click.IntRange(0, 3600), help="Seconds to catch up on.")
+def main(rooms: int, tls: bool, outage: int) -> None:
     """Measure a controller's CPU, memory and delay, with history on."""
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
     print(f"{rooms} nodes at a reading a second, {'mutual' if tls else 'no'} TLS", flush=True)
-    asyncio.run(run(rooms, tls=tls))
+    asyncio.run(run(rooms, outage, tls=tls))
 
 
 if __name__ == "__main__":

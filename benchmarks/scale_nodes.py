@@ -12,7 +12,7 @@ from breathwatch._security import Security, SecuritySettings
 from breathwatch._server import serve
 from breathwatch.connection import Address
 from breathwatch.v1 import node_pb2, node_pb2_grpc
-from breathwatch.v1.reading_pb2 import Reading
+from breathwatch.v1 import reading_pb2 as pb
 from edge_node.room.pipeline import Second
 from edge_node.service.servicer import SERVICE_NAME, NodeServicer
 
@@ -26,12 +26,12 @@ class Node:
         # When it made the reading that must raise `no_breathing`.
         self.stopped_s: float | None = None
         self.will_stop = False
-        self._reading = Reading(
+        self._reading = pb.Reading(
             boot_id=uuid.uuid4().hex,
-            source={"kind": "SOURCE_KIND_SIMULATED", "name": "benchmark"},
-            sensor_state="SENSOR_STATE_OK",
-            occupancy="OCCUPANCY_OCCUPIED",
-            activity="ACTIVITY_STILL",
+            source=pb.Source(kind=pb.SOURCE_KIND_SIMULATED, name="benchmark"),
+            sensor_state=pb.SENSOR_STATE_OK,
+            occupancy=pb.OCCUPANCY_OCCUPIED,
+            activity=pb.ACTIVITY_STILL,
             signs_of_life=True,
             breathing_rate_sd_bpm=0.3,
             heart_rate_bpm=61.5,
@@ -54,8 +54,8 @@ class Node:
         )
         self.address = (await stack.enter_async_context(server)).address
 
-    def publish(self) -> None:
-        reading, now_s = self._reading, time.monotonic()
+    def publish(self, ago_s: float = 0) -> None:
+        reading, now_s = self._reading, time.monotonic() - ago_s
         reading.elapsed_s = reading.sequence = reading.sequence + 1
         reading.breathing_rate_bpm = 13.3 + reading.sequence % 3
         reading.pause_s = 20 if self.will_stop else 0.4

@@ -145,11 +145,16 @@ class Controller:
             self._damage += [f"see {marker.stem}" for marker in database.unreported_damage()]
             stack.push_async_callback(database.close)
         saved = await self.state.load()
-        self.fleet = Fleet(self.ward, await self.history.load_cursors(), self.security)
+        cursors = await self.history.load_cursors()
+        self.fleet = Fleet(self.ward, cursors, self.security)
+        for room in saved.memories.keys() - cursors.keys():
+            # Its node will not resend what happened meanwhile.
+            saved.memories[room].presence.in_doubt = True
         self._open_outboxes(saved)
         self.ward.on_event += [self.state.record, *(outbox.add for outbox in self.outboxes)]
         self.ward.on_memory.append(self.state.save_memory)
         self.ward.on_reading.append(self.history.add)
+        self.ward.on_late_reading.append(self.history.add_late)
         # Before any client can ask, or it would be told that there are no alarms.
         forgotten = not saved.readable or self.state.database.unreported_damage()
         presumed = {spec.name: RoomMemory.lost() for spec in self._specs if forgotten}
@@ -169,7 +174,7 @@ class Controller:
         self.fleet.match_ward()
         self._work(self._keep_time(), self.state.keep_writing(), self.history.keep_writing())
         self._work(self.state.keep_checking(), self.history.keep_checking())
-        self._work(self._keep_marking_damage_reported())
+        self._work(self._keep_marking_damage_reported(), self.fleet.gaps.keep_filling())
         self._work(*(outbox.keep_delivering() for outbox in self.outboxes))
         self._work(self.security.keep_fresh(self._credentials_changed))
         _systemd.notify_ready()

@@ -14,6 +14,7 @@ from breathwatch._security import Security
 from breathwatch.connection import Address
 from breathwatch.v1 import node_pb2, node_pb2_grpc
 from controller.alarms.room import RoomSpec
+from controller.gaps import Gap, Gaps
 from controller.link import NO_ANSWER, explain
 from controller.storage.history import Cursor
 from controller.transit import Transit
@@ -38,8 +39,11 @@ def _open_channel(spec: RoomSpec, security: Security) -> grpc.aio.Channel:
 class Follower:
     """It raises no alarm itself: the ward notices when fresh readings stop."""
 
-    def __init__(self, spec: RoomSpec, ward: Ward, cursor: Cursor, security: Security) -> None:
+    def __init__(
+        self, spec: RoomSpec, ward: Ward, cursor: Cursor, security: Security, gaps: Gaps
+    ) -> None:
         self.spec = spec
+        self._gaps = gaps
         self.cursor = cursor
         self.description: node_pb2.NodeDescription | None = None
         self._ward = ward
@@ -103,7 +107,9 @@ class Follower:
         boot_id, sequence = self.cursor
         transit = Transit(time.monotonic())
         call = stub.WatchReadings(
-            node_pb2.WatchReadingsRequest(boot_id=boot_id, after_sequence=sequence)
+            node_pb2.WatchReadingsRequest(
+                boot_id=boot_id, after_sequence=sequence, max_age_s=self._gaps.prompt_s
+            )
         )
         try:
             async for response in call:
@@ -113,12 +119,18 @@ class Follower:
                 if response.HasField("stream_age_s"):
                     reading.age_s += transit.measure(response.stream_age_s, time.monotonic())
                 if self._ward.take_reading(self.spec.name, reading):
-                    self.cursor = Cursor(reading.boot_id, reading.sequence)
+                    self._move_to(Cursor(reading.boot_id, reading.sequence))
                 if transit.is_suspect and not response.backfill:
                     return True
         finally:
             call.cancel()
         return False
+
+    def _move_to(self, cursor: Cursor) -> None:
+        last, self.cursor = self.cursor, cursor
+        after = last.sequence if last.boot_id == cursor.boot_id else 0
+        if last.boot_id and cursor.sequence > after + 1:
+            self._gaps.add(Gap(self.spec, cursor.boot_id, after, cursor.sequence))
 
 
 class Fleet:
@@ -127,6 +139,7 @@ class Fleet:
     def __init__(self, ward: Ward, cursors: Mapping[str, Cursor], security: Security) -> None:
         self.followers: dict[str, Follower] = {}
         self._ward = ward
+        self.gaps = Gaps(ward, self.open_channel)
         self._saved_cursors = dict(cursors)
         self._security = security
         self._tasks: dict[str, asyncio.Task[None]] = {}
@@ -153,6 +166,7 @@ class Fleet:
     def match_ward(self) -> None:
         """Follow the ward's rooms. A link whose address has not changed is left alone."""
         specs = {spec.name: spec for spec in self._ward.specs()}
+        self.gaps.share_among(len(specs))
         for name, follower in list(self.followers.items()):
             if name in specs and specs[name].node == follower.spec.node:
                 follower.spec = specs[name]
@@ -161,7 +175,8 @@ class Fleet:
         for name, spec in specs.items():
             if name not in self.followers:
                 cursor = self._saved_cursors.pop(name, Cursor())
-                follower = self.followers[name] = Follower(spec, self._ward, cursor, self._security)
+                follower = Follower(spec, self._ward, cursor, self._security, self.gaps)
+                self.followers[name] = follower
                 self._tasks[name] = asyncio.create_task(follower.follow())
 
     async def close(self) -> None:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import time
 from collections import Counter
 from collections.abc import AsyncIterator
 
@@ -63,6 +64,7 @@ class ControllerService(controller_pb2_grpc.ControllerServiceServicer):
         self._actions = actions
         self._relay = Relay(ward)
         self._streams: Counter[str] = Counter()
+        self._shared: dict[tuple[str, str], pb.WatchRoomsResponse] = {}
 
     async def ListRooms(
         self, request: pb.ListRoomsRequest, context: Context
@@ -75,10 +77,14 @@ class ControllerService(controller_pb2_grpc.ControllerServiceServicer):
         self, request: pb.WatchRoomsRequest, context: Context
     ) -> AsyncIterator[pb.WatchRoomsResponse]:
         async with self._stream("watch", context):
+            yield self._picture(request)
             while True:
-                rooms = self._rooms(request.room, request.wing)
-                yield pb.WatchRoomsResponse(rooms=rooms, other_alarms=self._ward.other_alarms())
-                await asyncio.sleep(_WATCH_ROOMS_S)
+                # All watchers wake together, so that the ward is described once for them all.
+                await asyncio.sleep(_WATCH_ROOMS_S - time.monotonic() % _WATCH_ROOMS_S)
+                if (key := (request.room, request.wing)) not in self._shared:
+                    self._shared[key] = self._picture(request)
+                    asyncio.get_running_loop().call_soon(self._shared.pop, key)
+                yield self._shared[key]
 
     async def ListAlarms(
         self, request: pb.ListAlarmsRequest, context: Context
@@ -174,6 +180,10 @@ class ControllerService(controller_pb2_grpc.ControllerServiceServicer):
         async with self._stream("export", context):
             async for events in self._state.audit(_span(request)):
                 yield pb.ExportAuditResponse(events=events)
+
+    def _picture(self, request: pb.WatchRoomsRequest) -> pb.WatchRoomsResponse:
+        rooms = self._rooms(request.room, request.wing)
+        return pb.WatchRoomsResponse(rooms=rooms, other_alarms=self._ward.other_alarms())
 
     def _rooms(self, room: str, wing: str) -> list[pb.Room]:
         rooms = [self._ward.room(room)] if room else self._ward.rooms(wing)

@@ -16,6 +16,7 @@ from breathwatch.v1.reading_pb2 import Reading
 from controller.alarms.book import AlarmBook, Instant, by_urgency
 from controller.alarms.lifecycle import Timing
 from controller.alarms.refusals import InvalidError, NotFoundError
+from controller.alarms.review import Review
 from controller.alarms.room import RoomMemory, RoomSpec, RoomWatch
 from controller.alarms.rules import RULES
 
@@ -57,6 +58,8 @@ class Ward:
         self.on_event: list[Callable[[AlarmEvent], None]] = []
         # Called with the room, the reading and the wall-clock time at which it was made.
         self.on_reading: list[Callable[[str, Reading, float], None]] = []
+        # The same for a reading that is older than one already taken.
+        self.on_late_reading: list[Callable[[str, Reading, float], None]] = []
         # Called with None when the room is removed.
         self.on_memory: list[Callable[[str, RoomMemory | None], None]] = []
         self._book = AlarmBook(timing, new_id, self._publish)
@@ -107,6 +110,19 @@ class Ward:
         for listener in self.on_reading:
             listener(name, reading, (now.unix_s or 0.0) - reading.age_s)
         return True
+
+    @contextlib.contextmanager
+    def reviewing(self, name: str) -> Iterator[Callable[[Reading], None]]:
+        """Yields a function for a run of late readings. They reach the records, and no alarm."""
+        review = Review(self._room(name).spec, self.clock(), self.record)
+
+        def take(reading: Reading) -> None:
+            if review.take(reading, now := self.clock()):
+                for listener in self.on_late_reading:
+                    listener(name, reading, (now.unix_s or 0.0) - reading.age_s)
+
+        yield take
+        review.finish(set(self._book.of_room(name)), self.clock())
 
     def set_link_problem(self, name: str, problem: str) -> None:
         """Say why a node cannot be reached, for the message of `node_offline`."""

@@ -127,6 +127,8 @@ class Service:
         self._process = await asyncio.create_subprocess_exec(
             *self._command,
             env=environment,
+            # SIGXFSZ stays ignored: a full disk sends no signal.
+            restore_signals=False,
             stdout=asyncio.subprocess.PIPE,
             stderr=asyncio.subprocess.STDOUT,
         )

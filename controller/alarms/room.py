@@ -170,6 +170,11 @@ class RoomWatch:
             check.timer.advance(Verdict.BAD, step_s)
         self._report(check, now)
 
+    def record_unreported(self, now: Instant, but: set[str]) -> None:
+        for name, check in self._checks.items():
+            if name not in but:
+                self._record_missed(check, now)
+
     def start_pause(self, operator: str, reason: str, duration_s: float, now: Instant) -> None:
         if not 0 < duration_s <= MAX_PAUSE_S:
             raise InvalidError(f"a pause must be above 0 and at most {MAX_PAUSE_S / 60:g} minutes")

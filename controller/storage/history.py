@@ -80,6 +80,10 @@ class HistoryStore:
         }
 
     def add(self, room: str, reading: Reading, unix_s: float) -> None:
+        self.add_late(room, reading, unix_s)
+        self._cursors[room] = Cursor(reading.boot_id, min(reading.sequence, 2**63 - 1))
+
+    def add_late(self, room: str, reading: Reading, unix_s: float) -> None:
         self._rows.append(
             (
                 to_milliseconds(unix_s),
@@ -89,7 +93,6 @@ class HistoryStore:
                 *[optional(reading, name) for name in _OPTIONAL],
             )
         )
-        self._cursors[room] = Cursor(reading.boot_id, min(reading.sequence, 2**63 - 1))
 
     async def keep_writing(self) -> None:
         while True:

@@ -36,6 +36,10 @@ class Feed:
         self._changed.set()
         self._changed = asyncio.Event()
 
+    def last_older_than(self, age_s: float) -> int:
+        """Its number, or 0 if none is held."""
+        return next((each.number for each in reversed(self._entries) if each.age_s > age_s), 0)
+
     def close(self) -> None:
         self._is_closed = True
         self._changed.set()

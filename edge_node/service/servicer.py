@@ -73,6 +73,8 @@ class NodeServicer(node_pb2_grpc.NodeServiceServicer):
             after = min(request.after_sequence, newest)
         else:
             after = max(0, newest - 1)
+        if request.HasField("max_age_s"):
+            after = max(after, min(self.readings.last_older_than(request.max_age_s), newest - 1))
         async with self._stream_slot(context):
             async for entry in self.readings.follow(after):
                 is_behind = entry.number < self.readings.count and entry.age_s > _BACKFILL_AGE_S

@@ -2,6 +2,7 @@
 
 import asyncio
 import errno
+import logging
 import signal
 import socket
 from collections.abc import AsyncIterator, Callable, Sequence
@@ -63,6 +64,11 @@ class RunningServer:
             await self.health.set(name, answers.SERVING if serving else answers.NOT_SERVING)
 
 
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """gRPC logs a traceback when a client hangs up just as a message is sent to it."""
+    return not (record.exc_info and type(record.exc_info[1]).__name__ == "ExecuteBatchError")
+
+
 @asynccontextmanager
 async def serve(
     address: Address,
@@ -75,6 +81,7 @@ async def serve(
 ) -> AsyncIterator[RunningServer]:
     """Serve one service, named like `breathwatch.v1.NodeService`, until the block ends."""
     check_listen_address(address, tls=credentials is not None, allow_insecure=allow_insecure)
+    logging.getLogger("grpc._cython.cygrpc").addFilter(_is_worth_logging)
     server = grpc.aio.server(options=SERVER_OPTIONS, interceptors=interceptors)
     try:
         if credentials is None:

@@ -1,21 +1,27 @@
 """The whole controller in the test's own event loop."""
 
 import asyncio
+import contextlib
 import time
 
+from benchmarks.scale_nodes import Node
 from breathwatch.v1 import node_pb2
+from breathwatch.v1.alarm_pb2 import TRANSITION_MISSED
+from breathwatch.v1.reading_pb2 import Reading
 from controller.app import Controller
 from controller.metrics import Metrics
-from controller.settings import read_settings
+from controller.settings import HistorySettings, read_settings
+from controller.storage.history import HistoryStore
 from controller.storage.query import Span
 from controller.storage.state import StateStore
+from controller.ward import system_clock
 from tests.controller.support import NOTHING
 from tests.e2e.rig import APNEA, ScriptedNode
 from tests.pki import Pki, server_credentials
 
 
 def settings(folder, **nodes):
-    rooms = [{"name": name, "node": node.address} for name, node in nodes.items()]
+    rooms = [{"name": name, "node": str(node.address)} for name, node in nodes.items()]
     anywhere = {"listen": "127.0.0.1:0", "http": "127.0.0.1:0"}
     return read_settings(None, {**anywhere, "profile": "cell", "data_dir": folder, "rooms": rooms})
 
@@ -96,3 +102,28 @@ async def test_damage_is_reported_even_if_the_controller_that_found_it_died(tmp_
         async with Controller(settings(tmp_path, a=node)) as controller:
             assert "alarms.sqlite3.damaged-" in controller.ward.other_alarms()[0].message
             await until(lambda: "occupant_lost" in [each.rule for each in controller.ward.alarms()])
+
+
+async def test_after_a_long_outage_the_present_comes_first_and_the_rest_follows(tmp_path):
+    node, history = Node("a"), HistoryStore(tmp_path, HistorySettings(), system_clock)
+    history.add("a", Reading(boot_id="earlier"), time.time() - 1000)
+    await history.flush()
+    await history.database.close()
+    async with contextlib.AsyncExitStack() as stack:
+        await node.listen(stack, None)
+        for ago_s in range(600, -1, -1):
+            node.will_stop = ago_s == 500
+            node.publish(ago_s)
+        controller, prompt, late = Controller(settings(tmp_path, a=node)), [], []
+        controller.ward.on_reading.append(lambda _, each, __: prompt.append(each.sequence))
+        controller.ward.on_late_reading.append(lambda _, each, __: late.append(each.sequence))
+        await stack.enter_async_context(controller)
+        controller.fleet.gaps.share_among(1000)
+        await until(lambda: len(prompt + late) == 601)
+        assert len(prompt) <= 21 and late + prompt == list(range(1, 602))
+        rows = [each async for page in controller.history.records(Span()) for each in page]
+        events = [each async for page in controller.state.audit(Span()) for each in page]
+    assert len(rows) == 602
+    assert [each.transition for each in events if each.rule == "no_breathing"] == [
+        TRANSITION_MISSED
+    ]

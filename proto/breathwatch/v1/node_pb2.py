@@ -25,15 +25,15 @@ _sym_db = _symbol_database.Default()
 from breathwatch.v1 import reading_pb2 as breathwatch_dot_v1_dot_reading__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x62reathwatch/v1/node.proto\x12\x0e\x62reathwatch.v1\x1a\x1c\x62reathwatch/v1/reading.proto\"\x17\n\x15GetDescriptionRequest\"N\n\x16GetDescriptionResponse\x12\x34\n\x0b\x64\x65scription\x18\x01 \x01(\x0b\x32\x1f.breathwatch.v1.NodeDescription\"\x19\n\x17GetLatestReadingRequest\"D\n\x18GetLatestReadingResponse\x12(\n\x07reading\x18\x01 \x01(\x0b\x32\x17.breathwatch.v1.Reading\"?\n\x14WatchReadingsRequest\x12\x0f\n\x07\x62oot_id\x18\x01 \x01(\t\x12\x16\n\x0e\x61\x66ter_sequence\x18\x02 \x01(\x04\"\x7f\n\x15WatchReadingsResponse\x12(\n\x07reading\x18\x01 \x01(\x0b\x32\x17.breathwatch.v1.Reading\x12\x10\n\x08\x62\x61\x63kfill\x18\x02 \x01(\x08\x12\x19\n\x0cstream_age_s\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\x0f\n\r_stream_age_s\"\x16\n\x14WatchWaveformRequest\"C\n\x15WatchWaveformResponse\x12*\n\x08waveform\x18\x01 \x01(\x0b\x32\x18.breathwatch.v1.Waveform\"\x98\x02\n\x0fNodeDescription\x12\x0c\n\x04room\x18\x01 \x01(\t\x12\x0f\n\x07\x62oot_id\x18\x02 \x01(\t\x12\x0f\n\x07version\x18\x03 \x01(\t\x12&\n\x06source\x18\x04 \x01(\x0b\x32\x16.breathwatch.v1.Source\x12\x0f\n\x07subject\x18\x05 \x01(\t\x12\x0e\n\x06method\x18\x06 \x01(\t\x12#\n\x05\x61reas\x18\x07 \x03(\x0b\x32\x14.breathwatch.v1.Area\x12,\n\x06sensor\x18\x08 \x01(\x0b\x32\x1c.breathwatch.v1.SensorFormat\x12\r\n\x05speed\x18\t \x01(\x01\x12\x19\n\x0cmetrics_port\x18\n \x01(\rH\x00\x88\x01\x01\x42\x0f\n\r_metrics_port\"3\n\x04\x41rea\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06near_m\x18\x02 \x01(\x01\x12\r\n\x05\x66\x61r_m\x18\x03 \x01(\x01\"\xca\x01\n\x0cSensorFormat\x12\x0e\n\x06signal\x18\x01 \x01(\t\x12\x15\n\rframe_rate_hz\x18\x02 \x01(\x01\x12\x11\n\tbin_count\x18\x03 \x01(\r\x12\x17\n\ncarrier_hz\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rrange_start_m\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x19\n\x0crange_step_m\x18\x06 \x01(\x01H\x02\x88\x01\x01\x42\r\n\x0b_carrier_hzB\x10\n\x0e_range_start_mB\x0f\n\r_range_step_m\"r\n\x08Waveform\x12\x11\n\telapsed_s\x18\x01 \x01(\x01\x12\x16\n\x0esample_rate_hz\x18\x02 \x01(\x01\x12\x0f\n\x07samples\x18\x03 \x03(\x02\x12*\n\x04unit\x18\x04 \x01(\x0e\x32\x1c.breathwatch.v1.WaveformUnit*h\n\x0cWaveformUnit\x12\x1d\n\x19WAVEFORM_UNIT_UNSPECIFIED\x10\x00\x12\x1d\n\x19WAVEFORM_UNIT_MILLIMETRES\x10\x01\x12\x1a\n\x16WAVEFORM_UNIT_RELATIVE\x10\x02\x32\x95\x03\n\x0bNodeService\x12_\n\x0eGetDescription\x12%.breathwatch.v1.GetDescriptionRequest\x1a&.breathwatch.v1.GetDescriptionResponse\x12\x65\n\x10GetLatestReading\x12\'.breathwatch.v1.GetLatestReadingRequest\x1a(.breathwatch.v1.GetLatestReadingResponse\x12^\n\rWatchReadings\x12$.breathwatch.v1.WatchReadingsRequest\x1a%.breathwatch.v1.WatchReadingsResponse0\x01\x12^\n\rWatchWaveform\x12$.breathwatch.v1.WatchWaveformRequest\x1a%.breathwatch.v1.WatchWaveformResponse0\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x62reathwatch/v1/node.proto\x12\x0e\x62reathwatch.v1\x1a\x1c\x62reathwatch/v1/reading.proto\"\x17\n\x15GetDescriptionRequest\"N\n\x16GetDescriptionResponse\x12\x34\n\x0b\x64\x65scription\x18\x01 \x01(\x0b\x32\x1f.breathwatch.v1.NodeDescription\"\x19\n\x17GetLatestReadingRequest\"D\n\x18GetLatestReadingResponse\x12(\n\x07reading\x18\x01 \x01(\x0b\x32\x17.breathwatch.v1.Reading\"e\n\x14WatchReadingsRequest\x12\x0f\n\x07\x62oot_id\x18\x01 \x01(\t\x12\x16\n\x0e\x61\x66ter_sequence\x18\x02 \x01(\x04\x12\x16\n\tmax_age_s\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\x0c\n\n_max_age_s\"\x7f\n\x15WatchReadingsResponse\x12(\n\x07reading\x18\x01 \x01(\x0b\x32\x17.breathwatch.v1.Reading\x12\x10\n\x08\x62\x61\x63kfill\x18\x02 \x01(\x08\x12\x19\n\x0cstream_age_s\x18\x03 \x01(\x01H\x00\x88\x01\x01\x42\x0f\n\r_stream_age_s\"\x16\n\x14WatchWaveformRequest\"C\n\x15WatchWaveformResponse\x12*\n\x08waveform\x18\x01 \x01(\x0b\x32\x18.breathwatch.v1.Waveform\"\x98\x02\n\x0fNodeDescription\x12\x0c\n\x04room\x18\x01 \x01(\t\x12\x0f\n\x07\x62oot_id\x18\x02 \x01(\t\x12\x0f\n\x07version\x18\x03 \x01(\t\x12&\n\x06source\x18\x04 \x01(\x0b\x32\x16.breathwatch.v1.Source\x12\x0f\n\x07subject\x18\x05 \x01(\t\x12\x0e\n\x06method\x18\x06 \x01(\t\x12#\n\x05\x61reas\x18\x07 \x03(\x0b\x32\x14.breathwatch.v1.Area\x12,\n\x06sensor\x18\x08 \x01(\x0b\x32\x1c.breathwatch.v1.SensorFormat\x12\r\n\x05speed\x18\t \x01(\x01\x12\x19\n\x0cmetrics_port\x18\n \x01(\rH\x00\x88\x01\x01\x42\x0f\n\r_metrics_port\"3\n\x04\x41rea\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0e\n\x06near_m\x18\x02 \x01(\x01\x12\r\n\x05\x66\x61r_m\x18\x03 \x01(\x01\"\xca\x01\n\x0cSensorFormat\x12\x0e\n\x06signal\x18\x01 \x01(\t\x12\x15\n\rframe_rate_hz\x18\x02 \x01(\x01\x12\x11\n\tbin_count\x18\x03 \x01(\r\x12\x17\n\ncarrier_hz\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x1a\n\rrange_start_m\x18\x05 \x01(\x01H\x01\x88\x01\x01\x12\x19\n\x0crange_step_m\x18\x06 \x01(\x01H\x02\x88\x01\x01\x42\r\n\x0b_carrier_hzB\x10\n\x0e_range_start_mB\x0f\n\r_range_step_m\"r\n\x08Waveform\x12\x11\n\telapsed_s\x18\x01 \x01(\x01\x12\x16\n\x0esample_rate_hz\x18\x02 \x01(\x01\x12\x0f\n\x07samples\x18\x03 \x03(\x02\x12*\n\x04unit\x18\x04 \x01(\x0e\x32\x1c.breathwatch.v1.WaveformUnit*h\n\x0cWaveformUnit\x12\x1d\n\x19WAVEFORM_UNIT_UNSPECIFIED\x10\x00\x12\x1d\n\x19WAVEFORM_UNIT_MILLIMETRES\x10\x01\x12\x1a\n\x16WAVEFORM_UNIT_RELATIVE\x10\x02\x32\x95\x03\n\x0bNodeService\x12_\n\x0eGetDescription\x12%.breathwatch.v1.GetDescriptionRequest\x1a&.breathwatch.v1.GetDescriptionResponse\x12\x65\n\x10GetLatestReading\x12\'.breathwatch.v1.GetLatestReadingRequest\x1a(.breathwatch.v1.GetLatestReadingResponse\x12^\n\rWatchReadings\x12$.breathwatch.v1.WatchReadingsRequest\x1a%.breathwatch.v1.WatchReadingsResponse0\x01\x12^\n\rWatchWaveform\x12$.breathwatch.v1.WatchWaveformRequest\x1a%.breathwatch.v1.WatchWaveformResponse0\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'breathwatch.v1.node_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_WAVEFORMUNIT']._serialized_start=1221
-  _globals['_WAVEFORMUNIT']._serialized_end=1325
+  _globals['_WAVEFORMUNIT']._serialized_start=1259
+  _globals['_WAVEFORMUNIT']._serialized_end=1363
   _globals['_GETDESCRIPTIONREQUEST']._serialized_start=75
   _globals['_GETDESCRIPTIONREQUEST']._serialized_end=98
   _globals['_GETDESCRIPTIONRESPONSE']._serialized_start=100
@@ -43,21 +43,21 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_GETLATESTREADINGRESPONSE']._serialized_start=207
   _globals['_GETLATESTREADINGRESPONSE']._serialized_end=275
   _globals['_WATCHREADINGSREQUEST']._serialized_start=277
-  _globals['_WATCHREADINGSREQUEST']._serialized_end=340
-  _globals['_WATCHREADINGSRESPONSE']._serialized_start=342
-  _globals['_WATCHREADINGSRESPONSE']._serialized_end=469
-  _globals['_WATCHWAVEFORMREQUEST']._serialized_start=471
-  _globals['_WATCHWAVEFORMREQUEST']._serialized_end=493
-  _globals['_WATCHWAVEFORMRESPONSE']._serialized_start=495
-  _globals['_WATCHWAVEFORMRESPONSE']._serialized_end=562
-  _globals['_NODEDESCRIPTION']._serialized_start=565
-  _globals['_NODEDESCRIPTION']._serialized_end=845
-  _globals['_AREA']._serialized_start=847
-  _globals['_AREA']._serialized_end=898
-  _globals['_SENSORFORMAT']._serialized_start=901
-  _globals['_SENSORFORMAT']._serialized_end=1103
-  _globals['_WAVEFORM']._serialized_start=1105
-  _globals['_WAVEFORM']._serialized_end=1219
-  _globals['_NODESERVICE']._serialized_start=1328
-  _globals['_NODESERVICE']._serialized_end=1733
+  _globals['_WATCHREADINGSREQUEST']._serialized_end=378
+  _globals['_WATCHREADINGSRESPONSE']._serialized_start=380
+  _globals['_WATCHREADINGSRESPONSE']._serialized_end=507
+  _globals['_WATCHWAVEFORMREQUEST']._serialized_start=509
+  _globals['_WATCHWAVEFORMREQUEST']._serialized_end=531
+  _globals['_WATCHWAVEFORMRESPONSE']._serialized_start=533
+  _globals['_WATCHWAVEFORMRESPONSE']._serialized_end=600
+  _globals['_NODEDESCRIPTION']._serialized_start=603
+  _globals['_NODEDESCRIPTION']._serialized_end=883
+  _globals['_AREA']._serialized_start=885
+  _globals['_AREA']._serialized_end=936
+  _globals['_SENSORFORMAT']._serialized_start=939
+  _globals['_SENSORFORMAT']._serialized_end=1141
+  _globals['_WAVEFORM']._serialized_start=1143
+  _globals['_WAVEFORM']._serialized_end=1257
+  _globals['_NODESERVICE']._serialized_start=1366
+  _globals['_NODESERVICE']._serialized_end=1771
 # @@protoc_insertion_point(module_scope)

@@ -134,6 +134,7 @@ class WatchReadingsRequest(_message.Message):
 
     BOOT_ID_FIELD_NUMBER: _builtins.int
     AFTER_SEQUENCE_FIELD_NUMBER: _builtins.int
+    MAX_AGE_S_FIELD_NUMBER: _builtins.int
     boot_id: _builtins.str
     """The boot id of the last reading you have. If the node has restarted since,
     it sends all that it holds of the new boot.
@@ -142,17 +143,22 @@ class WatchReadingsRequest(_message.Message):
     """The sequence number of the last reading you have. The node first sends the
     later ones that it still holds, an hour at most, each with its `age_s`.
     """
+    max_age_s: _builtins.float
+    """Of those, leave out the ones older than this, to reach the present sooner."""
     def __init__(
         self,
         *,
         boot_id: _builtins.str = ...,
         after_sequence: _builtins.int = ...,
+        max_age_s: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_max_age_s", b"_max_age_s", "max_age_s", b"max_age_s"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_sequence", b"after_sequence", "boot_id", b"boot_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_max_age_s", b"_max_age_s", "after_sequence", b"after_sequence", "boot_id", b"boot_id", "max_age_s", b"max_age_s"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__max_age_s: _TypeAlias = _typing.Literal["max_age_s"]  # noqa: Y015
+    _WhichOneofArgType__max_age_s: _TypeAlias = _typing.Literal["_max_age_s", b"_max_age_s"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_age_s) -> _WhichOneofReturnType__max_age_s | None: ...
 
 Global___WatchReadingsRequest: _TypeAlias = WatchReadingsRequest  # noqa: Y015
 
