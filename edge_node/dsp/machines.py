@@ -11,13 +11,13 @@ from edge_node.dsp.clutter import power
 # A chest, heartbeat included, keeps less than this share of its power above about 4 Hz.
 _WHIR_SHARE = 1.2e-3
 _WHIR_OVER_NOISE = 2.5
-_MAX_WHIR_UNSTEADINESS = 4.0
+_MAX_WHIR_UNSTEADINESS = 2.5
 _MIN_WHITENESS = 0.4
 _MAX_NOISE_SHARE = 0.03  # beyond it, taking the noise out is too uncertain
 _SWING_PERIODS_S = (1.5, 11.0)
 
 
-def _whir_kernel(sample_rate_hz: float) -> NDArray[np.float64]:
+def whir_kernel(sample_rate_hz: float) -> NDArray[np.float64]:
     """The fast filter four times over, which is steep enough to keep a heartbeat out."""
     kernel = fast_kernel(sample_rate_hz, 1.0)
     for _ in range(2):
@@ -27,7 +27,7 @@ def _whir_kernel(sample_rate_hz: float) -> NDArray[np.float64]:
 
 def whirs(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bool:
     """Whether a slow swing carries the steady, fast flicker of blades."""
-    fast = power(np.convolve(signal, _whir_kernel(sample_rate_hz), "valid"))
+    fast = power(np.convolve(signal, whir_kernel(sample_rate_hz), "valid"))
     lower = np.convolve(signal, fast_kernel(sample_rate_hz, 1.0), "valid")
     blocks = block_means(fast[:, None], 6)
     low, usual, high = (float(quantile(blocks, share)[0]) for share in (0.2, 0.5, 0.8))

@@ -18,6 +18,7 @@ REACH_M = 0.3
 # Long enough for the slowest breath, short enough to follow the arc's centre.
 _FIT_S = 20
 _MIN_FIT_S = 3
+_FIT_EVERY_S = 3  # once the window is full
 _MAX_BINS = 12
 _COMPONENTS = 2
 _ROUND_RAD = 5.0
@@ -36,7 +37,7 @@ class Chest:
         self.bins = np.arange(len(self._axes.ranges_m))[self._axes.bins_near(range_m, REACH_M)]
         self._components: NDArray[Any] = np.zeros(0)
         self._slow_kernel = slow_kernel(self._axes.sample_rate_hz, pace.time_scale)
-        self._noise_gain, self._fits = 1.0, 0
+        self._noise_gain, self._fits, self._unfitted_s = 1.0, 0, 0
         self._fitted_power = 0.0
         self._arc: Arc | None = None
         self._trace = History(self._axes.samples_in(HISTORY_S))
@@ -61,7 +62,9 @@ class Chest:
         # Whatever is as large as the breaths were is worth a new fit, for the old one may be why
         # it does not count.
         refit = refit or self._echoes.variance[self.bins].sum() > _REFIT_SHARE * self._fitted_power
-        if refit and still_samples >= self._axes.samples_in(_MIN_FIT_S):
+        self._unfitted_s += 1
+        is_due = still_samples < self._axes.samples_in(_FIT_S) or self._unfitted_s >= _FIT_EVERY_S
+        if refit and is_due and still_samples >= self._axes.samples_in(_MIN_FIT_S):
             self._fit(window[still])
         elif not self._components.size:
             self._fit(window)
@@ -127,7 +130,7 @@ class Chest:
             self._moving_m = float(shares @ self._axes.ranges_m[near] / shares.sum())
         if self._fits % _NOISE_EVERY_FITS == 0 and window.shape[1] >= 3 * _MAX_BINS:
             self._noise_gain = self._measure_noise_gain(self._echoes.window())
-        self._fits += 1
+        self._fits, self._unfitted_s = self._fits + 1, 0
         if np.iscomplexobj(window):
             arc = fit_arc(window[:, self.bins] @ self._components[:, 0], self._may_wrap)
             # Noise is a round cloud too, and its angle would wander without end.

@@ -47,6 +47,8 @@ class CompanionWatch:
                 self._votes = 0
             elif occupant.still_s < _MIN_STILL_S:
                 return
+            elif not self._votes and self._seconds % _CLOCKWORK_EVERY_S:
+                return
             elif len(movers):
                 found_m = self._life.companion_m(occupant.range_m)
         self._votes = min(max(self._votes + (-1 if found_m is None else 1), 0), _MAX_VOTES)
@@ -78,14 +80,13 @@ class CompanionWatch:
             if may_be_ghost and not (is_due and not self._life.is_ghost(range_m, occupant.range_m)):
                 continue
             is_new = variance[mover] > _NEW_RISE * min(past[mover] for past in self._variances)
-            if (is_alone and is_new and not may_be_ghost and interference.is_point(range_m)) or (
-                is_due and interference.is_clockwork(range_m)
-            ):
-                interference.cancel_swing(range_m)
+            if is_alone and is_new and not may_be_ghost and interference.is_point(range_m):
+                return interference.cancel_swing(range_m)
+            if is_due and interference.cancel_if_clockwork(range_m):
                 return True
-        if is_due and occupant.may_be_machine and self.range_m is not None:
-            if interference.is_clockwork(occupant.range_m, _SURE):
-                interference.cancel_swing(occupant.range_m)
-                occupant.move_to(self.range_m)
-                return True
-        return False
+        if not (is_due and occupant.may_be_machine) or self.range_m is None:
+            return False
+        if is_machine := interference.cancel_if_clockwork(occupant.range_m, _SURE):
+            occupant.move_to(self.range_m)
+            occupant.may_be_machine = False
+        return is_machine

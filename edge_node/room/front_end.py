@@ -42,7 +42,9 @@ class Axes:
         """The bins within reach of a range, and at least the nearest one."""
         if not self.has_range:
             return slice(0, len(self.ranges_m))
-        centre = min(max((range_m - self.ranges_m[0]) / self.step_m, 0), len(self.ranges_m) - 1)
+        centre = min(
+            max((range_m - self.ranges_m.item(0)) / self.step_m, 0), len(self.ranges_m) - 1
+        )
         reach = reach_m / self.step_m
         return slice(max(0, round(centre - reach)), round(centre + reach) + 1)
 

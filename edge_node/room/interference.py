@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from edge_node.dsp.bands import BLOCKS_PER_S, fast_kernel, filter_rows, quantile, slow_kernel
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import combining_weights
-from edge_node.dsp.machines import repeat_error, whirs
+from edge_node.dsp.machines import repeat_error, whir_kernel, whirs
 from edge_node.dsp.ranging import is_peak
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
@@ -31,9 +31,11 @@ _HEART_ROUGHNESS, _PERSONAL_ROUGHNESS = 0.03, 0.15
 # Of the fast power, the strongest second against the weakest.
 _EVEN, _FAIRLY_EVEN = 2.5, 5.0
 _SMALL_REACH_M, _AROUND_REACH_M = 0.18, 0.35
-_MIN_SMALL_SHARE, _MIN_POINT_SHARE = 0.85, 0.93
-_PERSONAL_SPACE_M = 0.3
-_FORGET_AFTER_S = 3
+_SMALL, _SMALLER = 0.85, 0.96  # the share of the power around it that lies in a small reach
+_MIN_POINT_SHARE = 0.93
+_PERSONAL_SPACE_M, _LIMB_M = 0.3, 0.6
+_FORGET_AFTER_S = 4
+_JITTER_SHARE = 3e-5  # of strong clutter's power flickers, even with the common phase taken out
 # People's breaths, paced ones too, differ from one another by more than this.
 _CLOCKWORK_ERROR = 0.012
 
@@ -42,16 +44,19 @@ class Interference:
     def __init__(self, axes: Axes, pace: Pace, history: History) -> None:
         self._axes = axes
         self._history = history
-        self._flicker = Telltale(fast_kernel(axes.sample_rate_hz, pace.fast_time_scale), span_s=1)
-        self._swing = Telltale(slow_kernel(axes.sample_rate_hz, 1.0), span_s=4)
+        fast = fast_kernel(axes.sample_rate_hz, pace.fast_time_scale)
+        slow = slow_kernel(axes.sample_rate_hz, 1.0)
+        self._flicker = Telltale(fast, fast, span_s=1, most=np.inf)
+        self._whir = Telltale(slow, whir_kernel(axes.sample_rate_hz), span_s=1, most=4)
+        self._swing = Telltale(slow, slow, span_s=4, most=np.inf)
         # The least fast power, against all the movement in a bin, that no chest keeps up.
         self._min_roughness = 0.03 if pace.subject is Subject.ADULT else 0.08
         if not pace.breath_is_slow:
             self._min_roughness = 0.3
         self._chest_cannot_whir = pace.breath_is_slow and pace.subject is Subject.ADULT
         self._body_is_broad = pace.subject is Subject.ADULT and axes.step_m < CORE_REACH_M
+        self._is_zoned = axes.step_m > _AROUND_REACH_M  # so everything looks small
         self._interferers: list[Interferer] = []
-        # What keeps the stream free of steps when a cancellation changes or ends.
         self._offset: NDArray[Any] | float = 0.0
         self._noise_power = np.inf
         self._seconds = 0
@@ -61,7 +66,7 @@ class Interference:
 
     @property
     def is_present(self) -> bool:
-        return any(not interferer.quiet_s for interferer in self._interferers)
+        return any(not interferer.absent_s for interferer in self._interferers)
 
     def is_near(self, range_m: float) -> bool:
         return bool(
@@ -73,16 +78,23 @@ class Interference:
         self._noise_power = noise_power
         self._seconds += 1
         self.trace_power *= 0.8
-        samples = samples - self._offset
+        samples = samples + self._offset
         for interferer in list(self._interferers):
-            step = interferer.follow(samples, noise_power)
-            self._offset = self._offset + step
-            samples = samples - interferer.echo_in(samples) - step
+            samples = interferer.cancel(samples, noise_power)
             self.trace_power = np.maximum(self.trace_power, interferer.trace_power)
-            if interferer.quiet_s >= _FORGET_AFTER_S:
-                self._offset = self._offset + interferer.latest_echo
-                self._interferers.remove(interferer)
+            if interferer.absent_s >= _FORGET_AFTER_S:
+                self._forget(interferer)
         return samples
+
+    def _forget(self, interferer: Interferer) -> None:
+        """Its last change stays on at its place in the chain, so that the stream has no step."""
+        place = self._interferers.index(interferer)
+        if place:
+            earlier = self._interferers[place - 1]
+            earlier.offset = earlier.offset + interferer.latest_change
+        else:
+            self._offset = self._offset + interferer.latest_change
+        del self._interferers[place]
 
     def discover(
         self,
@@ -101,14 +113,19 @@ class Interference:
         suspects = is_peak(steady) & (steady > _WHIR_OVER_NOISE * self._noise_power)
         personal = np.zeros(len(steady), np.bool_)
         for range_m in people_m:
-            personal[self._axes.bins_near(range_m, _PERSONAL_SPACE_M)] = True
+            near = self._axes.bins_near(range_m, _PERSONAL_SPACE_M)
+            personal[near] = True
+            # A restless person's limbs and ghosts are steady too, but weaker than their body.
+            suspects &= (steady >= steady[near].max()) | (self._axes.ranges_m < range_m - _LIMB_M)
         suspects &= ~personal | (self._body_is_broad & (steady > _STRONG * self._noise_power))
         if not suspects.any():
             return False
         # Water is less even than a fan, and a person's own place needs the most evidence.
         long_spread = _spread(fast_blocks) if len(fast_blocks) > 1.9 * len(recent) else np.inf
         suspects &= np.where(
-            personal, long_spread < _EVEN, (_spread(recent) < _EVEN) | (long_spread < _FAIRLY_EVEN)
+            personal | self._is_zoned,
+            long_spread < _EVEN,
+            (_spread(recent) < _EVEN) | (long_spread < _FAIRLY_EVEN),
         )
         variance = np.var(self._window(_ROUGH_EVIDENCE_S), axis=0)
         rough = steady > np.maximum(
@@ -120,41 +137,48 @@ class Interference:
         suspects &= rough | (may_whir & ~personal & (variance > 30 * self._noise_power))
         for peak in sorted(np.flatnonzero(suspects), key=lambda k: -steady[k])[:2]:
             range_m = float(self._axes.ranges_m[peak])
-            if self._cancel_rough(range_m) if rough[peak] else self._cancel_whirring(range_m):
+            if not rough[peak]:
+                found = self._cancel_whirring(range_m)
+            else:
+                found = self._cancel_rough(range_m, _SMALLER if personal[peak] else _SMALL)
+            if found:
                 return True
         return False
 
-    def is_clockwork(self, range_m: float, max_error: float = _CLOCKWORK_ERROR) -> bool:
-        """Whether the movement at a range repeats as exactly as only a machine's does."""
+    def cancel_if_clockwork(self, range_m: float, max_error: float = _CLOCKWORK_ERROR) -> bool:
+        """Cancel the movement at a range if it repeats as exactly as only a machine's does."""
         window = self._window(CLOCKWORK_EVIDENCE_S)
         if len(window) < self._axes.samples_in(CLOCKWORK_EVIDENCE_S):
             return False
         core = remove_clutter(window[:, self._axes.bins_near(range_m, CORE_REACH_M)], 0)
         signal = core @ combining_weights(core)
-        return repeat_error(signal, self._axes.sample_rate_hz, self._noise_power) < max_error
+        error = repeat_error(signal, self._axes.sample_rate_hz, self._noise_power)
+        return error < max_error and self.cancel_swing(range_m)
 
     def is_point(self, range_m: float) -> bool:
         return self._point_signal(range_m) is not None
 
-    def cancel_swing(self, range_m: float) -> None:
-        self._add(self._window(_POINT_EVIDENCE_S), range_m, self._swing)
+    def cancel_swing(self, range_m: float) -> bool:
+        return self._add(self._window(_POINT_EVIDENCE_S), range_m, self._swing)
 
-    def _cancel_rough(self, range_m: float) -> bool:
+    def _cancel_rough(self, range_m: float, least_share: float) -> bool:
         window = self._window(_ROUGH_EVIDENCE_S)
         fast = filter_rows(window, self._flicker.kernel)
         excess = power(fast).mean(axis=0) - self._noise_power
         small, around = (
             self._axes.bins_near(range_m, m) for m in (_SMALL_REACH_M, _AROUND_REACH_M)
         )
-        if excess[small].sum() < _MIN_SMALL_SHARE * excess[around].sum():
+        if excess[small].sum() < least_share * excess[around].sum():
             return False
         return self._add(window, range_m, self._flicker)
 
     def _cancel_whirring(self, range_m: float) -> bool:
         signal = self._point_signal(range_m)
-        if signal is None or not whirs(signal, self._axes.sample_rate_hz, self._noise_power):
+        clutter = self._window(1)[:, self._axes.bins_near(range_m, 2 * CORE_REACH_M)].mean(axis=0)
+        noise_power = self._noise_power + _JITTER_SHARE * float(power(clutter).max())
+        if signal is None or not whirs(signal, self._axes.sample_rate_hz, noise_power):
             return False
-        return self._add(self._window(_POINT_EVIDENCE_S), range_m, self._swing)
+        return self._add(self._window(_POINT_EVIDENCE_S), range_m, self._whir)
 
     def _point_signal(self, range_m: float) -> NDArray[Any] | None:
         """The movement at a range, if it is all one point's and has gone on throughout."""
@@ -172,11 +196,7 @@ class Interference:
         if len(self._interferers) == _MAX_INTERFERERS:
             return False
         found = Interferer(self._axes, window, range_m, telltale, self._noise_power)
-        past = self._history.last(len(self._history))
-        # Keeping its oldest echo leaves the static room as it was before the machine began.
-        oldest = found.echo_in(past[:1])[0]
-        past -= found.echo_in(past) - oldest
-        self._offset = self._offset - oldest
+        found.cancel_past(self._history.last(len(self._history)))
         self._interferers.append(found)
         self.found_count += 1
         self.trace_power = np.maximum(self.trace_power, found.trace_power)

@@ -14,8 +14,8 @@ from edge_node.room.history import History
 
 CORE_REACH_M = 0.1
 _OWN_REACH_M, _GHOST_REACH_M = 0.3, 1.5
-_MAX_GHOST = 0.5  # in amplitude
-_QUIET_SHARE = 0.15
+_MAX_OWN, _MAX_GHOST = 1.5, 0.5  # in amplitude
+_QUIET_SHARE = 0.2
 _SHAPE_MEMORY = 0.98  # a second
 # The share of its power that cancelling may leave, as the search for life sees it.
 _OWN_TRACE, _GHOST_TRACE = 0.3, 0.5
@@ -23,10 +23,12 @@ _OWN_TRACE, _GHOST_TRACE = 0.3, 0.5
 
 @dataclass(frozen=True)
 class Telltale:
-    """The band in which an interferer stands out, and how long to listen for it."""
+    """How an interferer gave itself away. It is forgotten when that no longer holds."""
 
-    kernel: NDArray[np.float64]
+    shape_kernel: NDArray[np.float64]  # the band in which it is strongest against all else
+    kernel: NDArray[np.float64]  # the band in which it keeps its level
     span_s: float
+    most: float  # times that level; more than this is not its doing
 
 
 class Interferer:
@@ -38,8 +40,8 @@ class Interferer:
         telltale: Telltale,
         noise_power: float,
     ) -> None:
-        self._kernel = telltale.kernel
-        self._span = axes.samples_in(telltale.span_s) + len(self._kernel)
+        self._telltale, self._kernel = telltale, telltale.shape_kernel
+        self._span = axes.samples_in(telltale.span_s) + len(telltale.kernel)
         self._core = axes.bins_near(range_m, CORE_REACH_M)
         filtered = filter_rows(window, self._kernel)
         self._weights = combining_weights(filtered[:, self._core])
@@ -52,13 +54,14 @@ class Interferer:
         self._limit = np.where((behind_m > 0) & (behind_m < _GHOST_REACH_M), _MAX_GHOST, 0.0)
         self._limit *= np.abs(self._weights).max()
         self._own = axes.bins_near(range_m, _OWN_REACH_M)
-        self._limit[self._own] = np.inf
+        self._limit[self._own] = _MAX_OWN
         self._shape = np.zeros(len(behind_m), window.dtype)
         self._shape[self._core] = self._weights.conj()
         self._evidence = np.zeros(len(behind_m))
         for rows in np.array_split(filtered, round(len(window) / axes.sample_rate_hz)):
             self._refine_shape(rows, noise_power)
-        self.quiet_s = 0
+        self.offset: NDArray[Any] = np.zeros_like(self._shape)
+        self.absent_s = 0
 
     @property
     def trace_power(self) -> NDArray[np.float64]:
@@ -68,25 +71,31 @@ class Interferer:
         return trace
 
     @property
-    def latest_echo(self) -> NDArray[Any]:
-        echo: NDArray[Any] = self._signal.last(1)[0] * self._shape
-        return echo
+    def latest_change(self) -> NDArray[Any]:
+        """What cancelling added to the last frame."""
+        change: NDArray[Any] = self.offset - self._signal.last(1)[0] * self._shape
+        return change
 
-    def echo_in(self, samples: NDArray[Any]) -> NDArray[Any]:
-        echo: NDArray[Any] = (samples[:, self._core] @ self._weights)[:, None] * self._shape
-        return echo
+    def cancel_past(self, past: NDArray[Any]) -> None:
+        """In place. The oldest frame stays as it is, and with it the static room."""
+        echo = (past[:, self._core] @ self._weights)[:, None] * self._shape
+        self.offset = echo[0]
+        past -= echo - self.offset
 
-    def follow(self, second: NDArray[Any], noise_power: float) -> NDArray[Any]:
-        """Learn from a new second. Returns the step that this makes in what is left of it."""
+    def cancel(self, second: NDArray[Any], noise_power: float) -> NDArray[Any]:
+        """Learn from a new second, and return it without this interferer."""
         joined = np.vstack([self._tail, second])
         self._tail = joined[1 - len(self._kernel) :]
-        before = self.latest_echo
+        before = self.latest_change
         self._refine_shape(filter_rows(joined, self._kernel), noise_power)
-        step: NDArray[Any] = before - self.latest_echo
-        self._signal.append(second[:, self._core] @ self._weights)
-        is_quiet = self._telltale_power(self._span) < _QUIET_SHARE * self._level
-        self.quiet_s = self.quiet_s + 1 if is_quiet else 0
-        return step
+        # A new shape must not put a step in the stream, which would look like movement.
+        self.offset = self.offset + before - self.latest_change
+        signal = second[:, self._core] @ self._weights
+        self._signal.append(signal)
+        level = self._telltale_power(self._span) / self._level
+        self.absent_s = 0 if _QUIET_SHARE < level < self._telltale.most else self.absent_s + 1
+        cleaned: NDArray[Any] = second - signal[:, None] * self._shape + self.offset
+        return cleaned
 
     def _refine_shape(self, filtered: NDArray[Any], noise_power: float) -> None:
         """Recursive least squares, in which a bin counts most while nothing else moves in it."""
@@ -98,4 +107,5 @@ class Interferer:
         self._shape = shape * np.minimum(1, self._limit / (np.abs(shape) + 1e-12))
 
     def _telltale_power(self, count: int) -> float:
-        return float(power(np.convolve(self._signal.last(count), self._kernel, "valid")).mean())
+        filtered = np.convolve(self._signal.last(count), self._telltale.kernel, "valid")
+        return float(power(filtered).mean())

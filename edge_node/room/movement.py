@@ -6,7 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_node.dsp.bands import BLOCKS_PER_S, quantile
+from edge_node.dsp.clutter import power
 from edge_node.room.echoes import Echoes
+from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 
 _OVER_FLOOR = 8.0
@@ -16,18 +18,20 @@ _ROUGHNESS = 0.15
 # Where breathing itself is fast: movement is what never rests, or what comes in a burst.
 _UNRESTING_ROUGHNESS = 0.35
 _UNRESTING_S = 2
-_BURST = 15.0
+_BURST, _PASSING = 15.0, 3.5
 _TWITCH_SHARE = 0.01
 # A body's echo outlasts its movement, and a heartbeat must not look rough beside what is left.
 _REMEMBERED_SHARE = 0.2
 _SMOOTHING_M = 0.12
 _LATELY_S = 3
+_FRESHEST_S = 0.25
 
 
 @dataclass(frozen=True)
 class Movement:
     power: NDArray[np.float64]  # quarter seconds x bins; 0 where there is no gross movement
     trackable: NDArray[np.float64]  # the same, with the bins that showed it a moment ago
+    freshest: NDArray[np.float64]  # change over the very last frames, which no filter has delayed
     roughness: NDArray[np.float64]  # each bin's fast power against all its movement; noise is 1
 
 
@@ -51,8 +55,10 @@ class MovementDetector:
         """What moves in each bin, or moved there before the present pause began."""
         return self._body_power
 
-    def update(self, keep_memory: bool, knows_breath: bool) -> Movement:
-        """`keep_memory` is for an occupant who shows no breath now: their last ones set the scale."""
+    def update(self, resting: Occupant | None) -> Movement:
+        # While the occupant shows no breath, their last ones set the scale.
+        keep_memory = resting is not None and not resting.is_breathing
+        knows_breath = resting is not None and resting.timer.size.is_known
         echoes = self._echoes
         blocks = self._smooth(echoes.fast_blocks)
         variance, floor, beyond_reach = self._smooth(
@@ -67,7 +73,7 @@ class MovementDetector:
         latest = blocks[-BLOCKS_PER_S:]
         if self._breath_is_slow:
             gross = latest > _ROUGHNESS * body_power
-            if keep_memory:
+            if resting is not None and resting.is_pausing:
                 gross |= self._small_twitch(blocks, body_power)
         else:
             gross = self._unresting_or_burst(blocks, body_power, keep_memory)
@@ -81,6 +87,7 @@ class MovementDetector:
         return Movement(
             power=np.where(gross, latest, 0.0),
             trackable=np.where(lately & gross.any(axis=1)[:, None], latest, 0.0),
+            freshest=power(np.diff(echoes.window(_FRESHEST_S), axis=0)).sum(axis=0),
             roughness=latest.mean(axis=0) / (variance + floor),
         )
 
@@ -103,7 +110,9 @@ class MovementDetector:
         usual = blocks[:-span].max(axis=0)
         if keep_memory:
             usual = np.maximum(usual, self._breath_fast_power)
-        gross: NDArray[np.bool_] = unresting | (latest > _BURST * usual)
+        gross: NDArray[np.bool_] = unresting | (
+            latest > np.minimum(_BURST * usual, _PASSING * body_power)
+        )
         return gross
 
     def _smooth(self, rows: NDArray[np.float64]) -> NDArray[np.float64]:

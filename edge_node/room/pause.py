@@ -51,6 +51,7 @@ class PauseTimer:
         self._credit_s = 0.0
         self._now_s = self._scanned_s = self._alive_s = self._moved_s = self._stirred_s = now_s
         self._alive_before_s: deque[float] = deque(maxlen=_RESCAN_S)
+        self._doubts_past = False
         self._bout_s = 0.0  # of movement since the last rest
 
     @property
@@ -60,16 +61,15 @@ class PauseTimer:
     def note_life(self, at_s: float) -> None:
         self._alive_s = max(self._alive_s, at_s)
 
-    def rescan(self, span_s: float) -> None:
-        """A machine has been taken out of the signal, and its swings may have passed for breaths."""
-        if (seconds := min(int(span_s), len(self._alive_before_s))) > 0:
-            self._alive_s = self._alive_before_s[-seconds]
-            self._scanned_s, self._moved_s, self._bout_s = self._now_s - seconds, -np.inf, 0.0
+    def doubt_the_past(self) -> None:
+        """A machine has been cancelled, and its swings may have passed for breaths."""
+        self._doubts_past = True
 
     def update(self, chest: Chest, now_s: float) -> None:
         earlier_pause_s, self._now_s = self.pause_s, now_s
-        self._alive_before_s.append(self._alive_s)
         if motion := self._motion(chest):
+            if self._doubts_past and self.size.usual:
+                self._rewind(int(len(motion.strokes) * self._step_s))
             if rescan_s := self.size.reconsider(motion, earlier_pause_s):
                 self._scanned_s, self._credit_s = now_s - rescan_s, 0.0
             if least_stroke := self.size.least_stroke:
@@ -81,6 +81,15 @@ class PauseTimer:
             self.size.relative = None
         if now_s - self._moved_s > _REST_S * self._scale:
             self._moved_s = -np.inf
+        self._alive_before_s.append(self._alive_s)
+        self._doubts_past = False
+
+    def _rewind(self, known_s: int) -> None:
+        """Go back no further than the signal that can now be judged afresh."""
+        if (seconds := min(known_s, len(self._alive_before_s))) > 0:
+            self._alive_s = self._alive_before_s[-seconds]
+            self._scanned_s, self._moved_s = self._now_s - seconds, -np.inf
+            self._bout_s, self._credit_s = _LEAST_BREATH_S, 0.0
 
     def _motion(self, chest: Chest) -> Motion | None:
         path = chest.path
@@ -104,7 +113,7 @@ class PauseTimer:
         )
 
     def _is_fading(self, motion: Motion) -> bool:
-        """Slow movement goes on all the time, though faintly: the echo has faded, not the breath."""
+        """Slow movement goes on, though faintly: the echo has faded, not the breath."""
         count = round(_FADE_S * self._scale / self._step_s)
         if self._has_many_bins or not self.size.usual or len(motion.points) < count:
             return False

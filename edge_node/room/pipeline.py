@@ -85,7 +85,7 @@ class Pipeline:
     def _sound_signal(self, raw: RawSecond, reading: reading_pb2.Reading) -> WorkingSecond | None:
         """Set the sensor's state, and return the signal unless that is a fault."""
         usable = usable_values(raw.samples)
-        reading.lost_frames = np.count_nonzero(~usable.any(axis=1))
+        reading.lost_frames = int(np.count_nonzero(~usable.any(axis=1)))
         reading.sensor_state = self._frame_check.state(raw.samples, usable)
         if reading.sensor_state != reading_pb2.SENSOR_STATE_OK:
             return None
@@ -102,11 +102,7 @@ class Pipeline:
     ) -> node_pb2.Waveform | None:
         presence = self._presence
         self._echoes.update(working, presence.people_m, self._movement.remembered_power)
-        resting = presence.occupant
-        movement = self._movement.update(
-            keep_memory=resting is not None and not resting.is_breathing,
-            knows_breath=resting is not None and resting.timer.size.is_known,
-        )
+        movement = self._movement.update(presence.occupant)
         presence.update(movement)
         occupant = presence.occupant if self._axes.is_radar else presence.assume_occupant()
         vitals = self._vitals.measure(occupant, int(reading.elapsed_s)) if occupant else Vitals()
@@ -150,7 +146,7 @@ class Pipeline:
     def _report_breathing(self, reading: reading_pb2.Reading, occupant: Occupant) -> None:
         reading.pause_s = round(occupant.timer.pause_s, 1)
         walks = self._presence.walker is not None
-        reading.signs_of_life = occupant.is_breathing or occupant.has_turned or walks
+        reading.signs_of_life = occupant.shows_life or walks
         if occupant.timer.size.relative is not None:
             reading.relative_breath_size = round(occupant.timer.size.relative, 2)
         over_noise = self._echoes.variance[occupant.chest.bins].max() / self._echoes.noise_power

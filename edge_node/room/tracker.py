@@ -12,6 +12,7 @@ from breathwatch.errors import BreathwatchError
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.dsp.ranging import nearest_body_m, strongest_zone_m
 from edge_node.room.front_end import Axes
+from edge_node.room.movement import Movement
 from edge_node.room.setup import ZONE_M
 
 TRACKERS = {
@@ -26,8 +27,7 @@ _MAX_STEP_M = 0.8  # in a quarter second; a longer one is a jump to something el
 # Nothing but a person travels this far through a room.
 _HUMAN_TRAVEL_M = 0.7
 _MIN_HUMAN_S = 1.5
-# The filters see a walker 0.4 s late. Making up for all of that overshoots each turn.
-_LEAD_S = 0.2
+_LEAD_SHARE = 0.25  # of the way covered in the last half second
 
 
 @dataclass
@@ -75,17 +75,19 @@ class Tracker:
         self._is_continuous = name == "continuous" and axes.step_m < ZONE_M / 2
         self.track: Track | None = None
 
-    def update(self, moving_power: NDArray[np.float64]) -> Track | None:
+    def update(self, movement: Movement) -> Track | None:
         """Follow one more second. Returns the track that has just ended, if one has."""
         if not self._axes.has_range:
             return None
-        track, ended = self.track, None
+        track, ended, moving_power = self.track, None, movement.trackable
         places = self._places(moving_power, track)
         if not places and track is not None and not track.is_human and moving_power.any():
             track, ended = None, track
             places = self._places(moving_power, None)
         if places:
             track = self._extend(track, places)
+            if self._is_continuous and len(places) == BLOCKS_PER_S and track.travel_m(2) > 0.3:
+                self._catch_up(track, movement.freshest)
         elif track is not None:
             track.idle_s += 1
             if track.idle_s >= _ENDS_AFTER_S:
@@ -108,6 +110,15 @@ class Tracker:
                 places.append((last_m, float(gated.max())))
         return places
 
+    def _catch_up(self, track: Track, freshest: NDArray[np.float64]) -> None:
+        """The filters see a walker 0.4 s late, and extrapolating that far overshoots each turn."""
+        ranges_m = self._axes.ranges_m
+        near = freshest * (np.abs(ranges_m - track.trail_m[-1]) <= _GATE_M)
+        if near.any():
+            latest_m = float(self._locate(near[None], ranges_m)[0])
+            ahead_m = latest_m + (latest_m - track.trail_m[-2]) * _LEAD_SHARE
+            track.range_m = min(ahead_m, float(ranges_m[-1]))
+
     def _extend(self, track: Track | None, places: list[tuple[float, float]]) -> Track:
         ranges_m = [range_m for range_m, _ in places]
         track = track or Track(ranges_m[0], ranges_m[0])
@@ -115,10 +126,6 @@ class Tracker:
         track.powers.extend(peak_power for _, peak_power in places)
         latest = sorted(list(track.trail_m)[-3:])
         track.range_m, track.idle_s = latest[len(latest) // 2], 0
-        if self._is_continuous and len(places) == BLOCKS_PER_S and track.travel_m(1) > 0.15:
-            ahead_m = ranges_m[-1] + (ranges_m[-1] - ranges_m[-3]) * BLOCKS_PER_S / 2 * _LEAD_S
-            if abs(ahead_m - track.range_m) < _MAX_STEP_M:
-                track.range_m = min(ahead_m, float(self._axes.ranges_m[-1]))
         if not track.is_human and track.moving_s >= _MIN_HUMAN_S:
             track.is_human = track.travel_m(TRAIL_S) >= _HUMAN_TRAVEL_M
         return track
