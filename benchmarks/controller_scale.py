@@ -22,7 +22,7 @@ import click
 import grpc
 import numpy as np
 
-from benchmarks.ports import free_ports
+from benchmarks.loopback import free_ports, until_terminated
 from benchmarks.scale_nodes import Node, keep_publishing
 from breathwatch._credentials import load_credentials
 from breathwatch._identity import Identity, Role
@@ -243,7 +243,10 @@ def main(rooms: int, tls: bool, outage: int) -> None:
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
     print(f"{rooms} nodes at a reading a second, {'mutual' if tls else 'no'} TLS", flush=True)
-    asyncio.run(run(rooms, outage, tls=tls))
+    try:
+        asyncio.run(until_terminated(run(rooms, outage, tls=tls)))
+    except asyncio.CancelledError:
+        raise click.Abort from None
 
 
 if __name__ == "__main__":

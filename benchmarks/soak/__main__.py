@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from benchmarks.loopback import until_terminated
 from benchmarks.soak.checks import Findings, judge
 from benchmarks.soak.journal import Journal
 from benchmarks.soak.processes import FAKETIME
@@ -52,7 +53,10 @@ def main(**flags: Any) -> None:
         raise click.UsageError("at most one fault a second fits: raise --seconds")
     folder = Path(tempfile.mkdtemp(prefix="breathwatch-soak-"))
     print(f"logs, kept if it fails: {folder}", flush=True)
-    journal = asyncio.run(soak(options, folder))
+    try:
+        journal = asyncio.run(until_terminated(soak(options, folder)))
+    except asyncio.CancelledError:
+        raise click.Abort from None
     (folder / "journal.pickle").write_bytes(pickle.dumps(journal))
     findings = judge(journal)
     report(journal, findings)

@@ -125,6 +125,16 @@ async def _damage(wing: Wing, target: str, chance: random.Random) -> AsyncIterat
     yield
 
 
+@asynccontextmanager
+async def _damage_log(wing: Wing, target: str, chance: random.Random) -> AsyncIterator[None]:
+    """SQLite passes over a log like this, so the checks of the actions show what it costs."""
+    async with wing.services[target].killed():
+        path = wing.data(target) / "alarms.sqlite3-wal"
+        with contextlib.suppress(FileNotFoundError), path.open("r+b") as log:
+            log.write(chance.randbytes(32))
+    yield
+
+
 class Kind(NamedTuple):
     weight: int
     targets: Callable[[Wing], Sequence[str]]
@@ -142,12 +152,13 @@ KINDS = {
     "unplug sensor": Kind(11, lambda wing: wing.rooms, _unplug),
     "cut link": Kind(13, lambda wing: list(wing.links), _cut),
     "slow link": Kind(12, lambda wing: list(wing.links), _slow),
-    "kill controller": Kind(5, lambda wing: wing.controllers, _kill),
+    "kill controller": Kind(4, lambda wing: wing.controllers, _kill),
     "suspend controller": Kind(4, lambda wing: wing.controllers, _suspend),
     "kill Alertmanager": Kind(4, lambda _: [ALERTMANAGER], _kill),
     "never read": Kind(7, _any_process, _never_read),
     "fill disk": Kind(8, _any_process, _fill_disk),
     "damage database": Kind(3, lambda wing: wing.controllers, _damage),
+    "damage log": Kind(1, lambda wing: wing.controllers, _damage_log),
     "jump clock": Kind(9, _any_process, _jump_clock),
 }
 

@@ -6,7 +6,7 @@ import shutil
 import sys
 from pathlib import Path
 
-from benchmarks.ports import free_ports
+from benchmarks.loopback import free_ports
 from benchmarks.soak.journal import Journal
 from benchmarks.soak.link import Link
 from benchmarks.soak.occupant import Occupant

@@ -66,6 +66,7 @@ class Database:
         self._writer = ThreadPoolExecutor(1, thread_name_prefix=f"write-{path.stem}")
         self._reader = ThreadPoolExecutor(1, thread_name_prefix=f"read-{path.stem}")
         self._generation = 0
+        self._was_opened = False
 
     async def transact(self, work: Callable[[sqlite3.Connection], _Result]) -> _Result:
         """Do the work as one transaction on the writer's thread, or raise StorageError."""
@@ -120,6 +121,21 @@ class Database:
         except (sqlite3.Error, DamageError) as error:
             raise StorageError(f"cannot read {self.path.name}: {error}") from None
 
+    async def settle(self) -> None:
+        """Move the log into the file. SQLite drops a damaged log without a word."""
+
+        def checkpoint() -> None:
+            if connection := self._connection:
+                # It does not wait for a reader: the next write tries again.
+                connection.execute("PRAGMA busy_timeout = 0")
+                try:
+                    connection.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+                finally:
+                    connection.execute(f"PRAGMA busy_timeout = {_BUSY_TIMEOUT_S * 1000:.0f}")
+
+        with contextlib.suppress(sqlite3.Error):
+            await self._on_writer(checkpoint)
+
     async def keep_checking(self, query: str, judge: Callable[[list[Any]], object]) -> None:
         """The writer works from its cache, and would not notice damage until the next start."""
         while True:
@@ -141,6 +157,10 @@ class Database:
         return await asyncio.get_running_loop().run_in_executor(self._writer, job)
 
     def _transact(self, work: Callable[[sqlite3.Connection], _Result]) -> _Result:
+        is_first, self._was_opened = not self._was_opened, True
+        # SQLite would take it for a new one.
+        if is_first and self.path.exists() and not self.path.stat().st_size:
+            raise DamageError("the file is empty")
         if self._connection is None:
             self._connection = sqlite3.connect(self.path, timeout=_BUSY_TIMEOUT_S)
             try:

@@ -159,6 +159,8 @@ class StateStore:
             for waiter in waiters:
                 if not waiter.done():
                     waiter.set_result(stored)
+        if stored:
+            await self.database.settle()
 
     async def audit(self, span: Span) -> AsyncIterator[list[AlarmEvent]]:
         """Pages of the audit trail, in the order in which things happened."""

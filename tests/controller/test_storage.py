@@ -1,4 +1,5 @@
 import contextlib
+import shutil
 import sqlite3
 import sys
 
@@ -76,6 +77,7 @@ async def test_a_newer_schema_is_refused_and_left_alone(tmp_path):
     [
         lambda data: b"not a database" * 100,
         lambda data: data[: len(data) // 2],
+        lambda data: b"",
         lambda data: data[:4096] + b"\xff" * 8192 + data[12288:],
         lambda data: data.replace(b'"presence"', b'"pre\xffence"'),
     ],
@@ -88,6 +90,17 @@ async def test_a_damaged_database_is_set_aside_and_reported(tmp_path, spoil):
     [kept] = tmp_path.glob("*.damaged-*-1")
     assert (saved.alarms, kept.read_bytes()) == ([], spoilt)
     assert kept.name in report
+
+
+async def test_nothing_stays_in_the_log_alone(tmp_path):
+    store, bench = StateStore(tmp_path), Bench()
+    bench.ward.on_event.append(store.record)
+    bench.hold_breath(20)
+    await store.flush()
+    (copy := tmp_path / "after a kill, with the log lost").mkdir()
+    shutil.copy(tmp_path / "alarms.sqlite3", copy)
+    await store.database.close()
+    assert (await load(copy))[0].alarms == [bench.events[0].alarm]
 
 
 def test_two_controllers_cannot_share_a_folder(tmp_path):

@@ -113,3 +113,13 @@ async def test_an_old_waveform_is_never_sent(rig):
     rig.publish(1, age_s=60)
     rig.publish(1, age_s=-60)
     assert (await stream.read()).waveform.elapsed_s == 3
+
+
+@pytest.mark.parametrize(("max_age_s", "first"), [(1000, 1), (50, 11), (0, 15)])
+async def test_a_client_can_leave_out_the_oldest_of_a_gap(rig, max_age_s, first):
+    rig.publish(10, age_s=100)
+    rig.publish(5, age_s=1)
+    called_s = time.monotonic()
+    response = await rig.watch(boot_id="earlier", max_age_s=max_age_s).read()
+    assert response.reading.sequence == first
+    assert 0 < response.stream_age_s < time.monotonic() - called_s
