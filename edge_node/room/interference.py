@@ -29,7 +29,7 @@ _ROUGH_OVER_NOISE, _WHIR_OVER_NOISE = 4.0, 0.9
 _STRONG = 8.0
 _HEART_ROUGHNESS, _PERSONAL_ROUGHNESS = 0.03, 0.15
 # Of the fast power, the strongest second against the weakest.
-_EVEN, _FAIRLY_EVEN = 2.5, 5.0
+_EVEN, _FAIRLY_EVEN = 2.5, 8.0
 _SMALL_REACH_M, _AROUND_REACH_M = 0.18, 0.35
 _SMALL, _SMALLER = 0.85, 0.96  # the share of the power around it that lies in a small reach
 _MIN_POINT_SHARE = 0.93

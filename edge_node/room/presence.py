@@ -18,9 +18,9 @@ from edge_node.room.tracker import Track, Tracker
 
 _ELSEWHERE_M = 0.8
 _SHIFT_S = 1.25
-_START_UP_S, _LONGER_THAN_A_SLAM_S = 30, 3.0
+_START_UP_S, _LONGER_THAN_A_SLAM_S = 10, 3.0
 _CLEAR_AFTER_S = WINDOW_S + 2
-_VISITOR_GONE_AFTER_S = 60
+_VISITOR_GONE_AFTER_S = 30
 _GHOST_SHARE = 0.2
 
 
@@ -156,7 +156,7 @@ class Presence:
         """Whoever was there from the start did not walk in, and may not keep still for a while."""
         if (
             self.state is State.UNKNOWN
-            and self._echoes.seconds <= _START_UP_S
+            and self._echoes.seconds - track.moving_s <= _START_UP_S
             and track.moving_s >= _LONGER_THAN_A_SLAM_S
             and not self._echoes.interference.is_near(track.range_m)
         ):
