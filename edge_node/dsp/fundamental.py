@@ -32,7 +32,8 @@ def power_spectra(views: NDArray[np.float64]) -> NDArray[np.float64]:
 class Comb:
     """Scores the candidate rates of one band."""
 
-    def __init__(self, band_bpm: tuple[float, float]) -> None:
+    def __init__(self, band_bpm: tuple[float, float], may_fold: bool) -> None:
+        self.slowest_bpm = band_bpm[0]
         # Reaching past the band lets a rate at its edge be a peak.
         low, high = np.log(band_bpm)
         self.rates_bpm = np.exp(np.arange(low - 0.1, high + 0.2, _CANDIDATE_STEP))
@@ -40,7 +41,7 @@ class Comb:
         wave = np.where(multiples > 0.25, np.cos(2 * np.pi * multiples), 0)
         self._chest, self._track = (
             (wave * np.interp(multiples, range(len(teeth)), teeth)).astype(np.float32)
-            for teeth in (_CHEST_TEETH, _TRACK_TEETH)
+            for teeth in (_TRACK_TEETH if may_fold else _CHEST_TEETH, _TRACK_TEETH)
         )
 
     def index_of(self, rate_bpm: float) -> int:

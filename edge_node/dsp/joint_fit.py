@@ -11,7 +11,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.breath_views import DRIFT_SIGMA_S, IN_PHASE, QUADRATURE, SPEED
+from edge_node.dsp.breath_views import DRIFT_SIGMA, IN_PHASE, QUADRATURE, SPEED
 from edge_node.dsp.fundamental import BIN_BPM
 from edge_node.dsp.resample import GRID_RATE_HZ
 
@@ -34,7 +34,7 @@ class JointFit:
 
 
 def fit_views(
-    views: NDArray[np.float64], spectra: NDArray[np.float64], near_bpm: float
+    views: NDArray[np.float64], spectra: NDArray[np.float64], near_bpm: float, slowest_bpm: float
 ) -> JointFit:
     """Fit views x time on the grid, given their power spectra and the rate within about a tenth."""
     count = views.shape[1]
@@ -44,7 +44,8 @@ def fit_views(
     rate_bpm = _highest_peak(spectra, near_bpm, orders, cell_bpm)
 
     phasors, amplitudes, residual = _fit_series(views, minutes, rate_bpm, len(orders))
-    noise, drifting_noise = _noise_beside(residual, rate_bpm * orders.astype(np.float64))
+    lines_bpm = rate_bpm * orders.astype(np.float64)
+    noise, drifting_noise = _noise_beside(residual, lines_bpm, slowest_bpm)
     power = _pool(np.abs(amplitudes) ** 2) * (count / 4)
     # A harmonic that hardly stands above its noise would add more jitter than information.
     weights = power / (power + 2 * noise) / noise
@@ -111,11 +112,11 @@ def _fit_series(
 
 
 def _noise_beside(
-    residual: NDArray[np.float64], lines_bpm: NDArray[np.float64]
+    residual: NDArray[np.float64], lines_bpm: NDArray[np.float64], slowest_bpm: float
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The residual's power at each line, if it is level nearby and if it is white plus drift."""
     count = residual.shape[1]
-    cells_bpm, passed = _cells(count)
+    cells_bpm, passed = _cells(count, slowest_bpm)
     power = _pool(np.abs(np.fft.rfft(residual)[:, 1:]) ** 2) / count + 1e-4
     distance = np.abs(cells_bpm[:, None] - lines_bpm) / cells_bpm[0]
     near = np.maximum(1 - distance / _NOISE_CELLS, 0)
@@ -128,7 +129,7 @@ def _noise_beside(
 
 
 @lru_cache(maxsize=64)
-def _cells(count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def _cells(count: int, slowest_bpm: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The centre of each resolution cell, and the share of its power that the views keep."""
     cells_bpm = np.arange(1, count // 2 + 1, dtype=np.float64) * (_GRID_RATE_PER_MIN / count)
-    return cells_bpm, np.expm1(-0.5 * (2 * np.pi * DRIFT_SIGMA_S * cells_bpm / 60) ** 2) ** 2
+    return cells_bpm, np.expm1(-0.5 * (2 * np.pi * DRIFT_SIGMA * cells_bpm / slowest_bpm) ** 2) ** 2

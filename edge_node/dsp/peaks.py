@@ -35,25 +35,31 @@ def _gaussian(count: int, sigma_samples: float) -> tuple[NDArray[np.float64], ND
 def count_breaths(
     wave: NDArray[np.float64], sample_rate_hz: float, span_s: float
 ) -> BreathCount | None:
-    """The rate over the last `span_s` of a smooth wave about zero, or None under two breaths.
+    """The rate over the last `span_s` of a smooth wave about zero, or None under two breaths."""
+    times_s, now_s = flank_times_s(wave, sample_rate_hz), len(wave) / sample_rate_hz
+    recent = int(np.count_nonzero(times_s >= now_s - span_s))
+    return count_flanks(times_s[-max(recent, 5) :], now_s)
 
-    Each flank is timed where it passes zero, which is sharper than a rounded peak. Using both
-    flanks makes the result the same for either sign of the wave.
+
+def flank_times_s(wave: NDArray[np.float64], sample_rate_hz: float) -> NDArray[np.float64]:
+    """When each flank passes zero, which is sharper than a rounded peak.
+
+    Using both flanks makes a count the same for either sign of the wave.
     """
     decided = np.flatnonzero(np.abs(wave) > _HYSTERESIS * math.sqrt(wave @ wave / len(wave)))
     high = wave[decided] > 0
     flanks = np.flatnonzero(high[1:] != high[:-1])
     before, after = decided[flanks], decided[flanks + 1]
-    times_s = (
-        before + (after - before) * wave[before] / (wave[before] - wave[after])
-    ) / sample_rate_hz
-    recent = int(np.count_nonzero(times_s >= len(wave) / sample_rate_hz - span_s))
-    times_s = times_s[-max(recent, 5) :]
+    passes = before + (after - before) * wave[before] / (wave[before] - wave[after])
+    return np.asarray(passes / sample_rate_hz)
+
+
+def count_flanks(times_s: NDArray[np.float64], now_s: float) -> BreathCount | None:
     if len(times_s) < 4:
         return None
     lengths_s = times_s[2:] - times_s[:-2]
     mean_s = float(lengths_s.sum()) / len(lengths_s)
-    if len(wave) / sample_rate_hz - times_s[-1] > _OVERDUE_BREATHS * mean_s:
+    if now_s - times_s[-1] > _OVERDUE_BREATHS * mean_s:
         return None
     excess = lengths_s / mean_s - 1
     irregularity = math.sqrt(excess @ excess / (len(excess) - 1))

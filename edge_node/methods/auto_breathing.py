@@ -1,125 +1,125 @@
 """The breathing rate of `auto`.
 
-Each second: shorten the window if the newest breaths tell another story, choose the fundamental
-with the help of earlier seconds, fit the rate, and report it only if the fit convinces. Clean but
-irregular breathing has no one rate to fit, so there the breaths are counted.
+Each second: shorten the window if it holds a jolt or the newest breaths tell another story, choose
+the fundamental with the help of earlier seconds, fit the rate, and report it only if the fit
+convinces. Clean but irregular breathing has no one rate to fit, so there the breaths are counted.
 """
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.breath_views import DISPLACEMENT, breath_views
-from edge_node.dsp.fundamental import Comb, evidence, half_rate_lines, power_spectra
-from edge_node.dsp.joint_fit import JointFit, fit_views
-from edge_node.dsp.peaks import BreathCount, count_breaths, smooth
-from edge_node.dsp.resample import GRID_RATE_HZ
+from edge_node.dsp.breath_views import DISPLACEMENT, breath_views, follows_track, principal_signal
+from edge_node.dsp.counting import SLOW_BPM, count_near, count_slow
+from edge_node.dsp.fundamental import Comb, evidence, half_rate_lines
+from edge_node.dsp.joint_fit import JointFit
+from edge_node.dsp.jolts import jolted_seconds
+from edge_node.dsp.peaks import BreathCount
+from edge_node.methods.auto_change import ChangeDetector
+from edge_node.methods.auto_stretch import (
+    FAR_RATE,
+    FEWEST_BREATHS,
+    PERIODICITY_TO_START,
+    RATIO_TO_START,
+    SMALLEST_CHANGE_BPM,
+    Rate,
+    Stretch,
+)
 from edge_node.methods.base import HISTORY_S, ChestWindow
 from edge_node.methods.common import whole_seconds
 
+__all__ = ["BreathingTracker", "Rate"]
+
 _SHORTEST_S = 10
 _RECENT_S = 12
-_COUNTED_S = 20
+_SHORTEST_COUNT_S, _LONGEST_COUNT_S = 15, 20
 _LONGEST_S = 30
-_FEWEST_BREATHS = 1.9
+_BREATHS_OF_A_RHYTHM = 4  # fewer may be a few sighs
+_FEWEST_COUNTED = 3
+_BREATHS_BETWEEN = 1.5  # times a rate, that a finer count must find to disprove it
+_HEART_FROM = 0.85  # of the fastest breathing, where the slowest hearts begin
 _BAND_MARGIN = 0.08  # so that a rate at the band's edge is not lost every other second
 
 _MEMORY = 0.85  # the share of old evidence that is kept each second
 _SAME_RATE = 0.12  # relative
-_FAR_RATE = 0.3  # relative
-_SMALLEST_CHANGE_BPM = 1.0
-_SWINGS = 3.0  # times its usual swing that irregular breathing must move to have changed
-_SWING_GAIN = 0.04
 _FORGET_AFTER_S = 10
 
-# Log-likelihood ratios. White noise reaches 8 about once an hour.
+# Log-likelihood ratios.
 _RATIO_OF_REGULAR_BREATHS = 22.0
 _RATIO_TO_LEAP = 20.0
-_RATIO_TO_START = 9.0
 _RATIO_TO_GO_ON = 3.0
-# Periodicities. Drifting noise reaches 0.4 as rarely.
-_PERIODICITY_TO_START = 0.55
-_PERIODICITY_TO_MISS = 0.4
-_PERIODICITY_OF_A_CHANGE = 0.3
+
+_PERIODICITY_OF_FEW_BREATHS = 0.35
 _PERIODICITY_TO_COUNT = 0.25
-_PERIODICITY_TO_SECOND = 0.2
+_PERIODICITY_OF_A_HEART = 0.1
+_PERIODICITY_LEEWAY = 0.1
 # Summed log power ratios of the lines at half the rate.
 _PERHAPS_FOLDED = 1.6
 _FOLDED = 2.2
+_FOLD_SHARE = 0.15  # of a line's power, at the odd halves of its rate, that puts it in doubt
+_FRINGES = 1.6  # times the last rate
 
-_PERIODICITY_LEEWAY = 0.1
-_RATIO_LEEWAY = 5.0
-_IRREGULAR = 0.08  # the spread of breath lengths, over their mean, from which counting is better
-# The most power that a wave may lose to smoothing, against the power of its breaths.
-_ROUGHNESS_TO_COUNT = 0.06
-_ROUGHNESS_TO_OVERRULE_A_FIT = 0.035
-
-# The bound takes the views as independent and the rate as constant, and neither is quite so.
-_SD_INFLATION = 2.5
-_WANDER_BREATHS = 0.06  # how far regular breathing strays from a steady beat over a window
-
-
-class Rate(NamedTuple):
-    bpm: float
-    sd_bpm: float
-
-
-@dataclass(frozen=True)
-class _Stretch:
-    """The last seconds of the views, with their spectra and each candidate's periodicity."""
-
-    views: NDArray[np.float64]
-    spectra: NDArray[np.float64]
-    periodicity: NDArray[np.float64]
-
-    @property
-    def seconds(self) -> float:
-        return float(self.views.shape[1] / GRID_RATE_HZ)
-
-    def fit(self, near_bpm: float) -> JointFit:
-        return fit_views(self.views, self.spectra, near_bpm)
-
-    def rate_of(self, fit: JointFit) -> Rate:
-        wander_bpm = _WANDER_BREATHS * 60 / self.seconds
-        return Rate(fit.rate_bpm, math.hypot(_SD_INFLATION * fit.sd_bpm, wander_bpm))
+# The spread of breath lengths over their mean.
+_IRREGULAR = 0.05  # from here on, counting is better than a fit
+_TOO_IRREGULAR = 0.35
+_MISCOUNTED = 3.0  # that spread times the fit's ratio: uneven breaths cannot keep a steady beat
+_DISAGREEMENT = 0.15  # between fit and count, relative
+_LEAST_COUNTED_SD_BPM = 0.35
+_SPREAD_SHARE = 0.7
 
 
 class BreathingTracker:
-    def __init__(self, band_bpm: tuple[float, float]) -> None:
+    def __init__(self, band_bpm: tuple[float, float], may_fold: bool = False) -> None:
+        """`may_fold` says that the signal is one real radar channel, where a breath has fringes."""
         self._band_bpm = band_bpm
-        self._comb = Comb(band_bpm)
+        self._comb = Comb(band_bpm, may_fold)
+        self._change = ChangeDetector(self._comb)
         self._evidence = np.zeros(len(self._comb.rates_bpm))
         self._half_rate_lines = np.ones((2, 3))
         self._now_s = 0
-        self._steady_since_s = self._doubted_s = self._tracked_s = -HISTORY_S
+        self._steady_since_s = self._doubted_s = self._tracked_s = self._jolted_s = -HISTORY_S
         self._tracked_bpm = math.nan
         self._tracked_periodicity = 0.0
-        self._usual_swing_bpm = 0.0  # of the recent rate about the tracked one
+        self._settled: Rate | None = None
+        self._may_fold = may_fold
+
+    def calm_s(self, window: ChestWindow, most_s: int) -> int:
+        """How many of the last whole seconds are free of the jolts that `update` has seen."""
+        return whole_seconds(window, min(most_s, window.elapsed_s - self._jolted_s))
 
     def update(self, window: ChestWindow) -> Rate | None:
-        seconds = whole_seconds(window, _LONGEST_S)
+        seconds = self.calm_s(window, _LONGEST_S)
         if seconds < _SHORTEST_S:
             return None
-        kept = _MEMORY ** max(window.elapsed_s - self._now_s, 1)
-        self._now_s = window.elapsed_s
-        self._evidence *= kept
-        # The constant keeps lines that are next to nothing from counting.
-        self._half_rate_lines = kept**0.5 * self._half_rate_lines + 0.1
+        # A settled rate hardly moves in a second, so it is measured every other one.
+        if self._settled and window.elapsed_s == self._now_s + 1 and window.elapsed_s % 2:
+            return self._settled
+        track = _track_of(window, seconds)
+        jolted = jolted_seconds(track, window.sample_rate_hz, seconds)
+        if len(bouts := np.flatnonzero(jolted[1:] & jolted[:-1])):
+            # A movement trails off, so the second after it goes too.
+            self._jolted_s = window.elapsed_s - seconds + int(bouts[-1]) + 3
+            return self.update(window)
+        self._age_evidence(window.elapsed_s)
 
-        views = breath_views(window.displacement, window.body, window.sample_rate_hz, seconds)
-        # Looking every other second is soon enough, until there is a doubt.
-        is_due = self._now_s % 2 == 0 or self._now_s - self._doubted_s == 1
-        if is_due and self._is_tracking and min(seconds, self._steady_s) >= _RECENT_S + 3:
-            self._notice_change(self._stretch(views, _RECENT_S))
-        steady = self._stretch(views, max(self._steady_s, _SHORTEST_S))
-        rate = self._measure(views, steady) or self._faint_rate(window, steady)
+        views = self._views(window, track, seconds)
+        self._notice_change(views, seconds)
+        steady = Stretch.of(views, max(self._steady_s, _SHORTEST_S), self._comb)
+        chest, last_bpm = views[DISPLACEMENT], self._tracked_bpm
+        rate = (
+            self._measure(chest, steady)
+            or self._faint_rate(window, steady)
+            or self._slow_rate(views, steady)
+        )
         low_bpm, high_bpm = self._band_bpm
-        if rate and low_bpm * (1 - _BAND_MARGIN) <= rate.bpm <= high_bpm * (1 + _BAND_MARGIN):
-            return rate
-        return None
+        if rate and not low_bpm * (1 - _BAND_MARGIN) <= rate.bpm <= high_bpm * (1 + _BAND_MARGIN):
+            rate = None
+        is_full = steady.seconds >= _LONGEST_COUNT_S and self._doubted_s < self._now_s
+        is_settled = rate and is_full and abs(rate.bpm - last_bpm) < rate.sd_bpm
+        self._settled = rate if is_settled else None
+        return rate
 
     @property
     def _is_tracking(self) -> bool:
@@ -129,18 +129,43 @@ class BreathingTracker:
     def _steady_s(self) -> int:
         return self._now_s - self._steady_since_s
 
-    def _stretch(self, views: NDArray[np.float64], seconds: int) -> _Stretch:
-        views = views[:, -round(seconds * GRID_RATE_HZ) :]
-        spectra = power_spectra(views)
-        return _Stretch(views, spectra, self._comb.periodicity(spectra))
+    def _views(self, window: ChestWindow, track: NDArray[Any], seconds: int) -> NDArray[np.float64]:
+        return breath_views(
+            window.displacement, track, window.sample_rate_hz, seconds, self._band_bpm[0]
+        )
+
+    def _age_evidence(self, now_s: int) -> None:
+        kept = _MEMORY ** max(now_s - self._now_s, 1)
+        self._now_s = now_s
+        self._evidence *= kept
+        # The constant keeps lines that are next to nothing from counting.
+        self._half_rate_lines = kept**0.5 * self._half_rate_lines + 0.1
 
     def _track(self, rate_bpm: float, periodicity: float) -> None:
         self._tracked_bpm, self._tracked_periodicity = rate_bpm, periodicity
         self._tracked_s = self._now_s
 
-    def _measure(self, views: NDArray[np.float64], steady: _Stretch) -> Rate | None:
+    def _notice_change(self, views: NDArray[np.float64], seconds: int) -> None:
+        """Drop the older breaths once the recent ones have twice running shown another rate."""
+        # Looking every other second is soon enough, until there is a doubt.
+        in_doubt = self._now_s - self._doubted_s == 1
+        is_due = self._now_s % 2 == 0 or in_doubt
+        if not (is_due and self._is_tracking and min(seconds, self._steady_s) >= _RECENT_S + 3):
+            return
+        recent = Stretch.of(views, _RECENT_S, self._comb)
+        if not self._change.differs(recent, self._tracked_bpm, self._tracked_periodicity):
+            return
+        if in_doubt:
+            # A change shows once it fills half the recent window.
+            self._steady_since_s = self._now_s - _RECENT_S // 2
+            self._evidence[:] = 0
+            self._half_rate_lines[:] = 1
+        self._doubted_s = self._now_s
+
+    def _measure(self, chest: NDArray[np.float64], steady: Stretch) -> Rate | None:
         self._evidence += evidence(steady.periodicity)
-        best = int(self._evidence.argmax())
+        if (best := self._fundamental(chest, steady)) is None:
+            return None
         near_bpm = float(self._comb.rates_bpm[best])
         fit = steady.fit(near_bpm)
         if fit.is_halved:
@@ -150,135 +175,144 @@ class BreathingTracker:
             if steady.periodicity[:2, doubled].max() > steady.periodicity[:2, best].max():
                 best, near_bpm = doubled, 2 * near_bpm
                 fit = steady.fit(near_bpm)
+        if self._may_be_fringes(steady, near_bpm):
+            return None
         periodicity = float(steady.periodicity[:, best].max())
-        chest = views[DISPLACEMENT]
         # A slip in demodulation looks like an odd breath, but not in the other views.
-        countable = (
-            steady.periodicity[DISPLACEMENT, best] >= periodicity - _PERIODICITY_LEEWAY
-            and fit.view_ratios[DISPLACEMENT] >= fit.view_ratios.max() - _RATIO_LEEWAY
-        )
-        if not self._convinces(fit, periodicity, steady.seconds):
-            if not countable:
-                return None
-            count = _count(chest, near_bpm) if periodicity >= _PERIODICITY_TO_COUNT else None
-            if count is None and self._is_tracking:
-                count = _count(chest, self._tracked_bpm)
-            if count is None or count.breaths < 3:
-                return None
-            self._track(count.rate_bpm, 0.0)
-            return Rate(count.rate_bpm, max(count.sd_bpm, _WANDER_BREATHS * 60 / _SHORTEST_S))
+        is_as_clear = steady.periodicity[DISPLACEMENT, best] >= periodicity - _PERIODICITY_LEEWAY
+        countable = is_as_clear and follows_track(steady.views)
+        count = _count(chest, near_bpm, steady.seconds) if countable else None
+        if count:
+            self._change.note_count(count)
+        if self._convinces(fit, periodicity, steady):
+            self._track(fit.rate_bpm, periodicity)
+            return self._fit_or_count(steady, fit, count)
+        if count is None or periodicity < _PERIODICITY_TO_COUNT:
+            goes_on = countable and self._is_tracking and not self._may_fold
+            count = _count(chest, self._tracked_bpm, _LONGEST_COUNT_S) if goes_on else None
+        if count is None or count.breaths < _FEWEST_COUNTED:
+            return None
+        self._track(count.rate_bpm, 0.0)
+        return Rate(count.rate_bpm, max(count.sd_bpm, _LEAST_COUNTED_SD_BPM))
 
-        self._track(fit.rate_bpm, periodicity)
-        folding = self._folding(steady, fit.rate_bpm) if len(views) == 1 else 0.0
+    def _fundamental(self, chest: NDArray[np.float64], steady: Stretch) -> int | None:
+        """The likeliest candidate, unless it is a heart, or sighs with breaths between them."""
+        best = int(self._evidence.argmax())
+        may_be_heart = self._comb.rates_bpm > _HEART_FROM * self._band_bpm[1]
+        # Rotation favours what is fast, so there a slow heart can outweigh a slower breath.
+        if may_be_heart[best] and steady.periodicity[::2, best].max() < _PERIODICITY_OF_A_HEART:
+            self._evidence[may_be_heart] = 0
+            best = int(self._evidence.argmax())
+        near_bpm = float(self._comb.rates_bpm[best])
+        has_dropped = self._is_tracking and near_bpm < (1 - FAR_RATE) * self._tracked_bpm
+        is_rhythm = not has_dropped and steady.breaths_at(near_bpm) >= _BREATHS_OF_A_RHYTHM
+        if is_rhythm or self._may_fold or steady.periodicity[:, best].max() >= PERIODICITY_TO_START:
+            return best
+        faster_bpm = self._tracked_bpm if has_dropped else 2.5 * near_bpm
+        count = count_near(chest, faster_bpm, steady.seconds)
+        if count is None or count.rate_bpm < _BREATHS_BETWEEN * near_bpm:
+            return best
+        if len(steady.views) == 1 and not has_dropped:
+            return None  # with one view, they are as likely the folds of each breath
+        self._evidence[self._comb.rates_bpm < _BREATHS_BETWEEN * near_bpm] = 0
+        return int(self._evidence.argmax())
+
+    def _convinces(self, fit: JointFit, periodicity: float, steady: Stretch) -> bool:
+        breaths = steady.breaths_at(fit.rate_bpm)
+        if breaths < FEWEST_BREATHS:
+            return False
+        departure = abs(fit.rate_bpm / self._tracked_bpm - 1) if self._is_tracking else FAR_RATE
+        if departure < _SAME_RATE:
+            needed = _RATIO_TO_GO_ON
+        elif breaths < _BREATHS_OF_A_RHYTHM and periodicity < _PERIODICITY_OF_FEW_BREATHS:
+            return False  # two or three sighs fit well, but leave most of the signal unexplained
+        else:
+            needed = _RATIO_TO_LEAP if departure > FAR_RATE else RATIO_TO_START
+        return fit.ratio >= needed or periodicity >= PERIODICITY_TO_START
+
+    def _fit_or_count(
+        self, steady: Stretch, fit: JointFit, count: BreathCount | None
+    ) -> Rate | None:
+        folding = self._folding(steady, fit.rate_bpm) if len(steady.views) == 1 else 0.0
         if folding >= _PERHAPS_FOLDED:
             return steady.rate_of(steady.fit(fit.rate_bpm / 2)) if folding >= _FOLDED else None
-        rate = steady.rate_of(fit)
-        if not countable or fit.view_ratios.max() >= _RATIO_OF_REGULAR_BREATHS:
-            return rate
-        count = _count(chest, near_bpm, steady.seconds, _ROUGHNESS_TO_OVERRULE_A_FIT)
-        if count is None or count.irregularity < _IRREGULAR:
-            return rate
-        # Where the beat holds through the window, a count half a breath away has miscounted.
-        miscounted = abs(count.rate_bpm - rate.bpm) > 30 / _COUNTED_S
-        if miscounted and fit.view_ratios.max() >= _RATIO_TO_START:
-            return rate
-        return Rate(count.rate_bpm, max(count.sd_bpm, rate.sd_bpm))
+        rate, ratio = steady.rate_of(fit), fit.view_ratios.max()
+        uneven_bpm = (
+            _SPREAD_SHARE * self._change.usual_spread_bpm / steady.breaths_at(rate.bpm) ** 0.5
+        )
+        sd_bpm = max(rate.sd_bpm, uneven_bpm)
+        if count is None:
+            return Rate(rate.bpm, sd_bpm)
+        is_uneven = _IRREGULAR < count.irregularity <= _MISCOUNTED / max(ratio, 1)
+        if is_uneven and count.breaths >= _FEWEST_COUNTED and ratio < _RATIO_OF_REGULAR_BREATHS:
+            return Rate(count.rate_bpm, max(count.sd_bpm, sd_bpm))
+        apart_bpm = abs(rate.bpm - count.rate_bpm)
+        if apart_bpm > _DISAGREEMENT * rate.bpm:
+            return None
+        return Rate(rate.bpm, math.hypot(sd_bpm, apart_bpm / 2))
 
-    def _convinces(self, fit: JointFit, periodicity: float, seconds: float) -> bool:
-        if fit.rate_bpm * seconds / 60 < _FEWEST_BREATHS:
-            return False
-        needed = _RATIO_TO_START
-        if self._is_tracking:
-            departure = abs(fit.rate_bpm / self._tracked_bpm - 1)
-            if departure < _SAME_RATE:
-                needed = _RATIO_TO_GO_ON
-            elif departure > _FAR_RATE and self._steady_s > _LONGEST_S:
-                needed = _RATIO_TO_LEAP  # no change was seen, so this may be a pair of sighs
-        return fit.ratio >= needed or periodicity >= _PERIODICITY_TO_START
-
-    def _faint_rate(self, window: ChestWindow, steady: _Stretch) -> Rate | None:
+    def _faint_rate(self, window: ChestWindow, steady: Stretch) -> Rate | None:
         """A rate that stands out only in the whole history, measured anew in the steady part."""
-        seconds = whole_seconds(window, self._steady_s) // 5 * 5  # few lengths, few cached bases
+        seconds = self.calm_s(window, self._steady_s) // 5 * 5  # few lengths, few cached bases
         if seconds <= _LONGEST_S or self._tracked_s == self._now_s:
             return None
-        views = breath_views(window.displacement, window.body, window.sample_rate_hz, seconds)
-        history = self._stretch(views, seconds)
+        views = self._views(window, _track_of(window, seconds), seconds)
+        history = Stretch.of(views, seconds, self._comb)
         longer = history.fit(float(self._comb.rates_bpm[evidence(history.periodicity).argmax()]))
-        if longer.ratio < _RATIO_TO_START:
+        leaps = self._is_tracking and abs(longer.rate_bpm / self._tracked_bpm - 1) > FAR_RATE
+        is_rhythm = history.breaths_at(longer.rate_bpm) >= _BREATHS_OF_A_RHYTHM
+        if longer.ratio < (RATIO_TO_START if is_rhythm and not leaps else _RATIO_TO_LEAP):
+            return None
+        if self._may_be_fringes(history, longer.rate_bpm):
             return None
         fit = steady.fit(longer.rate_bpm)
-        agrees = abs(longer.rate_bpm - fit.rate_bpm) < _SMALLEST_CHANGE_BPM
+        agrees = abs(longer.rate_bpm - fit.rate_bpm) < SMALLEST_CHANGE_BPM
         if not agrees or fit.ratio < _RATIO_TO_GO_ON / 2:
             return None
         self._track(fit.rate_bpm, 0.0)
-        return steady.rate_of(fit)
+        return self._fit_or_count(steady, fit, None)
 
-    def _folding(self, steady: _Stretch, rate_bpm: float) -> float:
+    def _slow_rate(self, views: NDArray[np.float64], steady: Stretch) -> Rate | None:
+        """Slow, clean breaths can be timed half a breath before they can be fitted."""
+        if steady.seconds >= _LONGEST_S or self._may_fold or self._band_bpm[0] > SLOW_BPM:
+            return None
+        count = count_slow(views[DISPLACEMENT])
+        if count is None or not follows_track(steady.views):
+            return None
+        self._track(count.rate_bpm, 0.0)
+        return Rate(count.rate_bpm, max(count.sd_bpm, _LEAST_COUNTED_SD_BPM))
+
+    def _may_be_fringes(self, stretch: Stretch, rate_bpm: float) -> bool:
+        """Whether one real radar channel hints at half this rate, or has lately shown it."""
+        if not self._may_fold:
+            return False
+        is_recent = self._now_s - self._tracked_s <= HISTORY_S
+        if is_recent and rate_bpm > _FRINGES * self._tracked_bpm:
+            return True
+        spectrum = stretch.spectra[DISPLACEMENT]
+        at_rate = half_rate_lines(spectrum, 2 * rate_bpm)[0, 0]
+        return bool(half_rate_lines(spectrum, rate_bpm)[0, :2].sum() > _FOLD_SHARE * at_rate)
+
+    def _folding(self, steady: Stretch, rate_bpm: float) -> float:
         """How clearly the odd harmonics of half the rate have stood out of late.
 
         One real channel can fold each breath into two, and has no second view to say so.
         """
-        if rate_bpm / 2 < max(self._band_bpm[0], 4 * 60 / steady.seconds):
+        half_bpm = rate_bpm / 2
+        if half_bpm < self._band_bpm[0] or steady.breaths_at(half_bpm) < _BREATHS_OF_A_RHYTHM:
             return 0.0  # no possible rate, or too few breaths to resolve the lines
         self._half_rate_lines += half_rate_lines(steady.spectra[DISPLACEMENT], rate_bpm)
         on_lines, beside = self._half_rate_lines
         return float(np.log(on_lines / beside).sum())
 
-    def _notice_change(self, recent: _Stretch) -> None:
-        """Drop the older breaths once the recent ones have twice running shown another rate."""
-        if not self._differs(recent):
-            return
-        if self._now_s - self._doubted_s == 1:
-            # A change shows once it fills half the recent window.
-            self._steady_since_s = self._now_s - _RECENT_S // 2
-            self._evidence[:] = 0
-            self._half_rate_lines[:] = 1
-        self._doubted_s = self._now_s
 
-    def _differs(self, recent: _Stretch) -> bool:
-        scores = evidence(recent.periodicity)
-        best = int(scores.argmax())
-        near_bpm = float(self._comb.rates_bpm[best])
-        swing_bpm, far_bpm = abs(near_bpm - self._tracked_bpm), _FAR_RATE * self._tracked_bpm
-        least_bpm = max(_SMALLEST_CHANGE_BPM, min(_SWINGS * self._usual_swing_bpm, far_bpm))
-        self._usual_swing_bpm += _SWING_GAIN * (min(swing_bpm, far_bpm) - self._usual_swing_bpm)
-        if swing_bpm < least_bpm:
-            return False
-        tracked = self._comb.index_of(self._tracked_bpm)
-        old, new = recent.periodicity[:, tracked], recent.periodicity[:, best]
-        # One view alone may be showing a slip in demodulation.
-        if (
-            new.max() < _PERIODICITY_OF_A_CHANGE
-            or np.sort(new)[len(new) // 2] < _PERIODICITY_TO_SECOND
-        ):
-            # The new rate may be too slow to show yet, but a clear old one should still be there.
-            return bool(
-                self._tracked_periodicity > _PERIODICITY_TO_MISS
-                and self._tracked_bpm * _RECENT_S / 60 >= _FEWEST_BREATHS
-                and old.max() < 0.2 * self._tracked_periodicity
-            )
-        if swing_bpm > far_bpm:
-            # A harmonic can lead for a while, but then some view still favours the fundamental.
-            all_agree = new.max() >= _PERIODICITY_TO_START and np.all(new > old - 0.1)
-            return bool(all_agree or scores[tracked] < 0.2 * scores[best])
-        fit = recent.fit(near_bpm)
-        rate = recent.rate_of(fit)
-        change_bpm = abs(rate.bpm - self._tracked_bpm)
-        return fit.ratio >= _RATIO_TO_START and change_bpm > max(least_bpm, 3 * rate.sd_bpm)
+def _track_of(window: ChestWindow, seconds: int) -> NDArray[Any]:
+    return principal_signal(window.body[-round(seconds * window.sample_rate_hz) - 1 :])
 
 
-def _count(
-    chest: NDArray[np.float64],
-    near_bpm: float,
-    span_s: float = _COUNTED_S,
-    roughness: float = _ROUGHNESS_TO_COUNT,
-) -> BreathCount | None:
-    """The counted rate, if the wave is clean enough to count and the rate is the one expected."""
-    period = 60 * GRID_RATE_HZ / near_bpm
-    wave = smooth(chest, period / 16)
-    rough = chest - wave
-    wave -= smooth(wave, period / 2)
-    if rough @ rough > roughness * (wave @ wave):
+def _count(chest: NDArray[np.float64], near_bpm: float, span_s: float) -> BreathCount | None:
+    """The counted rate, if it is the one expected."""
+    count = count_near(chest, near_bpm, min(max(span_s, _SHORTEST_COUNT_S), _LONGEST_COUNT_S))
+    if count is None or count.irregularity > _TOO_IRREGULAR:
         return None
-    count = count_breaths(wave, GRID_RATE_HZ, min(span_s, _COUNTED_S))
-    return count if count and abs(count.rate_bpm / near_bpm - 1) < _FAR_RATE else None
+    return count if abs(count.rate_bpm / near_bpm - 1) < FAR_RATE else None
