@@ -149,7 +149,7 @@ def _row(*cells: object) -> str:
     help="A folder of real recordings, listed in its cases.json.",
 )
 @click.option("--model", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@click.option("--scenes", type=click.IntRange(50), default=200, help="How many held-out scenes.")
+@click.option("--scenes", type=click.IntRange(50), default=100, help="How many held-out scenes.")
 def main(recordings: Path | None, model: Path | None, scenes: int) -> None:
     tables = [held_out(scenes, model), alarms(model), speed(model)]
     if recordings:

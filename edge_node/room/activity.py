@@ -72,8 +72,10 @@ def likeliest(probabilities: NDArray[np.float64], features: Features) -> "pb.Act
         return pb.ACTIVITY_NON_HUMAN if non_human > 0.5 else pb.ACTIVITY_UNSPECIFIED
     if features.moving_6s > _SUSTAINED_SHARE and agitated > max(_MAY_BE_AGITATED, walking):
         return pb.ACTIVITY_AGITATED
-    # If what moves is no person, the occupant is still.
-    return _CALM[int(np.argmax([still + non_human, moving + agitated, walking]))]
+    # If what moves is no person, the occupant is still. But a stir at their own chest is never
+    # trimmed, because the controller tells a shift of weight from a twitch by its length.
+    still = -1.0 if features.occupant_stirs else still + non_human
+    return _CALM[int(np.argmax([still, moving + agitated, walking]))]
 
 
 def threshold_rule(features: Features) -> "pb.Activity.ValueType":

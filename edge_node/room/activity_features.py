@@ -1,6 +1,6 @@
 """What the last seconds of movement look like, in shares, metres and seconds.
 
-No feature is in the sensor's units or counts frames. docs/model-card.md describes each.
+No feature is in the sensor's units or counts frames.
 """
 
 import math

@@ -127,9 +127,8 @@ def test_a_wrong_model_neither_delays_nor_clears_no_breathing(tmp_path, twitchin
 
     model = saved(tmp_path, answering(np.eye(5)[CLASSES.index(always)]))
     readings = [reading for reading, _ in watch("apnea-twitches", model)]
-    # The twitches are put to the model, so its word does reach the controller.
-    word = {"non_human": "still", "agitated": "moving"}.get(always, always)
-    said = pb.Activity.Value(f"ACTIVITY_{word.upper()}")
+    # The twitches are put to the model, and are too brief to count as agitation.
+    said = pb.ACTIVITY_WALKING if always == "walking" else pb.ACTIVITY_MOVING
     assert {reading.activity for reading in readings[60:]} == {pb.ACTIVITY_STILL, said}
     ((raised_s, transition),) = course(readings)
     assert 76 <= raised_s <= 85 and transition == alarm_pb2.TRANSITION_RAISED
