@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 export PATH := $(abspath $(BIN)):$(PATH)
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test lint proto model bench
+.PHONY: demo test lint proto generated model bench
 
 demo: $(VENV)/.runtime
 	@exec $(BIN)/breathwatch-controller demo
@@ -22,6 +22,10 @@ lint: $(VENV)/.dev
 
 proto: $(VENV)/.dev
 	$(BIN)/python scripts/generate_proto.py
+
+generated: $(VENV)/.dev
+	$(BIN)/python -m scripts.generate_alarm_docs
+	$(BIN)/python -m scripts.generate_dashboards
 
 model: $(VENV)/.dev
 	$(BIN)/python -m training.train

@@ -137,7 +137,7 @@ class BreathSize:
         span_s = count * motion.step_s
         is_clear = rhythm.clarity > _MIN_CLARITY and rhythm.rate_bpm / 60 * span_s > 2
         is_breathing = (
-            (self._in_doubt or (is_shallow and is_clear))
+            (is_clear if is_shallow and self._sizes else self._in_doubt)
             and (motion.is_folded or rhythm.slow_share > _MIN_SLOW_SHARE)
             and size > self._least_size(motion)
             and (not self._has_moved or self._goes_on(motion, count, size))

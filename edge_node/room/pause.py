@@ -68,7 +68,7 @@ class PauseTimer:
     def update(self, chest: Chest, now_s: float) -> None:
         earlier_pause_s, self._now_s = self.pause_s, now_s
         if motion := self._motion(chest):
-            if self._doubts_past and self.size.usual:
+            if self._doubts_past:
                 self._rewind(int(len(motion.strokes) * self._step_s))
             if rescan_s := self.size.reconsider(motion, earlier_pause_s):
                 self._scanned_s, self._credit_s = now_s - rescan_s, 0.0

@@ -27,6 +27,7 @@ _MAX_STEP_M = 0.8  # in a quarter second; a longer one is a jump to something el
 # Nothing but a person travels this far through a room.
 _HUMAN_TRAVEL_M = 0.7
 _MIN_HUMAN_S = 1.5
+_STILL_MOVING_SHARE = 0.5
 _LEAD_SHARE = 0.25  # of the way covered in the last half second
 
 
@@ -48,6 +49,10 @@ class Track:
         smooth = np.sort(np.stack([trail[:-2], trail[1:-1], trail[2:]]), axis=0)[1]
         jumps = np.flatnonzero(np.abs(np.diff(smooth)) > _MAX_STEP_M)
         return float(np.ptp(smooth[jumps[-1] + 1 :] if len(jumps) else smooth))
+
+    @property
+    def last_seen_m(self) -> float:
+        return statistics.median(list(self.trail_m)[-3:])
 
     @property
     def moving_s(self) -> float:
@@ -90,6 +95,7 @@ class Tracker:
                 self._catch_up(track, movement.freshest)
         elif track is not None:
             track.idle_s += 1
+            track.range_m = track.last_seen_m
             if track.idle_s >= _ENDS_AFTER_S:
                 track, ended = None, track
         self.track = track
@@ -114,7 +120,10 @@ class Tracker:
         """The filters see a walker 0.4 s late, and extrapolating that far overshoots each turn."""
         ranges_m = self._axes.ranges_m
         near = freshest * (np.abs(ranges_m - track.trail_m[-1]) <= _GATE_M)
-        if near.any():
+        # Once they have stopped, the freshest change is only noise.
+        if near.max() > _STILL_MOVING_SHARE * track.powers[-1] and near.max() > 10 * np.median(
+            freshest
+        ):
             latest_m = float(self._locate(near[None], ranges_m)[0])
             ahead_m = latest_m + (latest_m - track.trail_m[-2]) * _LEAD_SHARE
             track.range_m = min(ahead_m, float(ranges_m[-1]))
@@ -124,8 +133,7 @@ class Tracker:
         track = track or Track(ranges_m[0], ranges_m[0])
         track.trail_m.extend(ranges_m)
         track.powers.extend(peak_power for _, peak_power in places)
-        latest = sorted(list(track.trail_m)[-3:])
-        track.range_m, track.idle_s = latest[len(latest) // 2], 0
+        track.range_m, track.idle_s = track.last_seen_m, 0
         if not track.is_human and track.moving_s >= _MIN_HUMAN_S:
             track.is_human = track.travel_m(TRAIL_S) >= _HUMAN_TRAVEL_M
         return track
