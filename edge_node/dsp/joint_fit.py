@@ -19,6 +19,7 @@ _GRID_RATE_PER_MIN = 60 * GRID_RATE_HZ
 _HARMONICS = 4
 _SEARCH = np.linspace(0.86, 1.14, 71)
 _NOISE_CELLS = 10  # resolution cells over which the residual power is averaged
+_SLIGHT_SHARE = 0.1  # of a view's power
 _ABSENT_RATIO = 4.0
 _VIEW_INDEPENDENCE = 0.4  # what a further view's evidence is worth, as all share one noise
 
@@ -91,7 +92,9 @@ def _highest_peak(
     lower = pooled.take(below, axis=1)
     power = lower + (pooled.take(below + 1, axis=1) - lower) * (places - below)
     around = np.abs(np.arange(pooled.shape[1])[:, None] - orders * (near_bpm / BIN_BPM)) <= reach
-    total = (pooled @ around) * (1.2 * BIN_BPM / cell_bpm) + 1e-2
+    # Without a floor, a lone heartbeat would weigh as much as the breath and draw a harmonic to it.
+    floor = _SLIGHT_SHARE * _GRID_RATE_PER_MIN / cell_bpm / 2
+    total = (pooled @ around) * (1.2 * BIN_BPM / cell_bpm) + floor
     score = -np.log1p(-np.minimum(power / total[..., None], 0.97)).sum(axis=(0, 1))
     peak = min(max(int(score.argmax()), 1), len(score) - 2)
     before, top, after = score[peak - 1 : peak + 2].tolist()

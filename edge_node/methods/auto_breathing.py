@@ -49,6 +49,7 @@ _FORGET_AFTER_S = 10
 # Log-likelihood ratios.
 _RATIO_OF_REGULAR_BREATHS = 22.0
 _RATIO_TO_LEAP = 20.0
+_RATIO_OF_ONE_FAINT_VIEW = 7.0  # over 30 s or more. Several views give noise more chances.
 _RATIO_TO_GO_ON = 3.0
 
 _PERIODICITY_OF_FEW_BREATHS = 0.35
@@ -67,7 +68,7 @@ _TOO_IRREGULAR = 0.35
 _MISCOUNTED = 3.0  # that spread times the fit's ratio: uneven breaths cannot keep a steady beat
 _DISAGREEMENT = 0.15  # between fit and count, relative
 _LEAST_COUNTED_SD_BPM = 0.35
-_SPREAD_SHARE = 0.7
+_SPREAD_SHARE = 0.7  # of a count's standard error, that a fit of uneven breaths is allowed
 
 
 class BreathingTracker:
@@ -75,6 +76,7 @@ class BreathingTracker:
         """`may_fold` says that the signal is one real radar channel, where a breath has fringes."""
         self._band_bpm = band_bpm
         self._comb = Comb(band_bpm, may_fold)
+        self._may_be_heart = self._comb.rates_bpm > _HEART_FROM * band_bpm[1]
         self._change = ChangeDetector(self._comb)
         self._evidence = np.zeros(len(self._comb.rates_bpm))
         self._half_rate_lines = np.ones((2, 3))
@@ -198,10 +200,10 @@ class BreathingTracker:
     def _fundamental(self, chest: NDArray[np.float64], steady: Stretch) -> int | None:
         """The likeliest candidate, unless it is a heart, or sighs with breaths between them."""
         best = int(self._evidence.argmax())
-        may_be_heart = self._comb.rates_bpm > _HEART_FROM * self._band_bpm[1]
         # Rotation favours what is fast, so there a slow heart can outweigh a slower breath.
-        if may_be_heart[best] and steady.periodicity[::2, best].max() < _PERIODICITY_OF_A_HEART:
-            self._evidence[may_be_heart] = 0
+        is_slight = steady.periodicity[::2, best].max() < _PERIODICITY_OF_A_HEART
+        if self._may_be_heart[best] and is_slight:
+            self._evidence[self._may_be_heart] = 0
             best = int(self._evidence.argmax())
         near_bpm = float(self._comb.rates_bpm[best])
         has_dropped = self._is_tracking and near_bpm < (1 - FAR_RATE) * self._tracked_bpm
@@ -245,6 +247,7 @@ class BreathingTracker:
             return Rate(rate.bpm, sd_bpm)
         is_uneven = _IRREGULAR < count.irregularity <= _MISCOUNTED / max(ratio, 1)
         if is_uneven and count.breaths >= _FEWEST_COUNTED and ratio < _RATIO_OF_REGULAR_BREATHS:
+            self._tracked_bpm = count.rate_bpm  # or a stray fit would vouch for the next one
             return Rate(count.rate_bpm, max(count.sd_bpm, sd_bpm))
         apart_bpm = abs(rate.bpm - count.rate_bpm)
         if apart_bpm > _DISAGREEMENT * rate.bpm:
@@ -254,14 +257,18 @@ class BreathingTracker:
     def _faint_rate(self, window: ChestWindow, steady: Stretch) -> Rate | None:
         """A rate that stands out only in the whole history, measured anew in the steady part."""
         seconds = self.calm_s(window, self._steady_s) // 5 * 5  # few lengths, few cached bases
-        if seconds <= _LONGEST_S or self._tracked_s == self._now_s:
+        if seconds < _LONGEST_S or self._tracked_s == self._now_s:
             return None
         views = self._views(window, _track_of(window, seconds), seconds)
         history = Stretch.of(views, seconds, self._comb)
-        longer = history.fit(float(self._comb.rates_bpm[evidence(history.periodicity).argmax()]))
+        best = int(evidence(history.periodicity).argmax())
+        if self._may_be_heart[best]:
+            return None
+        longer = history.fit(float(self._comb.rates_bpm[best]))
         leaps = self._is_tracking and abs(longer.rate_bpm / self._tracked_bpm - 1) > FAR_RATE
         is_rhythm = history.breaths_at(longer.rate_bpm) >= _BREATHS_OF_A_RHYTHM
-        if longer.ratio < (RATIO_TO_START if is_rhythm and not leaps else _RATIO_TO_LEAP):
+        needed = _RATIO_OF_ONE_FAINT_VIEW if len(views) == 1 else RATIO_TO_START
+        if longer.ratio < (needed if is_rhythm and not leaps else _RATIO_TO_LEAP):
             return None
         if self._may_be_fringes(history, longer.rate_bpm):
             return None
