@@ -45,11 +45,14 @@ _BAND_MARGIN = 0.08  # so that a rate at the band's edge is not lost every other
 _MEMORY = 0.85  # the share of old evidence that is kept each second
 _SAME_RATE = 0.12  # relative
 _FORGET_AFTER_S = 10
+_HISS = 0.3  # the median of a spectrum that is mostly white noise. Pure white noise has 0.7.
 
 # Log-likelihood ratios.
 _RATIO_OF_REGULAR_BREATHS = 22.0
 _RATIO_TO_LEAP = 20.0
-_RATIO_OF_ONE_FAINT_VIEW = 7.0  # over 30 s or more. Several views give noise more chances.
+_RATIO_IN_HISS = 7.0
+_RATIO_OF_PROOF = 12.0
+_RATIO_TO_GO_ON_UNPROVEN = 6.0
 _RATIO_TO_GO_ON = 3.0
 
 _PERIODICITY_OF_FEW_BREATHS = 0.35
@@ -82,6 +85,7 @@ class BreathingTracker:
         self._half_rate_lines = np.ones((2, 3))
         self._now_s = 0
         self._steady_since_s = self._doubted_s = self._tracked_s = self._jolted_s = -HISTORY_S
+        self._proven_s = -2 * HISTORY_S
         self._tracked_bpm = math.nan
         self._tracked_periodicity = 0.0
         self._settled: Rate | None = None
@@ -188,6 +192,8 @@ class BreathingTracker:
             self._change.note_count(count)
         if self._convinces(fit, periodicity, steady):
             self._track(fit.rate_bpm, periodicity)
+            if fit.ratio >= _RATIO_OF_PROOF or periodicity >= PERIODICITY_TO_START:
+                self._proven_s = self._now_s
             return self._fit_or_count(steady, fit, count)
         if count is None or periodicity < _PERIODICITY_TO_COUNT:
             goes_on = countable and self._is_tracking and not self._may_fold
@@ -225,7 +231,9 @@ class BreathingTracker:
             return False
         departure = abs(fit.rate_bpm / self._tracked_bpm - 1) if self._is_tracking else FAR_RATE
         if departure < _SAME_RATE:
-            needed = _RATIO_TO_GO_ON
+            # Noise that has once passed by chance stays in the window, and would go on for long.
+            is_proven = self._now_s - self._proven_s <= HISTORY_S
+            needed = _RATIO_TO_GO_ON if is_proven else _RATIO_TO_GO_ON_UNPROVEN
         elif breaths < _BREATHS_OF_A_RHYTHM and periodicity < _PERIODICITY_OF_FEW_BREATHS:
             return False  # two or three sighs fit well, but leave most of the signal unexplained
         else:
@@ -267,7 +275,9 @@ class BreathingTracker:
         longer = history.fit(float(self._comb.rates_bpm[best]))
         leaps = self._is_tracking and abs(longer.rate_bpm / self._tracked_bpm - 1) > FAR_RATE
         is_rhythm = history.breaths_at(longer.rate_bpm) >= _BREATHS_OF_A_RHYTHM
-        needed = _RATIO_OF_ONE_FAINT_VIEW if len(views) == 1 else RATIO_TO_START
+        # Drift, or several views, would give noise too many chances at a lower threshold.
+        is_hiss = len(views) == 1 and np.median(history.spectra[DISPLACEMENT]) > _HISS
+        needed = _RATIO_IN_HISS if is_hiss else RATIO_TO_START
         if longer.ratio < (needed if is_rhythm and not leaps else _RATIO_TO_LEAP):
             return None
         if self._may_be_fringes(history, longer.rate_bpm):

@@ -34,11 +34,17 @@ def echo(wave, radians=0.7, noise_size=0.02):
 
 
 def follow(
-    displacement, body=None, method="auto", subject=Subject.ADULT, rate_hz=RATE_HZ, first_s=4
+    displacement,
+    body=None,
+    method="auto",
+    subject=Subject.ADULT,
+    rate_hz=RATE_HZ,
+    first_s=4,
+    real_signal=Signal.DISPLACEMENT,
 ):
     """A method's vitals for each second."""
     body = displacement[:, None] if body is None else body
-    signal = Signal.BASEBAND if np.iscomplexobj(body) else Signal.DISPLACEMENT
+    signal = Signal.BASEBAND if np.iscomplexobj(body) else real_signal
     frame_format = FrameFormat(signal, rate_hz, body.shape[1], None, 1.0, 0.05)
     estimator = create_estimator(method, subject)
     results = {}
