@@ -10,6 +10,7 @@ from edge_node.dsp.clutter import power
 from edge_node.room.echoes import Echoes
 
 _BODY_REACH_M = 0.55
+_FALL_M = 0.12
 _MEMORY_S = 10
 _COMPARED_S = 4
 # What moved in a bin while it was learned, a ghost for one, may have had a static part too.
@@ -45,13 +46,19 @@ class Background:
         """Someone turns out to have been there all along."""
         self._learned_s[self._axes.bins_near(range_m, _BODY_REACH_M)] = 0
 
-    def extra_echo(self, range_m: float) -> float | None:
-        """The power of the strongest echo near a range that the empty room lacks, if known."""
-        near = self._axes.bins_near(range_m, _BODY_REACH_M)
+    def extra_echo(self, range_m: float, ghost_gain: float = 1.0) -> float | None:
+        """The power of the strongest echo near a range that the empty room lacks, if known.
+
+        Whoever gets up takes their ghosts with them, which were learned as part of the room.
+        `ghost_gain` is how much stronger their whole echo is than the part of it that moved.
+        """
+        # A body falls onwards, away from the ghosts of the place that it came from.
+        near = self._axes.bins_near(range_m + _FALL_M, _BODY_REACH_M - _FALL_M)
         known = self._learned_s[near] > 0
         if not self._learned_s[self._axes.bins_near(range_m, _BODY_REACH_M / 2)].all():
             return None
         slack = _SLACK * (self._unrest + self._echoes.interference.trace_power)
+        slack += _SLACK * ghost_gain * np.maximum(self._unrest - 3 * np.median(self._unrest), 0)
         slack += _DRIFT_SHARE * power(self._profile) + self._echoes.noise_power
         present = self._present
         if np.iscomplexobj(present):

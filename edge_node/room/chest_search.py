@@ -7,6 +7,7 @@ from edge_node.dsp.ranging import is_peak
 from edge_node.room.echoes import Echoes
 from edge_node.room.interference import CLOCKWORK_EVIDENCE_S
 from edge_node.room.life import MIN_EVIDENCE_S, LifeSearch
+from edge_node.room.occupant import Occupant
 from edge_node.room.setup import BED, DOOR, RoomSetup
 
 SAME_PLACE_M = 0.45
@@ -23,12 +24,12 @@ class ChestSearch:
         self._candidate_s = 0
 
     def find(
-        self, calm_s: float, allowed: NDArray[np.bool_], expected_m: float | None
+        self, calm_s: float, allowed: NDArray[np.bool_], occupant: Occupant | None
     ) -> float | None:
         """The place among the allowed bins that has shown life for two seconds running."""
         earlier_m, self.candidate_m = self.candidate_m, None
         if calm_s >= MIN_EVIDENCE_S:
-            self.candidate_m = self._likeliest_m(self._life.profile(calm_s) * allowed, expected_m)
+            self.candidate_m = self._likeliest_m(self._life.profile(calm_s) * allowed, occupant)
         place_m = self.candidate_m
         if place_m is None or earlier_m is None or abs(place_m - earlier_m) > SAME_PLACE_M:
             self._candidate_s = 0
@@ -52,13 +53,13 @@ class ChestSearch:
             return True
         return self._interference.cancel_if_clockwork(place_m)
 
-    def _likeliest_m(self, profile: NDArray[np.float64], expected_m: float | None) -> float | None:
+    def _likeliest_m(self, profile: NDArray[np.float64], occupant: Occupant | None) -> float | None:
         """Life where the occupant came to rest, or at first in the bed, goes before any other."""
         nearest_m, ranges_m = self._life.place_m(profile), self._axes.ranges_m
         if nearest_m is None or not self._axes.has_range:
             return nearest_m
-        if expected_m is not None:
-            likely = np.abs(ranges_m - expected_m) <= SAME_PLACE_M
+        if occupant is not None:
+            likely = (np.abs(ranges_m - occupant.range_m) <= SAME_PLACE_M) | occupant.reached
         elif self._bed is not None:
             likely = (ranges_m >= self._bed.near_m) & (ranges_m <= self._bed.far_m)
         else:

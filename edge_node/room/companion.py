@@ -79,8 +79,9 @@ class CompanionWatch:
             may_be_ghost = 0 < behind_m < _GHOST_REACH_M and variance[mover] < own_power
             if may_be_ghost and not (is_due and not self._life.is_ghost(range_m, occupant.range_m)):
                 continue
+            may_be_them = may_be_ghost or occupant.reached[mover]
             is_new = variance[mover] > _NEW_RISE * min(past[mover] for past in self._variances)
-            if is_alone and is_new and not may_be_ghost and interference.is_point(range_m):
+            if is_alone and is_new and not may_be_them and interference.is_point(range_m):
                 return interference.cancel_swing(range_m)
             if is_due and interference.cancel_if_clockwork(range_m):
                 return True

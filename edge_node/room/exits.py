@@ -13,8 +13,6 @@ _LEAVING_SPEED_M_S = 0.3
 # A body on the floor echoes far less than it did on its feet, but not this much less.
 _FALLEN_ECHO_SHARE, _ECHO_OVER_NOISE = 0.012, 12.0
 _RESTING_ECHO_SHARE = 0.25
-# Whoever gets up takes their ghosts with them, which the background had learned as room.
-_GHOST_REACH_M, _GHOST_SHARE = 1.6, 0.03
 
 
 class Exits:
@@ -43,11 +41,9 @@ class Exits:
         least = max(
             _FALLEN_ECHO_SHARE * walker.arrival_power, _ECHO_OVER_NOISE * self._echoes.noise_power
         )
-        if came_from and 0 < walker.range_m - came_from.range_m < _GHOST_REACH_M:
-            least = max(least, _GHOST_SHARE * came_from.echo_power)
-        return (
-            walker.arrival_power > 0 and (self.background.extra_echo(walker.range_m) or 0) > least
-        )
+        ghost_gain = came_from.echo_over_breath if came_from else 1.0
+        extra_power = self.background.extra_echo(walker.range_m, ghost_gain) or 0.0
+        return walker.arrival_power > 0 and extra_power > least
 
     def left_too(self, other: Occupant) -> bool:
         """Two were in and one walk led out. The other's echo has changed, but has it gone?"""

@@ -16,12 +16,13 @@ class Look:
         self._bins = bins
         self._may_wrap = may_wrap
         self._samples = echoes.window(LOOK_S)[:, bins]
+        self.breath_power = float(np.var(self._samples, axis=0).max()) + echoes.noise_power
 
     @property
     def echo_power(self) -> float:
         """A lower bound on their echo in its strongest bin, from how it moved and has changed."""
         change = self._echoes.window(1)[:, self._bins].mean(axis=0) - self._samples.mean(axis=0)
-        return float(max(np.var(self._samples, axis=0).max(), power(change).max() / 2))
+        return max(self.breath_power, float(power(change).max()) / 2)
 
     def is_unchanged(self) -> bool:
         """Whether the echo there is still one that they gave, at any point of a breath."""

@@ -12,7 +12,9 @@ from edge_node.room.stirring import Stirring
 
 _BREATHING_WITHIN_S = 2.5
 _IN_PAUSE_S = 2.5
-_CONFIRMED_S = 5
+_CONFIRMED_S = 10
+_REACH_MEMORY_S = 40
+_TRACK_ERROR_M = 0.45
 _LOOK_RENEWED_EVERY_S = 5
 # Recent fast power, against that of the chest's whole movement.
 _SPOILS_A_RATE = 0.6
@@ -38,7 +40,7 @@ class Occupant:
         self.was_confirmed = False
         self.may_be_machine = False  # found by its rhythm alone, and not in bed
         self.went_out = False  # by the look of their track
-        self.shifted_to_m: float | None = None  # where a movement of theirs last ended
+        self._reached_s = np.full(len(self._axes.ranges_m), -np.inf)
         self.arrival_power = 0.0
         self.is_stirring = False
 
@@ -75,6 +77,15 @@ class Occupant:
         return self._confirmed_s >= _CONFIRMED_S
 
     @property
+    def reached(self) -> NDArray[np.bool_]:
+        """The bins that moved when they did lately. A step too short to track ends among them."""
+        return self._reached_s > self._echoes.seconds - _REACH_MEMORY_S
+
+    @property
+    def echo_over_breath(self) -> float:
+        return self._look.echo_power / self._look.breath_power if self._look else 1.0
+
+    @property
     def echo_power(self) -> float:
         return self._look.echo_power if self._look else 0.0
 
@@ -94,6 +105,7 @@ class Occupant:
     def note_arrival(self, echo_power: float, went_out: bool) -> None:
         """They came to rest here from a movement with this much power."""
         self.arrival_power, self.went_out = echo_power, went_out
+        self._reached_s[self._axes.bins_near(self.range_m, _TRACK_ERROR_M)] = self._echoes.seconds
         wavelength_m = self._axes.wavelength_m or _X4_WAVELENGTH_M
         self.timer.size.note_arrival(echo_power**0.5 * _X4_WAVELENGTH_M / wavelength_m)
 
@@ -121,6 +133,8 @@ class Occupant:
         self._stirring.update(moved, self._echoes.seconds)
         self.is_stirring = bool(moved.any())
         self._upset /= 2
+        if self.is_stirring or self._echoes.seconds - self._stirring.last_s < 2:
+            self._reached_s[moving_power.any(axis=0)] = self._echoes.seconds
         if self.is_stirring:
             self._note_stir(moving_power)
         self._follow_chest()
@@ -143,12 +157,13 @@ class Occupant:
         strongest = self._echoes.variance[bins].max() + self._echoes.noise_power
         self._upset += float(moving_power[:, bins].max(axis=1).mean() / strongest)
         was_pausing = self.timer.pause_s - (stirring.last_s - stirring.bout_start_s) >= _IN_PAUSE_S
+        self._confirmed_s = 0
         is_large = stirring.is_sustained or self._upset > _SPOILS_A_RATE
         if is_large:
             self._calm_from_s = stirring.last_s
         elif self.timer.size.is_known and not was_pausing:
             return  # breaths go on through a slight stir, and must still be seen
-        self._still_from_s, self._confirmed_s = stirring.last_s, 0
+        self._still_from_s = stirring.last_s
         if stirring.is_sustained:
             self.timer.note_life(stirring.last_s)
         # A twitch well into a pause is no reason to think that smaller breaths have begun.

@@ -17,7 +17,6 @@ from edge_node.room.setup import RoomSetup
 from edge_node.room.tracker import Track, Tracker
 
 _ELSEWHERE_M = 0.8
-_SHIFT_S = 1.25
 _START_UP_S, _LONGER_THAN_A_SLAM_S = 10, 3.0
 _CLEAR_AFTER_S = WINDOW_S + 2
 _VISITOR_GONE_AFTER_S = 30
@@ -130,7 +129,7 @@ class Presence:
         self._track_began_elsewhere, self._track_met_occupant = None, False
         if not track.is_human:
             if self.occupant and met_occupant:
-                self._note_shift(self.occupant, track)
+                self._note_shift(self.occupant)
             self._notice_at_start(track)
         elif self.occupant is not None:
             self._has_visitor &= not self._exits.is_way_out(track)
@@ -144,9 +143,7 @@ class Presence:
         self.occupant.note_arrival(echo_power, went_out)
         self.state = after(self.state, Event.WALKED_OUT if went_out else Event.LIFE)
 
-    def _note_shift(self, occupant: Occupant, track: Track) -> None:
-        if track.moving_s >= _SHIFT_S:
-            occupant.shifted_to_m = track.range_m
+    def _note_shift(self, occupant: Occupant) -> None:
         # Away from a door, only their silence said that they had walked out of range.
         if occupant.went_out and not self._exits.is_at_way_out(occupant.range_m):
             occupant.went_out = False
@@ -198,7 +195,7 @@ class Presence:
         if occupant.is_confirmed and self.state is State.OCCUPIED:
             return
         calm_s = min(self._calm_s, occupant.still_s)
-        place_m = self._search.find(calm_s, self._where_they_may_be(occupant), occupant.range_m)
+        place_m = self._search.find(calm_s, self._where_they_may_be(occupant), occupant)
         if place_m is None:
             return
         if abs(place_m - occupant.range_m) > SAME_PLACE_M / 2:
@@ -222,12 +219,10 @@ class Presence:
         ranges_m = self._axes.ranges_m
         allowed = np.ones(len(ranges_m), np.bool_)
         if self._is_surely_there(occupant):
-            places_m = [occupant.range_m, occupant.shifted_to_m or occupant.range_m]
-            distances_m = np.abs(ranges_m[:, None] - places_m).min(axis=1)
-            allowed = distances_m <= max(SAME_PLACE_M, self._axes.step_m)
+            allowed = np.abs(ranges_m - occupant.range_m) <= max(SAME_PLACE_M, self._axes.step_m)
         if self.state is State.OCCUPIED and self.companion.range_m is not None:
             allowed[self._axes.bins_near(self.companion.range_m, SAME_PLACE_M)] = False
-        return allowed
+        return allowed | occupant.reached
 
     def _is_surely_there(self, occupant: Occupant) -> bool:
         if occupant.was_confirmed and not occupant.went_out:
