@@ -70,7 +70,8 @@ class Trial:
     def _issue(self, role: Role, name: str) -> Path | None:
         if self._authority is None:
             return None
-        self._authority.issue(Identity(role, name), self._folder / name, ["127.0.0.1"], 2)
+        hosts = ["127.0.0.1"] if role is Role.CONTROLLER else []
+        self._authority.issue(Identity(role, name), self._folder / name, hosts, days=2)
         return self._folder / name
 
     async def _leave_backlog(self, outage_s: int) -> None:
@@ -129,8 +130,6 @@ class Trial:
             await asyncio.sleep(1)
         waited_s = time.monotonic() - started_s
         print(f"{up} nodes up after {waited_s:.0f} s, {self._offline_alarms} reported offline")
-        # This process's own pauses would count as the controller's.
-        gc.freeze()
         await asyncio.sleep(2)
 
     async def _count_up(self) -> int:
@@ -240,6 +239,8 @@ async def run(room_count: int, outage_s: int, *, tls: bool) -> None:
 @click.option("--outage", default=0, type=click.IntRange(0, 3600), help="Seconds to catch up on.")
 def main(rooms: int, tls: bool, outage: int) -> None:
     """Measure a controller's CPU, memory and delay, with history on."""
+    # This process's own pauses would count as the controller's.
+    gc.disable()
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
     print(f"{rooms} nodes at a reading a second, {'mutual' if tls else 'no'} TLS", flush=True)

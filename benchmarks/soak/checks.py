@@ -196,7 +196,7 @@ def _mishandled_damage(journal: Journal, findings: Findings) -> Iterator[str]:
         what = f"the damage at {damage.at_s - journal.began_s:.0f} s on {damage.controller}"
         holders = [name for name, content in kept.items() if content.startswith(damage.mark)]
         if not holders and damage.digest is None:
-            # The running controller wrote the page again, and the file is sound in the end.
+            # It fell within a write of that very page, and the file is sound in the end.
             findings.counts["damage healed by SQLite"] += 1
             continue
         if not holders or damage.digest not in (None, digest(kept[holders[0]])):

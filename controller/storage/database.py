@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import fcntl
 import itertools
+import os
 import sqlite3
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -15,6 +16,7 @@ from breathwatch.errors import BreathwatchError
 
 SCHEMA_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"BRTH")
+_MAGIC = b"SQLite format 3\0"
 _DAMAGE_CODES = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 _BUSY_TIMEOUT_S = 2.0
 _MAX_WAL_BYTES = 32 * 1024 * 1024
@@ -67,6 +69,8 @@ class Database:
         self._reader = ThreadPoolExecutor(1, thread_name_prefix=f"read-{path.stem}")
         self._generation = 0
         self._was_opened = False
+        # Open for as long as the connection: closing it would drop SQLite's locks.
+        self._descriptor: int | None = None
 
     async def transact(self, work: Callable[[sqlite3.Connection], _Result]) -> _Result:
         """Do the work as one transaction on the writer's thread, or raise StorageError."""
@@ -165,6 +169,7 @@ class Database:
             self._connection = sqlite3.connect(self.path, timeout=_BUSY_TIMEOUT_S)
             try:
                 self._prepare(self._connection)
+                self._descriptor = os.open(self.path, os.O_RDONLY)
             except Exception as error:
                 # A damaged file stays open until it is renamed: closing may write to it.
                 if not _is_damage(error):
@@ -172,6 +177,9 @@ class Database:
                 raise
         elif not self.path.exists():
             raise DamageError("the file has been removed")
+        elif self._descriptor is not None and os.pread(self._descriptor, len(_MAGIC), 0) != _MAGIC:
+            # SQLite has the header in its cache, and would write over the evidence.
+            raise DamageError("its header has been overwritten")
         with self._connection:
             return work(self._connection)
 
@@ -223,6 +231,9 @@ class Database:
         if self._connection is not None:
             self._connection.close()
             self._connection = None
+        if self._descriptor is not None:
+            os.close(self._descriptor)
+            self._descriptor = None
 
 
 def _is_damage(error: Exception) -> bool:

@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from breathwatch.errors import BreathwatchError
+from breathwatch.v1.alarm_pb2 import AlarmEvent
 from breathwatch.v1.reading_pb2 import Reading
 from controller.alarms.book import Instant
 from controller.settings import HistorySettings
@@ -101,6 +102,16 @@ async def test_nothing_stays_in_the_log_alone(tmp_path):
     shutil.copy(tmp_path / "alarms.sqlite3", copy)
     await store.database.close()
     assert (await load(copy))[0].alarms == [bench.events[0].alarm]
+
+
+async def test_a_write_does_not_cover_up_damage(tmp_path):
+    store, path = StateStore(tmp_path), tmp_path / "alarms.sqlite3"
+    await store.flush()
+    path.write_bytes(spoilt := b"x" * 16 + path.read_bytes()[16:])
+    store.add_to_outbox("receiver", AlarmEvent(note="so long that the file grows" * 1000))
+    await store.flush()
+    await store.database.close()
+    assert [kept.read_bytes() for kept in tmp_path.glob("*.damaged-*-1")] == [spoilt]
 
 
 def test_two_controllers_cannot_share_a_folder(tmp_path):
