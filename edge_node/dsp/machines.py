@@ -40,16 +40,16 @@ def whirs(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bo
     )
 
 
-def repeat_error(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> float:
+def repeat_error(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> float | None:
     """The share of a signal's power, noise aside, that differs one and two periods later.
 
-    The period is the best one. The signal should be about 30 s long.
+    The period is the best one. The signal should be about 30 s long. None if it is too noisy.
     """
     kernel = hann_kernel(0.4, sample_rate_hz)
     smooth = np.convolve(signal - signal.mean(), kernel, "valid")
     noise_power *= float(kernel @ kernel)
     if noise_power > _MAX_NOISE_SHARE * float(np.var(smooth)):
-        return 1.0
+        return None
     count, fine = len(smooth), 8
     # Padding the spectrum gives lags between the samples, which a long arc needs.
     spectrum = np.fft.fftshift(power(np.fft.fft(smooth, 2 * count)))

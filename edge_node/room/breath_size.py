@@ -209,7 +209,9 @@ class BreathSize:
         self.is_clear = _usual(self._strokes) * _STROKE_SHARE > motion.noise_stroke
         if self._in_doubt:
             return
-        is_settling = len(self._sizes) < _SETTLED and stroke > motion.noise_stroke
+        is_settling = len(self._sizes) < _SETTLED and size > max(
+            _LEAST_BREATH_SHARE * max(self._sizes), 2 * motion.noise_stroke
+        )
         is_breathing = pause_s < _BREATHING_WITHIN_S * self._scale
         self._breathing_s += is_breathing
         if is_breathing and self._breathing_s % _RATE_EVERY_S == 0:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from edge_node.dsp.ranging import is_peak
 from edge_node.room.echoes import Echoes
-from edge_node.room.interference import CLOCKWORK_EVIDENCE_S
+from edge_node.room.interferer import CLOCKWORK_EVIDENCE_S
 from edge_node.room.life import MIN_EVIDENCE_S, LifeSearch
 from edge_node.room.occupant import Occupant
 from edge_node.room.setup import BED, DOOR, RoomSetup
@@ -59,7 +59,11 @@ class ChestSearch:
         if nearest_m is None or not self._axes.has_range:
             return nearest_m
         if occupant is not None:
-            likely = (np.abs(ranges_m - occupant.range_m) <= SAME_PLACE_M) | occupant.reached
+            likely = np.abs(ranges_m - occupant.range_m) <= SAME_PLACE_M
+            if not (
+                self.is_in_bed(occupant.range_m) and (profile * is_peak(profile))[likely].any()
+            ):
+                likely |= occupant.reached
         elif self._bed is not None:
             likely = (ranges_m >= self._bed.near_m) & (ranges_m <= self._bed.far_m)
         else:

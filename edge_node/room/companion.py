@@ -45,9 +45,9 @@ class CompanionWatch:
             movers = self._movers(occupant)
             if self._unmask_machine(occupant, movers, is_alone and self.range_m is None):
                 self._votes = 0
-            elif occupant.still_s < _MIN_STILL_S:
-                return
-            elif not self._votes and self._seconds % _CLOCKWORK_EVERY_S:
+            elif occupant.still_s < _MIN_STILL_S or (
+                not self._votes and self._seconds % _CLOCKWORK_EVERY_S
+            ):
                 return
             elif len(movers):
                 found_m = self._life.companion_m(occupant.range_m)
@@ -81,8 +81,13 @@ class CompanionWatch:
                 continue
             may_be_them = may_be_ghost or occupant.reached[mover]
             is_new = variance[mover] > _NEW_RISE * min(past[mover] for past in self._variances)
-            if is_alone and is_new and not may_be_them and interference.is_point(range_m):
-                return interference.cancel_swing(range_m)
+            if (
+                is_alone
+                and is_new
+                and not may_be_them
+                and interference.cancel_on_suspicion(range_m)
+            ):
+                return True
             if is_due and interference.cancel_if_clockwork(range_m):
                 return True
         if not (is_due and occupant.may_be_machine) or self.range_m is None:

@@ -5,6 +5,7 @@ one takes its slow, breath-like swing out along with the flicker that gave it aw
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,11 +18,10 @@ from edge_node.dsp.machines import repeat_error, whir_kernel, whirs
 from edge_node.dsp.ranging import is_peak
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
-from edge_node.room.interferer import CORE_REACH_M, Interferer, Telltale
+from edge_node.room.interferer import CLOCKWORK_EVIDENCE_S, CORE_REACH_M, Interferer, Telltale
 from edge_node.room.pace import Pace
 from edge_node.subject import Subject
 
-CLOCKWORK_EVIDENCE_S = 30
 _ROUGH_EVIDENCE_S, _POINT_EVIDENCE_S = 4, 6
 _LEAST_THIRD = 0.03
 _MAX_INTERFERERS = 8
@@ -34,7 +34,7 @@ _SMALL_REACH_M, _AROUND_REACH_M = 0.18, 0.35
 _SMALL, _SMALLER = 0.85, 0.96  # the share of the power around it that lies in a small reach
 _MIN_POINT_SHARE = 0.93
 _PERSONAL_SPACE_M, _LIMB_M = 0.3, 0.6
-_FORGET_AFTER_S = 4
+_FORGET_AFTER_S, _CLEARED_S = 4, 90
 _JITTER_SHARE = 3e-5  # of strong clutter's power flickers, even with the common phase taken out
 # People's breaths, paced ones too, differ from one another by more than this.
 _CLOCKWORK_ERROR = 0.012
@@ -47,7 +47,9 @@ class Interference:
         fast = fast_kernel(axes.sample_rate_hz, pace.fast_time_scale)
         slow = slow_kernel(axes.sample_rate_hz, 1.0)
         self._flicker = Telltale(fast, fast, span_s=1, most=np.inf)
-        self._whir = Telltale(slow, whir_kernel(axes.sample_rate_hz), span_s=1, most=4)
+        self._whir = Telltale(
+            slow, whir_kernel(axes.sample_rate_hz), span_s=1, most=4, must_repeat=True
+        )
         self._swing = Telltale(slow, slow, span_s=4, most=np.inf)
         # The least fast power, against all the movement in a bin, that no chest keeps up.
         self._min_roughness = 0.03 if pace.subject is Subject.ADULT else 0.08
@@ -60,6 +62,7 @@ class Interference:
         self._offset: NDArray[Any] | float = 0.0
         self._noise_power = np.inf
         self._seconds = 0
+        self._cleared_s = np.full(len(axes.ranges_m), -np.inf)
         self.found_count = 0  # each one found changes the history
         # What cancelling may have left in each bin.
         self.trace_power = np.zeros(len(axes.ranges_m))
@@ -82,7 +85,12 @@ class Interference:
         for interferer in list(self._interferers):
             samples = interferer.cancel(samples, noise_power)
             self.trace_power = np.maximum(self.trace_power, interferer.trace_power)
-            if interferer.absent_s >= _FORGET_AFTER_S:
+            if interferer.proves_alive(noise_power):
+                self._cleared_s[self._axes.bins_near(interferer.range_m, _SMALL_REACH_M)] = (
+                    self._seconds
+                )
+                self._forget(interferer)
+            elif interferer.absent_s >= _FORGET_AFTER_S:
                 self._forget(interferer)
         return samples
 
@@ -134,7 +142,9 @@ class Interference:
         rough &= steady > np.where(personal, _PERSONAL_ROUGHNESS, _HEART_ROUGHNESS) * body_power
         # A sleeper's ghosts are suspects all night, so they are not looked at every second.
         may_whir = self._chest_cannot_whir and (not people_m or self._seconds % 4 == 0)
-        suspects &= rough | (may_whir & ~personal & (variance > 30 * self._noise_power))
+        suspects &= rough | (
+            may_whir & ~personal & ~self._behind_one() & (variance > 30 * self._noise_power)
+        )
         for peak in sorted(np.flatnonzero(suspects), key=lambda k: -steady[k])[:2]:
             range_m = float(self._axes.ranges_m[peak])
             if not rough[peak]:
@@ -153,13 +163,30 @@ class Interference:
         core = remove_clutter(window[:, self._axes.bins_near(range_m, CORE_REACH_M)], 0)
         signal = core @ combining_weights(core)
         error = repeat_error(signal, self._axes.sample_rate_hz, self._noise_power)
-        return error < max_error and self.cancel_swing(range_m)
+        if error is None or error >= max_error:
+            return False
+        return self._add(self._window(_POINT_EVIDENCE_S), range_m, self._swing)
 
     def is_point(self, range_m: float) -> bool:
         return self._point_signal(range_m) is not None
 
-    def cancel_swing(self, range_m: float) -> bool:
-        return self._add(self._window(_POINT_EVIDENCE_S), range_m, self._swing)
+    def cancel_on_suspicion(self, range_m: float) -> bool:
+        """Cancel a point that is probably no person. It is released if it proves to breathe."""
+        if self._is_cleared(range_m) or not self.is_point(range_m):
+            return False
+        suspect = replace(self._swing, must_repeat=True)
+        return self._add(self._window(_POINT_EVIDENCE_S), range_m, suspect)
+
+    def _is_cleared(self, range_m: float) -> bool:
+        cleared_s = self._cleared_s[self._axes.bins_near(range_m, 0)].max()
+        return bool(cleared_s > self._seconds - _CLEARED_S)
+
+    def _behind_one(self) -> NDArray[np.bool_]:
+        """The bins in which a known machine's ghost could lend its whir to a chest."""
+        behind = np.zeros(len(self._axes.ranges_m), np.bool_)
+        for interferer in self._interferers:
+            behind |= interferer.reaches
+        return behind
 
     def _cancel_rough(self, range_m: float, least_share: float) -> bool:
         window = self._window(_ROUGH_EVIDENCE_S)
@@ -173,7 +200,7 @@ class Interference:
         return self._add(window, range_m, self._flicker)
 
     def _cancel_whirring(self, range_m: float) -> bool:
-        signal = self._point_signal(range_m)
+        signal = None if self._is_cleared(range_m) else self._point_signal(range_m)
         clutter = self._window(1)[:, self._axes.bins_near(range_m, 2 * CORE_REACH_M)].mean(axis=0)
         noise_power = self._noise_power + _JITTER_SHARE * float(power(clutter).max())
         if signal is None or not whirs(signal, self._axes.sample_rate_hz, noise_power):

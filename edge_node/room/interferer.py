@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 from edge_node.dsp.bands import filter_rows
 from edge_node.dsp.clutter import power
 from edge_node.dsp.displacement import combining_weights
+from edge_node.dsp.machines import repeat_error
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
 
+CLOCKWORK_EVIDENCE_S = 30
 CORE_REACH_M = 0.1
+_BREATHING_ERROR = 0.05
 _OWN_REACH_M, _GHOST_REACH_M = 0.3, 1.5
 _MAX_OWN, _MAX_GHOST = 1.5, 0.5  # in amplitude
 _QUIET_SHARE = 0.2
@@ -29,6 +32,7 @@ class Telltale:
     kernel: NDArray[np.float64]  # the band in which it keeps its level
     span_s: float
     most: float  # times that level; more than this is not its doing
+    must_repeat: bool = False  # it was cancelled on suspicion, and has yet to prove a machine
 
 
 class Interferer:
@@ -45,7 +49,8 @@ class Interferer:
         self._core = axes.bins_near(range_m, CORE_REACH_M)
         filtered = filter_rows(window, self._kernel)
         self._weights = combining_weights(filtered[:, self._core])
-        self._signal = History(len(window))
+        self._signal = History(axes.samples_in(CLOCKWORK_EVIDENCE_S))
+        self._axes, self._recent, self.range_m = axes, len(window), range_m
         self._signal.append(window[:, self._core] @ self._weights)
         self._level = self._telltale_power(len(window))
         self._tail = window[1 - len(self._kernel) :].copy()
@@ -55,6 +60,7 @@ class Interferer:
         self._limit *= np.abs(self._weights).max()
         self._own = axes.bins_near(range_m, _OWN_REACH_M)
         self._limit[self._own] = _MAX_OWN
+        self.reaches = self._limit > 0
         self._shape = np.zeros(len(behind_m), window.dtype)
         self._shape[self._core] = self._weights.conj()
         self._evidence = np.zeros(len(behind_m))
@@ -62,10 +68,11 @@ class Interferer:
             self._refine_shape(rows, noise_power)
         self.offset: NDArray[Any] = np.zeros_like(self._shape)
         self.absent_s = 0
+        self._is_judged = not telltale.must_repeat
 
     @property
     def trace_power(self) -> NDArray[np.float64]:
-        own_power = float(np.var(self._signal.last(len(self._signal))))
+        own_power = float(np.var(self._signal.last(self._recent)))
         trace: NDArray[np.float64] = _GHOST_TRACE * own_power * power(self._shape)
         trace[self._own] = _OWN_TRACE * own_power
         return trace
@@ -75,6 +82,15 @@ class Interferer:
         """What cancelling added to the last frame."""
         change: NDArray[Any] = self.offset - self._signal.last(1)[0] * self._shape
         return change
+
+    def proves_alive(self, noise_power: float) -> bool:
+        """True once, when enough has been heard to tell, if it is as uneven as breathing."""
+        if self._is_judged or len(self._signal) < self._axes.samples_in(CLOCKWORK_EVIDENCE_S):
+            return False
+        self._is_judged = True
+        signal = self._signal.last(len(self._signal))
+        error = repeat_error(signal, self._axes.sample_rate_hz, noise_power)
+        return error is not None and error > _BREATHING_ERROR
 
     def cancel_past(self, past: NDArray[Any]) -> None:
         """In place. The oldest frame stays as it is, and with it the static room."""

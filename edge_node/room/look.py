@@ -24,6 +24,10 @@ class Look:
         change = self._echoes.window(1)[:, self._bins].mean(axis=0) - self._samples.mean(axis=0)
         return max(self.breath_power, float(power(change).max()) / 2)
 
+    def has_gone(self) -> bool:
+        """Whether the echo has changed by more than any twitch or breath of theirs could do."""
+        return self.echo_power > self.breath_power and not self.is_unchanged()
+
     def is_unchanged(self) -> bool:
         """Whether the echo there is still one that they gave, at any point of a breath."""
         now = self._echoes.window(1)[:, self._bins]

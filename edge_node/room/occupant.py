@@ -12,6 +12,7 @@ from edge_node.room.stirring import Stirring
 
 _BREATHING_WITHIN_S = 2.5
 _IN_PAUSE_S = 2.5
+_SLIGHT_S = 2.0
 _CONFIRMED_S = 10
 _REACH_MEMORY_S = 40
 _TRACK_ERROR_M = 0.45
@@ -92,6 +93,11 @@ class Occupant:
     def looks_unchanged(self) -> bool:
         return self._look is not None and self._look.is_unchanged()
 
+    def seems_gone(self) -> bool:
+        """They stirred, their echo changed wholesale, and no breath has followed."""
+        has_stirred = self._echoes.seconds - self._stirring.last_s < _REACH_MEMORY_S
+        return has_stirred and self.is_pausing and self._look is not None and self._look.has_gone()
+
     def confirm(self) -> None:
         self._confirmed_s += self.is_breathing
         self.was_confirmed |= self.is_confirmed
@@ -144,7 +150,7 @@ class Occupant:
             self.still_s >= LOOK_S and self._echoes.seconds - self._look_s >= _LOOK_RENEWED_EVERY_S
         ):
             self._look_s = self._echoes.seconds
-            if self.is_breathing or not self.looks_unchanged():
+            if self.is_breathing or not (self.looks_unchanged() or self.seems_gone()):
                 self._look = Look(self._echoes, self.chest.bins, not self._pace.breath_is_slow)
 
     def _follow_chest(self) -> None:
@@ -158,7 +164,8 @@ class Occupant:
         self._upset += float(moving_power[:, bins].max(axis=1).mean() / strongest)
         was_pausing = self.timer.pause_s - (stirring.last_s - stirring.bout_start_s) >= _IN_PAUSE_S
         self._confirmed_s = 0
-        is_large = stirring.is_sustained or self._upset > _SPOILS_A_RATE
+        is_long = stirring.is_sustained or stirring.last_s - stirring.bout_start_s > _SLIGHT_S
+        is_large = is_long or self._upset > _SPOILS_A_RATE
         if is_large:
             self._calm_from_s = stirring.last_s
         elif self.timer.size.is_known and not was_pausing:

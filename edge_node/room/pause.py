@@ -32,7 +32,7 @@ _FULL_RATE_MARGIN = 0.45
 _LEAST_BREATH_S, _REST_S = 1.7, 5.0
 # Before a pause becomes an alarm, somewhat smaller breaths will do. A heartbeat still will not.
 _RELENT_AFTER_S, _RELENT = 12.0, 1.25
-_HEARTBEAT_DISCOUNT = 2.5
+_HEARTBEAT_DISCOUNT, _HEARTBEAT_S = 2.5, 3.0
 _FULL_STROKE = 2.5
 # One channel fades when two parts of a body cancel. Several bins never do so all at once.
 _FADE_S, _FADE_SMOOTHING_S, _FADE_SHARE = 9.0, 1.3, 0.11
@@ -125,13 +125,13 @@ class PauseTimer:
 
     def _weigh(self, motion: Motion, least_stroke: float) -> NDArray[np.float64]:
         """Each stroke against the least that counts."""
-        strokes = motion.strokes / least_stroke
+        strokes, audible = motion.strokes / least_stroke, motion.travels / motion.noise_stroke
         if strokes[-1] < _HEARTBEAT_DISCOUNT and self.size.is_all_heartbeat(motion):
-            return strokes / _HEARTBEAT_DISCOUNT
+            strokes[-round(_HEARTBEAT_S * self._scale / self._step_s) :] /= _HEARTBEAT_DISCOUNT
+            return np.minimum(strokes, audible)
         is_long = self.pause_s > _RELENT_AFTER_S
         if is_long or self.size.may_be_slow:
             strokes = np.maximum(strokes, self._slower_strokes(motion, least_stroke))
-        audible = motion.travels / motion.noise_stroke
         return np.minimum(strokes * (_RELENT if is_long else 1), audible)
 
     def _slower_strokes(self, motion: Motion, least_stroke: float) -> NDArray[np.float64]:

@@ -7,7 +7,7 @@ from edge_node.room.chest_search import SAME_PLACE_M, ChestSearch
 from edge_node.room.companion import CompanionWatch
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.exits import Exits
-from edge_node.room.interference import CLOCKWORK_EVIDENCE_S
+from edge_node.room.interferer import CLOCKWORK_EVIDENCE_S
 from edge_node.room.life import MIN_EVIDENCE_S, LifeSearch
 from edge_node.room.movement import Movement
 from edge_node.room.occupancy import Event, State, after
@@ -221,12 +221,14 @@ class Presence:
         if self._is_surely_there(occupant):
             allowed = np.abs(ranges_m - occupant.range_m) <= max(SAME_PLACE_M, self._axes.step_m)
         if self.state is State.OCCUPIED and self.companion.range_m is not None:
-            allowed[self._axes.bins_near(self.companion.range_m, SAME_PLACE_M)] = False
+            allowed[self._axes.bins_near(self.companion.range_m, SAME_PLACE_M)] &= (
+                occupant.seems_gone()
+            )
         return allowed | occupant.reached
 
     def _is_surely_there(self, occupant: Occupant) -> bool:
         if occupant.was_confirmed and not occupant.went_out:
-            return True
+            return not occupant.seems_gone()
         return self._exits.lies_there(occupant, self._left_behind)
 
     def _doubt_life_at_the_door(self) -> None:

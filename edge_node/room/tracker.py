@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from breathwatch.errors import BreathwatchError
 from edge_node.dsp.bands import BLOCKS_PER_S
-from edge_node.dsp.ranging import nearest_body_m, strongest_zone_m
+from edge_node.dsp.ranging import is_peak, nearest_body_m, strongest_zone_m
 from edge_node.room.front_end import Axes
 from edge_node.room.movement import Movement
 from edge_node.room.setup import ZONE_M
@@ -53,6 +53,17 @@ class Track:
     @property
     def last_seen_m(self) -> float:
         return statistics.median(list(self.trail_m)[-3:])
+
+    @property
+    def has_travelled(self) -> bool:
+        if self.moving_s >= _MIN_HUMAN_S and self.travel_m(TRAIL_S) >= _HUMAN_TRAVEL_M:
+            return True
+        # A brisk step is over in a second, but leads one way throughout.
+        steps_m = np.diff(list(self.trail_m)[-BLOCKS_PER_S:])
+        one_way = len(steps_m) == BLOCKS_PER_S - 1 and abs(np.sign(steps_m).sum()) == len(steps_m)
+        return bool(
+            one_way and np.abs(steps_m).min() > 0.1 and abs(steps_m.sum()) > _HUMAN_TRAVEL_M
+        )
 
     @property
     def moving_s(self) -> float:
@@ -111,7 +122,8 @@ class Tracker:
         reach_m = _GATE_M + (track.idle_s * _GATE_GROWTH_M if track else 0) + self._axes.step_m
         for profile in moving_power[moving_power.any(axis=1)]:
             gated = profile if last_m is None else profile * (np.abs(ranges_m - last_m) <= reach_m)
-            if gated.any():
+            # The skirt of something outside the gate must not pull the track over to it.
+            if (is_peak(profile) & (gated > 0)).any():
                 last_m = float(self._locate(gated[None], ranges_m)[0])
                 places.append((last_m, float(gated.max())))
         return places
@@ -134,6 +146,5 @@ class Tracker:
         track.trail_m.extend(ranges_m)
         track.powers.extend(peak_power for _, peak_power in places)
         track.range_m, track.idle_s = track.last_seen_m, 0
-        if not track.is_human and track.moving_s >= _MIN_HUMAN_S:
-            track.is_human = track.travel_m(TRAIL_S) >= _HUMAN_TRAVEL_M
+        track.is_human = track.is_human or track.has_travelled
         return track
