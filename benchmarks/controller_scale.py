@@ -39,7 +39,7 @@ from controller.ward import system_clock
 _BURST_ROOMS = 200
 _BURSTS = 3
 _ALARMS_PER_S = 20
-_SCRAPE_EVERY_S = 15.0
+_SCRAPE_EVERY_S = 5.0
 _CONNECT_WITHIN_S = 90.0
 # Breathing for this long ends an occurrence, so that the room can raise another.
 _RECOVERY_S = 14.0
@@ -225,7 +225,7 @@ async def run(room_count: int, outage_s: int, *, tls: bool) -> None:
         await trial.start(stack, outage_s)
         print(f"{'':44} published, ms  received, ms")
         print(f"{'':24}   CPU    MB  alarms    p50    p99    p50    p99  offline")
-        await trial.measure("a scrape every 15 s", trial.trickle(13), trial.scrape_as_usual)
+        await trial.measure("a scrape every 5 s", trial.trickle(13), trial.scrape_as_usual)
         await trial.measure("200 rooms at once", trial.bursts(), trial.scrape_as_usual)
         await trial.measure("scraping without rest", trial.trickle(7), trial.scrape)
         await trial.measure("exporting without rest", trial.trickle(7), trial.export)

@@ -25,6 +25,8 @@ MAX_NOTE_CHARACTERS = 1000
 # A tick this late means that the controller itself stood still, with readings waiting unread.
 _STALL_S = 2.0
 _CATCH_UP_S = 1.0
+# Nodes that wait their turn for a handshake are not offline.
+_CONNECT_100_ROOMS_S = 0.3
 _IDS = random.Random()
 
 
@@ -83,11 +85,15 @@ class Ward:
     def set_rooms(self, specs: Iterable[RoomSpec]) -> None:
         """Add, change and remove rooms. Those that stay keep their timers and alarms."""
         now, rooms = self.clock(), {}
+        specs = list(specs)
+        added = sum(spec.name not in self._rooms for spec in specs)
+        connecting_s = added // 100 * _CONNECT_100_ROOMS_S
         for spec in specs:
             if room := self._rooms.get(spec.name):
                 room.configure(spec, now)
             else:
                 room = RoomWatch(spec, self._book, now, self._remembered.get(spec.name))
+                room.expected_s += connecting_s
             rooms[spec.name] = room
         self._rooms = rooms
         for name in self._remembered.keys() - rooms.keys():

@@ -71,10 +71,12 @@ class RoomWatch:
         self.pause_ends_s = 0.0
         # Why the link is down, if the controller knows.
         self.link_problem = ""
+        # When the wait for the first reading begins.
+        self.expected_s = now.monotonic_s
         self._book = book
         self._checks: dict[str, _Check] = {}
         self._has_reading = False
-        self._added_s = self._ticked_s = now.monotonic_s
+        self._ticked_s = now.monotonic_s
         self._heard_s = self._made_s = -math.inf
         if memory and memory.pause:
             self._continue_pause(memory.pause, now)
@@ -166,7 +168,7 @@ class RoomWatch:
         if self.is_up(now):
             verdict = Verdict.UNKNOWN if self._awaits_a_breath() else Verdict.GOOD
             check.timer.advance(verdict, step_s)
-        elif now.monotonic_s - self._added_s >= self.spec.thresholds.node_offline_s:
+        elif now.monotonic_s - self.expected_s >= self.spec.thresholds.node_offline_s:
             check.timer.advance(Verdict.BAD, step_s)
         self._report(check, now)
 

@@ -180,3 +180,12 @@ def test_switching_a_rule_off_ends_its_alarm():
     limits = bench.spec.thresholds.overridden_by(Thresholds(disable=["multiple_occupants"]))
     bench.ward.set_rooms([replace(bench.spec, thresholds=limits)])
     assert bench.story() == ["raised", "cleared"]
+
+
+def test_a_thousand_rooms_get_three_seconds_more_to_connect():
+    bench = Bench()
+    bench.ward.set_rooms(replace(bench.spec, name=str(number)) for number in range(1000))
+    bench.wait(6)
+    assert bench.events == []
+    bench.wait(1)
+    assert len(bench.raised()) == 1000
