@@ -28,10 +28,10 @@ class Background:
         self._learned_s = np.zeros(count)
         self._present: NDArray[Any] = np.zeros(count)
 
-    def update(self, people_m: Sequence[float], is_calm: bool) -> None:
+    def update(self, people_m: Sequence[float], is_calm: bool, may_learn: bool) -> None:
         static = self._echoes.static
         self._present = self._present + (static - self._present) / (_COMPARED_S if is_calm else 1)
-        if not is_calm:
+        if not may_learn:
             return
         free = np.ones(len(static))
         for range_m in people_m:
@@ -57,6 +57,15 @@ class Background:
         known = self._learned_s[near] > 0
         if not self._learned_s[self._axes.bins_near(range_m, _BODY_REACH_M / 2)].all():
             return None
+        return max(float(self._extra_powers(ghost_gain)[near][known].max()), 0.0)
+
+    def may_hold_a_body(self, least_power: float) -> NDArray[np.bool_]:
+        """The bins that have never been seen empty, or lie near an echo that is new."""
+        suspect = (self._learned_s == 0) | (self._extra_powers(0) > least_power)
+        reach = min(round(_BODY_REACH_M / 2 / self._axes.step_m), (len(suspect) - 1) // 2)
+        return np.convolve(suspect, np.ones(2 * reach + 1), "same") > 0
+
+    def _extra_powers(self, ghost_gain: float) -> NDArray[np.float64]:
         slack = _SLACK * (self._unrest + self._echoes.interference.trace_power)
         slack += _SLACK * ghost_gain * np.maximum(self._unrest - 3 * np.median(self._unrest), 0)
         slack += _DRIFT_SHARE * power(self._profile) + self._echoes.noise_power
@@ -65,5 +74,4 @@ class Background:
             # The phase that all bins share may have wandered since.
             unrest = np.where(self._learned_s > 0, power(present - self._profile) + slack, np.inf)
             present = present * np.exp(-1j * np.angle(present @ (self._profile.conj() / unrest)))
-        extra = power(present - self._profile) - slack
-        return max(float(extra[near][known].max()), 0.0)
+        return power(present - self._profile) - slack

@@ -34,7 +34,8 @@ _MOST_STROKE_OF_SIZE = 0.35
 _STROKE_OF_SIZE = 0.13  # keeps a slow breather's heartbeat out
 # However gradually breaths fade, these shares of the best size since the last movement hold.
 _LEAST_STROKE_SHARE = 0.12
-_LEAST_BREATH_SHARE = 0.18
+_LEAST_BREATH_SHARE, _LEAST_UNFADED_SHARE = 0.18, 0.28
+_LASTING_S = 3
 _LEAST_SHARE_AFTER_TURNING = 0.06
 _MIN_CLARITY, _OWN_RATE_CLARITY = 0.65, 0.5
 _SLOW_BPM = 10.0
@@ -61,7 +62,9 @@ class Motion:
 
 
 class BreathSize:
-    def __init__(self, pace: Pace) -> None:
+    def __init__(self, pace: Pace, may_fade: bool) -> None:
+        self._may_fade = may_fade
+        self._rhythm_s = 0
         self._subject = pace.subject
         self._scale = pace.time_scale
         self._fastest_bpm = 1.1 * pace.subject.breathing_band_bpm[1]
@@ -117,35 +120,42 @@ class BreathSize:
 
         Returns how many of the latest seconds gave a new size, or 0.
         """
+        count = self._breathing_steps(motion, pause_s)
+        # Sway and noise look like a rhythm for a moment, if one keeps looking.
+        self._rhythm_s = self._rhythm_s + 1 if count else 0
+        must_last = self._sizes and not self._in_doubt and not self._may_fade
+        if not count or (must_last and self._rhythm_s < _LASTING_S):
+            return 0.0
+        self._adopt(motion, count)
+        return count * motion.step_s
+
+    def _breathing_steps(self, motion: Motion, pause_s: float) -> int:
+        """How many of the latest points are breaths of a new size, or 0."""
         is_shallow = pause_s >= _SHALLOW_AFTER_S * self._scale
         is_unproven = len(self._sizes) < 2 * _SETTLED or _usual(self._sizes) < self._best / 2
         span_s = max(_RHYTHM_S, pause_s / self._scale - 1) if is_shallow else _RHYTHM_S
         count = min(self._steps(span_s, motion), len(motion.points))
         is_due = self._in_doubt or is_shallow or is_unproven
         if not is_due or count < self._steps(_MIN_RHYTHM_S, motion):
-            return 0.0
+            return 0
         if is_shallow and self._keeps_its_rate(motion):
-            self._adopt(motion, self._steps(_RHYTHM_S, motion))
-            return _RHYTHM_S * self._scale
+            return self._steps(_RHYTHM_S, motion)
         moving = remove_clutter(motion.points[-count:])
         rhythm = find_rhythm(moving, 1 / motion.step_s, self._fastest_bpm)
         size = float(distances(moving).max())
         if self._is_heart(rhythm, size, motion.is_folded):
             if is_unproven and size > (self.least_stroke or np.inf):
                 self._forget()
-            return 0.0
-        span_s = count * motion.step_s
-        is_clear = rhythm.clarity > _MIN_CLARITY and rhythm.rate_bpm / 60 * span_s > 2
+            return 0
+        cycles = rhythm.rate_bpm / 60 * count * motion.step_s
+        is_clear = rhythm.clarity > _MIN_CLARITY and cycles > 2
         is_breathing = (
             (is_clear if is_shallow and self._sizes else self._in_doubt)
             and (motion.is_folded or rhythm.slow_share > _MIN_SLOW_SHARE)
             and size > self._least_size(motion)
             and (not self._has_moved or self._goes_on(motion, count, size))
         )
-        if not is_breathing:
-            return 0.0
-        self._adopt(motion, count)
-        return span_s
+        return count if is_breathing else 0
 
     def is_all_heartbeat(self, motion: Motion) -> bool:
         """Whether the last seconds hold little but a rhythm that is too fast for breathing."""
@@ -195,7 +205,8 @@ class BreathSize:
         return rhythm.slow_share < 1 - _MIN_SLOW_SHARE or (at_heart_rate and is_small)
 
     def _least_size(self, motion: Motion) -> float:
-        least = _LEAST_BREATH_SHARE * (self._best or self.usual or 0.0)
+        share = _LEAST_BREATH_SHARE if self._may_fade or self._in_doubt else _LEAST_UNFADED_SHARE
+        least = share * (self._best or self.usual or 0.0)
         if self._former and not self._best:
             least = _LEAST_SHARE_AFTER_TURNING * self._former
         return max(least, _OVER_NOISE * motion.noise_stroke, motion.trace_size)

@@ -11,6 +11,7 @@ from edge_node.room.occupant import Occupant
 from edge_node.room.setup import BED, DOOR, RoomSetup
 
 SAME_PLACE_M = 0.45
+_MOST_GHOSTS = 3
 
 
 class ChestSearch:
@@ -68,7 +69,12 @@ class ChestSearch:
             likely = (ranges_m >= self._bed.near_m) & (ranges_m <= self._bed.far_m)
         else:
             return nearest_m
-        likely_m = self._life.place_m(profile * (likely & is_peak(profile)))
-        if likely_m is None or self._life.is_ghost(likely_m, nearest_m):
-            return nearest_m
-        return self._life.place_m(profile * (np.abs(ranges_m - likely_m) <= SAME_PLACE_M))
+        peaks = profile * (likely & is_peak(profile))
+        for _ in range(_MOST_GHOSTS):
+            if (likely_m := self._life.place_m(peaks)) is None:
+                break
+            around = np.abs(ranges_m - likely_m) <= SAME_PLACE_M
+            if not self._life.is_ghost(likely_m, nearest_m):
+                return self._life.place_m(profile * around)
+            peaks[np.abs(ranges_m - likely_m) <= max(SAME_PLACE_M / 2, self._axes.step_m)] = 0
+        return nearest_m

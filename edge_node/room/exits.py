@@ -1,5 +1,8 @@
 """The evidence that someone has left: where their walk ended, and what echo they left behind."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from edge_node.room.background import Background
 from edge_node.room.echoes import Echoes
 from edge_node.room.occupant import Occupant
@@ -44,6 +47,9 @@ class Exits:
         ghost_gain = came_from.echo_over_breath if came_from else 1.0
         extra_power = self.background.extra_echo(walker.range_m, ghost_gain) or 0.0
         return walker.arrival_power > 0 and extra_power > least
+
+    def may_hold_a_body(self) -> NDArray[np.bool_]:
+        return self.background.may_hold_a_body(_ECHO_OVER_NOISE * self._echoes.noise_power)
 
     def left_too(self, other: Occupant) -> bool:
         """Two were in and one walk led out. The other's echo has changed, but has it gone?"""

@@ -27,7 +27,7 @@ _BODY_REACH_M = 0.3
 _APART_M = 0.5
 _COMPANION_WINDOW_S = 20
 _COMPANION_SHARE = 0.02  # of the occupant's slow power; ghosts of ghosts are weaker
-_UNEXPLAINED_SHARE, _GHOST_SHARE = 0.5, 0.3
+_UNEXPLAINED_SHARE, _GHOST_SHARE = 0.5, 0.2
 _BODY_COMPONENTS = 3
 
 
@@ -105,7 +105,7 @@ class LifeSearch:
 
     def is_ghost(self, range_m: float, body_m: float) -> bool:
         """Whether the life at a range only repeats that of a body in front of it."""
-        if range_m <= body_m:
+        if range_m <= body_m + _BODY_REACH_M:
             return False
         there = np.zeros(len(self._axes.ranges_m), np.bool_)
         there[self._axes.bins_near(range_m, 0)] = True

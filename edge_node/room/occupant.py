@@ -13,6 +13,7 @@ from edge_node.room.stirring import Stirring
 _BREATHING_WITHIN_S = 2.5
 _IN_PAUSE_S = 2.5
 _SLIGHT_S = 2.0
+_CANCELLING_S = 4
 _CONFIRMED_S = 10
 _REACH_MEMORY_S = 40
 _TRACK_ERROR_M = 0.45
@@ -37,11 +38,13 @@ class Occupant:
         self._look: Look | None = None
         self._look_s = -np.inf
         self._interferers_known = echoes.interference.found_count
+        self._cancelled_s = -np.inf
         self._confirmed_s = 0
         self.was_confirmed = False
         self.may_be_machine = False  # found by its rhythm alone, and not in bed
         self.went_out = False  # by the look of their track
         self._reached_s = np.full(len(self._axes.ranges_m), -np.inf)
+        self.moved_from_m: float | None = None  # by a search, with no track to show the way
         self.arrival_power = 0.0
         self.is_stirring = False
 
@@ -122,6 +125,8 @@ class Occupant:
 
     def move_to(self, range_m: float) -> None:
         """They were looked for in the wrong place. The pause clock runs on."""
+        if self.moved_from_m is None and abs(range_m - self.range_m) > _TRACK_ERROR_M:
+            self.moved_from_m = self.range_m
         self.chest = Chest(self._echoes, self._pace, range_m)
         self.timer.size.note_movement(is_sustained=True)
         self._confirmed_s, self._look = 0, None
@@ -133,7 +138,10 @@ class Occupant:
         moved = moving_power[:, self._axes.bins_near(self.range_m, REACH_M)].any(axis=1)
         if self._interferers_known < self._echoes.interference.found_count:
             self._interferers_known = self._echoes.interference.found_count
-            self._reconsider(is_calm_now=not moved.any())
+            self._cancelled_s = self._echoes.seconds
+            self.timer.doubt_the_past()
+        if self._echoes.seconds - self._cancelled_s < _CANCELLING_S and not moved.any():
+            self._take_back_stirring()
         if limbs_m is not None:
             moved |= moving_power[:, self._axes.bins_near(limbs_m, REACH_M / 2)].any(axis=1)
         self._stirring.update(moved, self._echoes.seconds)
@@ -177,10 +185,9 @@ class Occupant:
         if stirring.is_sustained or not was_pausing:
             self.timer.size.note_movement(stirring.is_sustained)
 
-    def _reconsider(self, is_calm_now: bool) -> None:
-        """An interferer has just been cancelled. What passed for life lately may have been it."""
+    def _take_back_stirring(self) -> None:
+        """A bout that ends just as an interferer is cancelled was that interferer's ghost."""
         now_s, stirring = self._echoes.seconds, self._stirring
-        just_ended = is_calm_now and now_s - stirring.last_s < 2
-        if just_ended and now_s - stirring.bout_start_s < WINDOW_S + 2:
+        if now_s - stirring.last_s < 2 and now_s - stirring.bout_start_s < WINDOW_S + _CANCELLING_S:
             self._still_from_s, self._stirring = stirring.bout_start_s, Stirring()
-        self.timer.doubt_the_past()
+            self.timer.doubt_the_past()

@@ -36,14 +36,14 @@ _HEARTBEAT_DISCOUNT, _HEARTBEAT_S = 2.5, 3.0
 _FULL_STROKE = 2.5
 # One channel fades when two parts of a body cancel. Several bins never do so all at once.
 _FADE_S, _FADE_SMOOTHING_S, _FADE_SHARE = 9.0, 1.3, 0.11
-_RESCAN_S = 10
+_RESCAN_S = 12
 _NOISE_SIGMAS = 5.0
 
 
 class PauseTimer:
     def __init__(self, pace: Pace, axes: Axes, now_s: float) -> None:
-        sample_rate_hz, self._has_many_bins = axes.sample_rate_hz, 0 < axes.step_m < REACH_M
-        self.size = BreathSize(pace)
+        sample_rate_hz, self._may_fade = axes.sample_rate_hz, not 0 < axes.step_m < REACH_M
+        self.size = BreathSize(pace, self._may_fade)
         self._scale = pace.time_scale
         self._kernel = hann_kernel(_SMOOTHING_S * self._scale, sample_rate_hz)
         self._stride = max(1, round(_STEP_S * self._scale * sample_rate_hz))
@@ -115,7 +115,7 @@ class PauseTimer:
     def _is_fading(self, motion: Motion) -> bool:
         """Slow movement goes on, though faintly: the echo has faded, not the breath."""
         count = round(_FADE_S * self._scale / self._step_s)
-        if self._has_many_bins or not self.size.usual or len(motion.points) < count:
+        if not self._may_fade or not self.size.usual or len(motion.points) < count:
             return False
         kernel = hann_kernel(_FADE_SMOOTHING_S * self._scale, 1 / self._step_s)
         slow = filter_rows(remove_clutter(motion.points[-count:], degree=2), kernel)

@@ -16,10 +16,12 @@ from edge_node.room.pace import Pace
 from edge_node.room.setup import RoomSetup
 from edge_node.room.tracker import Track, Tracker
 
-_ELSEWHERE_M = 0.8
+_ELSEWHERE_M, _STEP_M = 0.8, 1.3
 _START_UP_S, _LONGER_THAN_A_SLAM_S = 10, 3.0
 _CLEAR_AFTER_S = WINDOW_S + 2
 _VISITOR_GONE_AFTER_S = 30
+_SOUGHT_S = 15
+_STUCK_M = 0.15
 _GHOST_SHARE = 0.2
 
 
@@ -55,8 +57,11 @@ class Presence:
 
     @property
     def people_m(self) -> list[float]:
-        """Every place where a person is or may be."""
-        return [who.range_m for who in (self.occupant, self._left_behind, self.walker) if who]
+        """Every place where a person is or may be. A track stuck on one spot may be on a tap."""
+        walker = self.walker
+        if walker and walker.moving_s > WINDOW_S and walker.travel_m(WINDOW_S) < _STUCK_M:
+            walker = None
+        return [who.range_m for who in (self.occupant, self._left_behind, walker) if who]
 
     def note_break(self) -> None:
         for who in (self.occupant, self._left_behind):
@@ -84,13 +89,13 @@ class Presence:
             self._search_for_life()
         if not self._axes.has_range:
             return
-        self._doubt_life_at_the_door()
+        self._doubt_what_was_found()
         if self.state is State.LEAVING and self._is_clear():
             self.state = after(self.state, Event.ROOM_CLEAR)
             self.occupant = self._left_behind = None
             self._has_visitor = False
         self._watch_for_company()
-        self._exits.background.update(self.people_m, is_calm=self.tracker.track is None)
+        self._exits.background.update(self.people_m, self.tracker.track is None, self._is_settled())
 
     def _update_people(self, movement: Movement) -> None:
         track = self.tracker.track
@@ -216,33 +221,39 @@ class Presence:
 
     def _where_they_may_be(self, occupant: Occupant) -> NDArray[np.bool_]:
         """Nothing elsewhere may stand in for someone who is still where they came to rest."""
-        ranges_m = self._axes.ranges_m
-        allowed = np.ones(len(ranges_m), np.bool_)
-        if self._is_surely_there(occupant):
-            allowed = np.abs(ranges_m - occupant.range_m) <= max(SAME_PLACE_M, self._axes.step_m)
-        if self.state is State.OCCUPIED and self.companion.range_m is not None:
-            allowed[self._axes.bins_near(self.companion.range_m, SAME_PLACE_M)] &= (
-                occupant.seems_gone()
-            )
-        return allowed | occupant.reached
+        distances_m = np.abs(self._axes.ranges_m - occupant.range_m)
+        near: NDArray[np.bool_] = distances_m <= max(SAME_PLACE_M, self._axes.step_m)
+        if not self._axes.has_range:
+            return near
+        far = np.full(len(near), not self._is_surely_there(occupant))
+        if self.state is State.OCCUPIED and (other_m := self.companion.range_m) is not None:
+            far[self._axes.bins_near(other_m, SAME_PLACE_M)] &= occupant.seems_gone()
+        far |= occupant.reached & (distances_m < _STEP_M)
+        return near | (far & self._exits.may_hold_a_body()) if far.any() else near
 
     def _is_surely_there(self, occupant: Occupant) -> bool:
         if occupant.was_confirmed and not occupant.went_out:
             return not occupant.seems_gone()
         return self._exits.lies_there(occupant, self._left_behind)
 
-    def _doubt_life_at_the_door(self) -> None:
-        """After a walk out, what seems to breathe on may be a fan."""
-        leaver = self.occupant
+    def _doubt_what_was_found(self) -> None:
+        """Life found after a walk out, or away from where the occupant was, may be a fan."""
+        occupant = self.occupant
         if (
-            leaver is not None
-            and leaver.went_out
-            and self.state is State.OCCUPIED
-            and self._calm_s > CLOCKWORK_EVIDENCE_S
-            and self._calm_s % 3 == 0
-            and self._echoes.interference.cancel_if_clockwork(leaver.range_m)
+            occupant is None
+            or not (occupant.went_out or occupant.moved_from_m is not None)
+            or self.state is not State.OCCUPIED
+            or self._calm_s < CLOCKWORK_EVIDENCE_S
+            or self._calm_s % 3
+            or not self._echoes.interference.cancel_if_clockwork(occupant.range_m)
         ):
-            self._settle(leaver.range_m, 0, leaver.arrival_power, went_out=True)
+            return
+        range_m = occupant.range_m if occupant.moved_from_m is None else occupant.moved_from_m
+        if occupant.went_out:
+            self._settle(range_m, 0, occupant.arrival_power, went_out=True)
+        else:
+            occupant.move_to(range_m)
+            occupant.moved_from_m = None
 
     def _is_clear(self) -> bool:
         leaver, behind = self.occupant, self._left_behind
@@ -254,6 +265,13 @@ class Presence:
             and not self._exits.lies_there(leaver, behind)
             and (behind is None or not self._has_visitor or self._exits.left_too(behind))
         )
+
+    def _is_settled(self) -> bool:
+        """Nothing moves about, and a body that has just come to rest has had time to be found."""
+        occupant = self.occupant
+        if occupant and not occupant.is_confirmed and occupant.still_s < _SOUGHT_S:
+            return False
+        return self.tracker.track is None
 
     def _watch_for_company(self) -> None:
         occupant = self.occupant
