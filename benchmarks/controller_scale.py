@@ -137,16 +137,18 @@ class Trial:
         return sum(room.node_up for room in answer.rooms)
 
     async def _watch_alarms(self) -> None:
-        async for answer in self._stub.WatchAlarms(controller_pb2.WatchAlarmsRequest()):
-            event = answer.event
+        async for answer in self._stub.WatchAlarms(controller_pb2.WatchAlarmsRequest(batch=True)):
             self._offline_alarms += sum(each.rule == "node_offline" for each in answer.open_alarms)
-            if event.transition != alarm_pb2.TRANSITION_RAISED:
-                continue
-            self._offline_alarms += event.rule == "node_offline"
-            if event.rule == "no_breathing" and (stopped_s := self.nodes[event.room].stopped_s):
-                delay_s = time.monotonic() - stopped_s
-                since_published_s = time.time() - event.time.ToMilliseconds() / 1000
-                self._delays_s.append((delay_s - since_published_s, delay_s))
+            for event in answer.events:
+                if event.transition == alarm_pb2.TRANSITION_RAISED:
+                    self._note_alarm(event)
+
+    def _note_alarm(self, event: alarm_pb2.AlarmEvent) -> None:
+        self._offline_alarms += event.rule == "node_offline"
+        if event.rule == "no_breathing" and (stopped_s := self.nodes[event.room].stopped_s):
+            delay_s = time.monotonic() - stopped_s
+            since_published_s = time.time() - event.time.ToMilliseconds() / 1000
+            self._delays_s.append((delay_s - since_published_s, delay_s))
 
     async def scrape(self) -> None:
         scheme = "https" if self._authority else "http"

@@ -25,6 +25,7 @@ from controller.ward import Ward
 SERVICE_NAME = pb.DESCRIPTOR.services_by_name["ControllerService"].full_name
 MAX_STREAMS = {"watch": 64, "export": 4}
 MAX_UNREAD_EVENTS = 20_000
+_MAX_BATCH_EVENTS = 500
 _WATCH_ROOMS_S = 1.0
 _CODES: dict[type[Exception], grpc.StatusCode] = {
     NotFoundError: grpc.StatusCode.NOT_FOUND,
@@ -108,7 +109,13 @@ class ControllerService(controller_pb2_grpc.ControllerServiceServicer):
             try:
                 yield pb.WatchAlarmsResponse(open_alarms=self._ward.alarms())
                 while not overflowed:
-                    yield pb.WatchAlarmsResponse(event=await unread.get())
+                    event = await unread.get()
+                    if request.batch:
+                        more = range(min(unread.qsize(), _MAX_BATCH_EVENTS - 1))
+                        events = [event, *(unread.get_nowait() for _ in more)]
+                        yield pb.WatchAlarmsResponse(events=events)
+                    else:
+                        yield pb.WatchAlarmsResponse(event=event)
             finally:
                 self._ward.on_event.remove(offer)
         await context.abort(grpc.StatusCode.RESOURCE_EXHAUSTED, "too far behind: watch again")

@@ -169,7 +169,12 @@ class ControllerClient(_Client):
 
     def watch_alarms(self) -> Iterator[controller_pb2.WatchAlarmsResponse]:
         """One message with `open_alarms`, then one with `event` for each event."""
-        return self._stream(self._stub.WatchAlarms, controller_pb2.WatchAlarmsRequest())
+        request = controller_pb2.WatchAlarmsRequest(batch=True)
+        for response in self._stream(self._stub.WatchAlarms, request):
+            if not response.events:
+                yield response
+            for event in response.events:
+                yield controller_pb2.WatchAlarmsResponse(event=event)
 
     def acknowledge(self, alarm: Alarm, operator: str) -> controller_pb2.AcknowledgeAlarmResponse:
         """Stop the sound of this occurrence of an alarm."""

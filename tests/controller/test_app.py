@@ -4,9 +4,14 @@ import asyncio
 import contextlib
 import time
 
+import grpc
+
 from benchmarks.scale_nodes import Node
+from breathwatch.connection import CHANNEL_OPTIONS
 from breathwatch.v1 import node_pb2
-from breathwatch.v1.alarm_pb2 import TRANSITION_MISSED
+from breathwatch.v1.alarm_pb2 import TRANSITION_MISSED, AlarmEvent
+from breathwatch.v1.controller_pb2 import WatchAlarmsRequest
+from breathwatch.v1.controller_pb2_grpc import ControllerServiceStub
 from breathwatch.v1.reading_pb2 import Reading
 from controller.app import Controller
 from controller.metrics import Metrics
@@ -127,3 +132,18 @@ async def test_after_a_long_outage_the_present_comes_first_and_the_rest_follows(
     assert [each.transition for each in events if each.rule == "no_breathing"] == [
         TRANSITION_MISSED
     ]
+
+
+async def test_alarm_events_come_singly_or_in_batches(tmp_path):
+    with ScriptedNode() as node:
+        async with (
+            Controller(settings(tmp_path, a=node)) as controller,
+            grpc.aio.insecure_channel(controller.grpc_address.target, CHANNEL_OPTIONS) as channel,
+        ):
+            watch = ControllerServiceStub(channel).WatchAlarms
+            single, batched = (watch(WatchAlarmsRequest(batch=each)) for each in (False, True))
+            await asyncio.gather(single.read(), batched.read())
+            for note in "abc":
+                controller.ward.record(AlarmEvent(note=note))
+            assert [(await single.read()).event.note for _ in range(3)] == list("abc")
+            assert [event.note for event in (await batched.read()).events] == list("abc")

@@ -27,7 +27,7 @@ from breathwatch.v1 import reading_pb2 as breathwatch_dot_v1_dot_reading__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1f\x62reathwatch/v1/controller.proto\x12\x0e\x62reathwatch.v1\x1a\x1a\x62reathwatch/v1/alarm.proto\x1a\x1c\x62reathwatch/v1/reading.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9a\x02\n\x04Room\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04wing\x18\x02 \x01(\t\x12\x0f\n\x07profile\x18\x03 \x01(\t\x12\x14\n\x0cnode_address\x18\x04 \x01(\t\x12\x0f\n\x07node_up\x18\x05 \x01(\x08\x12,\n\toccupancy\x18\x06 \x01(\x0e\x32\x19.breathwatch.v1.Occupancy\x12(\n\x07reading\x18\x07 \x01(\x0b\x32\x17.breathwatch.v1.Reading\x12%\n\x06\x61larms\x18\x08 \x03(\x0b\x32\x15.breathwatch.v1.Alarm\x12$\n\x05pause\x18\t \x01(\x0b\x32\x15.breathwatch.v1.Pause\x12\x19\n\x11\x64\x65\x63lared_empty_by\x18\n \x01(\t\">\n\x05Pause\x12\x10\n\x08operator\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\x12\x13\n\x0bremaining_s\x18\x03 \x01(\x01\"q\n\rHistoryRecord\x12\x0c\n\x04room\x18\x01 \x01(\t\x12(\n\x04time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12(\n\x07reading\x18\x03 \x01(\x0b\x32\x17.breathwatch.v1.Reading\".\n\x10ListRoomsRequest\x12\x0c\n\x04room\x18\x01 \x01(\t\x12\x0c\n\x04wing\x18\x02 \x01(\t\"e\n\x11ListRoomsResponse\x12#\n\x05rooms\x18\x01 \x03(\x0b\x32\x14.breathwatch.v1.Room\x12+\n\x0cother_alarms\x18\x02 \x03(\x0b\x32\x15.breathwatch.v1.Alarm\"/\n\x11WatchRoomsRequest\x12\x0c\n\x04room\x18\x01 \x01(\t\x12\x0c\n\x04wing\x18\x02 \x01(\t\"f\n\x12WatchRoomsResponse\x12#\n\x05rooms\x18\x01 \x03(\x0b\x32\x14.breathwatch.v1.Room\x12+\n\x0cother_alarms\x18\x02 \x03(\x0b\x32\x15.breathwatch.v1.Alarm\"\x13\n\x11ListAlarmsRequest\";\n\x12ListAlarmsResponse\x12%\n\x06\x61larms\x18\x01 \x03(\x0b\x32\x15.breathwatch.v1.Alarm\"\x14\n\x12WatchAlarmsRequest\"l\n\x13WatchAlarmsResponse\x12*\n\x0bopen_alarms\x18\x01 \x03(\x0b\x32\x15.breathwatch.v1.Alarm\x12)\n\x05\x65vent\x18\x02 \x01(\x0b\x32\x1a.breathwatch.v1.AlarmEvent\"Q\n\x17\x41\x63knowledgeAlarmRequest\x12\x10\n\x08\x61larm_id\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x12\n\noccurrence\x18\x03 \x01(\r\"P\n\x18\x41\x63knowledgeAlarmResponse\x12$\n\x05\x61larm\x18\x01 \x01(\x0b\x32\x15.breathwatch.v1.Alarm\x12\x0e\n\x06stored\x18\x02 \x01(\x08\"[\n\x13ResolveAlarmRequest\x12\x10\n\x08\x61larm_id\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x0c\n\x04note\x18\x03 \x01(\t\x12\x12\n\noccurrence\x18\x04 \x01(\r\"L\n\x14ResolveAlarmResponse\x12$\n\x05\x61larm\x18\x01 \x01(\x0b\x32\x15.breathwatch.v1.Alarm\x12\x0e\n\x06stored\x18\x02 \x01(\x08\"V\n\x10PauseRoomRequest\x12\x0c\n\x04room\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x12\n\nduration_s\x18\x04 \x01(\x01\"G\n\x11PauseRoomResponse\x12\"\n\x04room\x18\x01 \x01(\x0b\x32\x14.breathwatch.v1.Room\x12\x0e\n\x06stored\x18\x02 \x01(\x08\"3\n\x11ResumeRoomRequest\x12\x0c\n\x04room\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\"H\n\x12ResumeRoomResponse\x12\"\n\x04room\x18\x01 \x01(\x0b\x32\x14.breathwatch.v1.Room\x12\x0e\n\x06stored\x18\x02 \x01(\x08\"G\n\x17\x44\x65\x63lareRoomEmptyRequest\x12\x0c\n\x04room\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x0c\n\x04note\x18\x03 \x01(\t\"N\n\x18\x44\x65\x63lareRoomEmptyResponse\x12\"\n\x04room\x18\x01 \x01(\x0b\x32\x14.breathwatch.v1.Room\x12\x0e\n\x06stored\x18\x02 \x01(\x08\"z\n\x14\x45xportHistoryRequest\x12\x0c\n\x04room\x18\x01 \x01(\t\x12)\n\x05since\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x05until\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"G\n\x15\x45xportHistoryResponse\x12.\n\x07records\x18\x01 \x03(\x0b\x32\x1d.breathwatch.v1.HistoryRecord\"x\n\x12\x45xportAuditRequest\x12\x0c\n\x04room\x18\x01 \x01(\t\x12)\n\x05since\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x05until\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"A\n\x13\x45xportAuditResponse\x12*\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x1a.breathwatch.v1.AlarmEvent\"q\n\x12RelayActionRequest\x12)\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x1a.breathwatch.v1.AlarmEvent\x12\x12\n\x05\x61ge_s\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\ncontroller\x18\x03 \x01(\tB\x08\n\x06_age_s\"\x15\n\x13RelayActionResponse2\xcd\x08\n\x11\x43ontrollerService\x12P\n\tListRooms\x12 .breathwatch.v1.ListRoomsRequest\x1a!.breathwatch.v1.ListRoomsResponse\x12U\n\nWatchRooms\x12!.breathwatch.v1.WatchRoomsRequest\x1a\".breathwatch.v1.WatchRoomsResponse0\x01\x12S\n\nListAlarms\x12!.breathwatch.v1.ListAlarmsRequest\x1a\".breathwatch.v1.ListAlarmsResponse\x12X\n\x0bWatchAlarms\x12\".breathwatch.v1.WatchAlarmsRequest\x1a#.breathwatch.v1.WatchAlarmsResponse0\x01\x12\x65\n\x10\x41\x63knowledgeAlarm\x12\'.breathwatch.v1.AcknowledgeAlarmRequest\x1a(.breathwatch.v1.AcknowledgeAlarmResponse\x12Y\n\x0cResolveAlarm\x12#.breathwatch.v1.ResolveAlarmRequest\x1a$.breathwatch.v1.ResolveAlarmResponse\x12P\n\tPauseRoom\x12 .breathwatch.v1.PauseRoomRequest\x1a!.breathwatch.v1.PauseRoomResponse\x12S\n\nResumeRoom\x12!.breathwatch.v1.ResumeRoomRequest\x1a\".breathwatch.v1.ResumeRoomResponse\x12\x65\n\x10\x44\x65\x63lareRoomEmpty\x12\'.breathwatch.v1.DeclareRoomEmptyRequest\x1a(.breathwatch.v1.DeclareRoomEmptyResponse\x12^\n\rExportHistory\x12$.breathwatch.v1.ExportHistoryRequest\x1a%.breathwatch.v1.ExportHistoryResponse0\x01\x12X\n\x0b\x45xportAudit\x12\".breathwatch.v1.ExportAuditRequest\x1a#.breathwatch.v1.ExportAuditResponse0\x01\x12V\n\x0bRelayAction\x12\".breathwatch.v1.RelayActionRequest\x1a#.breathwatch.v1.RelayActionResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x1f\x62reathwatch/v1/controller.proto\x12\x0e\x62reathwatch.v1\x1a\x1a\x62reathwatch/v1/alarm.proto\x1a\x1c\x62reathwatch/v1/reading.proto\x1a\x1fgoogle/protobuf/timestamp.proto\"\x9a\x02\n\x04Room\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0c\n\x04wing\x18\x02 \x01(\t\x12\x0f\n\x07profile\x18\x03 \x01(\t\x12\x14\n\x0cnode_address\x18\x04 \x01(\t\x12\x0f\n\x07node_up\x18\x05 \x01(\x08\x12,\n\toccupancy\x18\x06 \x01(\x0e\x32\x19.breathwatch.v1.Occupancy\x12(\n\x07reading\x18\x07 \x01(\x0b\x32\x17.breathwatch.v1.Reading\x12%\n\x06\x61larms\x18\x08 \x03(\x0b\x32\x15.breathwatch.v1.Alarm\x12$\n\x05pause\x18\t \x01(\x0b\x32\x15.breathwatch.v1.Pause\x12\x19\n\x11\x64\x65\x63lared_empty_by\x18\n \x01(\t\">\n\x05Pause\x12\x10\n\x08operator\x18\x01 \x01(\t\x12\x0e\n\x06reason\x18\x02 \x01(\t\x12\x13\n\x0bremaining_s\x18\x03 \x01(\x01\"q\n\rHistoryRecord\x12\x0c\n\x04room\x18\x01 \x01(\t\x12(\n\x04time\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12(\n\x07reading\x18\x03 \x01(\x0b\x32\x17.breathwatch.v1.Reading\".\n\x10ListRoomsRequest\x12\x0c\n\x04room\x18\x01 \x01(\t\x12\x0c\n\x04wing\x18\x02 \x01(\t\"e\n\x11ListRoomsResponse\x12#\n\x05rooms\x18\x01 \x03(\x0b\x32\x14.breathwatch.v1.Room\x12+\n\x0cother_alarms\x18\x02 \x03(\x0b\x32\x15.breathwatch.v1.Alarm\"/\n\x11WatchRoomsRequest\x12\x0c\n\x04room\x18\x01 \x01(\t\x12\x0c\n\x04wing\x18\x02 \x01(\t\"f\n\x12WatchRoomsResponse\x12#\n\x05rooms\x18\x01 \x03(\x0b\x32\x14.breathwatch.v1.Room\x12+\n\x0cother_alarms\x18\x02 \x03(\x0b\x32\x15.breathwatch.v1.Alarm\"\x13\n\x11ListAlarmsRequest\";\n\x12ListAlarmsResponse\x12%\n\x06\x61larms\x18\x01 \x03(\x0b\x32\x15.breathwatch.v1.Alarm\"#\n\x12WatchAlarmsRequest\x12\r\n\x05\x62\x61tch\x18\x01 \x01(\x08\"\x98\x01\n\x13WatchAlarmsResponse\x12*\n\x0bopen_alarms\x18\x01 \x03(\x0b\x32\x15.breathwatch.v1.Alarm\x12)\n\x05\x65vent\x18\x02 \x01(\x0b\x32\x1a.breathwatch.v1.AlarmEvent\x12*\n\x06\x65vents\x18\x03 \x03(\x0b\x32\x1a.breathwatch.v1.AlarmEvent\"Q\n\x17\x41\x63knowledgeAlarmRequest\x12\x10\n\x08\x61larm_id\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x12\n\noccurrence\x18\x03 \x01(\r\"P\n\x18\x41\x63knowledgeAlarmResponse\x12$\n\x05\x61larm\x18\x01 \x01(\x0b\x32\x15.breathwatch.v1.Alarm\x12\x0e\n\x06stored\x18\x02 \x01(\x08\"[\n\x13ResolveAlarmRequest\x12\x10\n\x08\x61larm_id\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x0c\n\x04note\x18\x03 \x01(\t\x12\x12\n\noccurrence\x18\x04 \x01(\r\"L\n\x14ResolveAlarmResponse\x12$\n\x05\x61larm\x18\x01 \x01(\x0b\x32\x15.breathwatch.v1.Alarm\x12\x0e\n\x06stored\x18\x02 \x01(\x08\"V\n\x10PauseRoomRequest\x12\x0c\n\x04room\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x0e\n\x06reason\x18\x03 \x01(\t\x12\x12\n\nduration_s\x18\x04 \x01(\x01\"G\n\x11PauseRoomResponse\x12\"\n\x04room\x18\x01 \x01(\x0b\x32\x14.breathwatch.v1.Room\x12\x0e\n\x06stored\x18\x02 \x01(\x08\"3\n\x11ResumeRoomRequest\x12\x0c\n\x04room\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\"H\n\x12ResumeRoomResponse\x12\"\n\x04room\x18\x01 \x01(\x0b\x32\x14.breathwatch.v1.Room\x12\x0e\n\x06stored\x18\x02 \x01(\x08\"G\n\x17\x44\x65\x63lareRoomEmptyRequest\x12\x0c\n\x04room\x18\x01 \x01(\t\x12\x10\n\x08operator\x18\x02 \x01(\t\x12\x0c\n\x04note\x18\x03 \x01(\t\"N\n\x18\x44\x65\x63lareRoomEmptyResponse\x12\"\n\x04room\x18\x01 \x01(\x0b\x32\x14.breathwatch.v1.Room\x12\x0e\n\x06stored\x18\x02 \x01(\x08\"z\n\x14\x45xportHistoryRequest\x12\x0c\n\x04room\x18\x01 \x01(\t\x12)\n\x05since\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x05until\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"G\n\x15\x45xportHistoryResponse\x12.\n\x07records\x18\x01 \x03(\x0b\x32\x1d.breathwatch.v1.HistoryRecord\"x\n\x12\x45xportAuditRequest\x12\x0c\n\x04room\x18\x01 \x01(\t\x12)\n\x05since\x18\x02 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12)\n\x05until\x18\x03 \x01(\x0b\x32\x1a.google.protobuf.Timestamp\"A\n\x13\x45xportAuditResponse\x12*\n\x06\x65vents\x18\x01 \x03(\x0b\x32\x1a.breathwatch.v1.AlarmEvent\"q\n\x12RelayActionRequest\x12)\n\x05\x65vent\x18\x01 \x01(\x0b\x32\x1a.breathwatch.v1.AlarmEvent\x12\x12\n\x05\x61ge_s\x18\x02 \x01(\x01H\x00\x88\x01\x01\x12\x12\n\ncontroller\x18\x03 \x01(\tB\x08\n\x06_age_s\"\x15\n\x13RelayActionResponse2\xcd\x08\n\x11\x43ontrollerService\x12P\n\tListRooms\x12 .breathwatch.v1.ListRoomsRequest\x1a!.breathwatch.v1.ListRoomsResponse\x12U\n\nWatchRooms\x12!.breathwatch.v1.WatchRoomsRequest\x1a\".breathwatch.v1.WatchRoomsResponse0\x01\x12S\n\nListAlarms\x12!.breathwatch.v1.ListAlarmsRequest\x1a\".breathwatch.v1.ListAlarmsResponse\x12X\n\x0bWatchAlarms\x12\".breathwatch.v1.WatchAlarmsRequest\x1a#.breathwatch.v1.WatchAlarmsResponse0\x01\x12\x65\n\x10\x41\x63knowledgeAlarm\x12\'.breathwatch.v1.AcknowledgeAlarmRequest\x1a(.breathwatch.v1.AcknowledgeAlarmResponse\x12Y\n\x0cResolveAlarm\x12#.breathwatch.v1.ResolveAlarmRequest\x1a$.breathwatch.v1.ResolveAlarmResponse\x12P\n\tPauseRoom\x12 .breathwatch.v1.PauseRoomRequest\x1a!.breathwatch.v1.PauseRoomResponse\x12S\n\nResumeRoom\x12!.breathwatch.v1.ResumeRoomRequest\x1a\".breathwatch.v1.ResumeRoomResponse\x12\x65\n\x10\x44\x65\x63lareRoomEmpty\x12\'.breathwatch.v1.DeclareRoomEmptyRequest\x1a(.breathwatch.v1.DeclareRoomEmptyResponse\x12^\n\rExportHistory\x12$.breathwatch.v1.ExportHistoryRequest\x1a%.breathwatch.v1.ExportHistoryResponse0\x01\x12X\n\x0b\x45xportAudit\x12\".breathwatch.v1.ExportAuditRequest\x1a#.breathwatch.v1.ExportAuditResponse0\x01\x12V\n\x0bRelayAction\x12\".breathwatch.v1.RelayActionRequest\x1a#.breathwatch.v1.RelayActionResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -53,41 +53,41 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['_LISTALARMSRESPONSE']._serialized_start=931
   _globals['_LISTALARMSRESPONSE']._serialized_end=990
   _globals['_WATCHALARMSREQUEST']._serialized_start=992
-  _globals['_WATCHALARMSREQUEST']._serialized_end=1012
-  _globals['_WATCHALARMSRESPONSE']._serialized_start=1014
-  _globals['_WATCHALARMSRESPONSE']._serialized_end=1122
-  _globals['_ACKNOWLEDGEALARMREQUEST']._serialized_start=1124
-  _globals['_ACKNOWLEDGEALARMREQUEST']._serialized_end=1205
-  _globals['_ACKNOWLEDGEALARMRESPONSE']._serialized_start=1207
-  _globals['_ACKNOWLEDGEALARMRESPONSE']._serialized_end=1287
-  _globals['_RESOLVEALARMREQUEST']._serialized_start=1289
-  _globals['_RESOLVEALARMREQUEST']._serialized_end=1380
-  _globals['_RESOLVEALARMRESPONSE']._serialized_start=1382
-  _globals['_RESOLVEALARMRESPONSE']._serialized_end=1458
-  _globals['_PAUSEROOMREQUEST']._serialized_start=1460
-  _globals['_PAUSEROOMREQUEST']._serialized_end=1546
-  _globals['_PAUSEROOMRESPONSE']._serialized_start=1548
-  _globals['_PAUSEROOMRESPONSE']._serialized_end=1619
-  _globals['_RESUMEROOMREQUEST']._serialized_start=1621
-  _globals['_RESUMEROOMREQUEST']._serialized_end=1672
-  _globals['_RESUMEROOMRESPONSE']._serialized_start=1674
-  _globals['_RESUMEROOMRESPONSE']._serialized_end=1746
-  _globals['_DECLAREROOMEMPTYREQUEST']._serialized_start=1748
-  _globals['_DECLAREROOMEMPTYREQUEST']._serialized_end=1819
-  _globals['_DECLAREROOMEMPTYRESPONSE']._serialized_start=1821
-  _globals['_DECLAREROOMEMPTYRESPONSE']._serialized_end=1899
-  _globals['_EXPORTHISTORYREQUEST']._serialized_start=1901
-  _globals['_EXPORTHISTORYREQUEST']._serialized_end=2023
-  _globals['_EXPORTHISTORYRESPONSE']._serialized_start=2025
-  _globals['_EXPORTHISTORYRESPONSE']._serialized_end=2096
-  _globals['_EXPORTAUDITREQUEST']._serialized_start=2098
-  _globals['_EXPORTAUDITREQUEST']._serialized_end=2218
-  _globals['_EXPORTAUDITRESPONSE']._serialized_start=2220
-  _globals['_EXPORTAUDITRESPONSE']._serialized_end=2285
-  _globals['_RELAYACTIONREQUEST']._serialized_start=2287
-  _globals['_RELAYACTIONREQUEST']._serialized_end=2400
-  _globals['_RELAYACTIONRESPONSE']._serialized_start=2402
-  _globals['_RELAYACTIONRESPONSE']._serialized_end=2423
-  _globals['_CONTROLLERSERVICE']._serialized_start=2426
-  _globals['_CONTROLLERSERVICE']._serialized_end=3527
+  _globals['_WATCHALARMSREQUEST']._serialized_end=1027
+  _globals['_WATCHALARMSRESPONSE']._serialized_start=1030
+  _globals['_WATCHALARMSRESPONSE']._serialized_end=1182
+  _globals['_ACKNOWLEDGEALARMREQUEST']._serialized_start=1184
+  _globals['_ACKNOWLEDGEALARMREQUEST']._serialized_end=1265
+  _globals['_ACKNOWLEDGEALARMRESPONSE']._serialized_start=1267
+  _globals['_ACKNOWLEDGEALARMRESPONSE']._serialized_end=1347
+  _globals['_RESOLVEALARMREQUEST']._serialized_start=1349
+  _globals['_RESOLVEALARMREQUEST']._serialized_end=1440
+  _globals['_RESOLVEALARMRESPONSE']._serialized_start=1442
+  _globals['_RESOLVEALARMRESPONSE']._serialized_end=1518
+  _globals['_PAUSEROOMREQUEST']._serialized_start=1520
+  _globals['_PAUSEROOMREQUEST']._serialized_end=1606
+  _globals['_PAUSEROOMRESPONSE']._serialized_start=1608
+  _globals['_PAUSEROOMRESPONSE']._serialized_end=1679
+  _globals['_RESUMEROOMREQUEST']._serialized_start=1681
+  _globals['_RESUMEROOMREQUEST']._serialized_end=1732
+  _globals['_RESUMEROOMRESPONSE']._serialized_start=1734
+  _globals['_RESUMEROOMRESPONSE']._serialized_end=1806
+  _globals['_DECLAREROOMEMPTYREQUEST']._serialized_start=1808
+  _globals['_DECLAREROOMEMPTYREQUEST']._serialized_end=1879
+  _globals['_DECLAREROOMEMPTYRESPONSE']._serialized_start=1881
+  _globals['_DECLAREROOMEMPTYRESPONSE']._serialized_end=1959
+  _globals['_EXPORTHISTORYREQUEST']._serialized_start=1961
+  _globals['_EXPORTHISTORYREQUEST']._serialized_end=2083
+  _globals['_EXPORTHISTORYRESPONSE']._serialized_start=2085
+  _globals['_EXPORTHISTORYRESPONSE']._serialized_end=2156
+  _globals['_EXPORTAUDITREQUEST']._serialized_start=2158
+  _globals['_EXPORTAUDITREQUEST']._serialized_end=2278
+  _globals['_EXPORTAUDITRESPONSE']._serialized_start=2280
+  _globals['_EXPORTAUDITRESPONSE']._serialized_end=2345
+  _globals['_RELAYACTIONREQUEST']._serialized_start=2347
+  _globals['_RELAYACTIONREQUEST']._serialized_end=2460
+  _globals['_RELAYACTIONRESPONSE']._serialized_start=2462
+  _globals['_RELAYACTIONRESPONSE']._serialized_end=2483
+  _globals['_CONTROLLERSERVICE']._serialized_start=2486
+  _globals['_CONTROLLERSERVICE']._serialized_end=3587
 # @@protoc_insertion_point(module_scope)

@@ -308,16 +308,23 @@ Global___ListAlarmsResponse: _TypeAlias = ListAlarmsResponse  # noqa: Y015
 
 @_typing.final
 class WatchAlarmsRequest(_message.Message):
-    """Takes no arguments."""
+    """Leave the field out for one event in each message."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    BATCH_FIELD_NUMBER: _builtins.int
+    batch: _builtins.bool
+    """Send `events` in place of `event`. When many rooms alarm at once, the last
+    of them then arrives sooner.
+    """
     def __init__(
         self,
+        *,
+        batch: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -325,12 +332,13 @@ Global___WatchAlarmsRequest: _TypeAlias = WatchAlarmsRequest  # noqa: Y015
 
 @_typing.final
 class WatchAlarmsResponse(_message.Message):
-    """The first message has no event, and each later one has an event only."""
+    """The first message has no event, and each later one has events only."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
     OPEN_ALARMS_FIELD_NUMBER: _builtins.int
     EVENT_FIELD_NUMBER: _builtins.int
+    EVENTS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def open_alarms(self) -> _containers.RepeatedCompositeFieldContainer[_alarm_pb2.Alarm]:
         """The alarms that were open when the stream began."""
@@ -339,15 +347,20 @@ class WatchAlarmsResponse(_message.Message):
     def event(self) -> _alarm_pb2.AlarmEvent:
         """What has just happened."""
 
+    @_builtins.property
+    def events(self) -> _containers.RepeatedCompositeFieldContainer[_alarm_pb2.AlarmEvent]:
+        """With `batch`: what has happened since the last message, in order."""
+
     def __init__(
         self,
         *,
         open_alarms: _abc.Iterable[_alarm_pb2.Alarm] | None = ...,
         event: _alarm_pb2.AlarmEvent | None = ...,
+        events: _abc.Iterable[_alarm_pb2.AlarmEvent] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["event", b"event", "open_alarms", b"open_alarms"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["event", b"event", "events", b"events", "open_alarms", b"open_alarms"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
