@@ -58,6 +58,8 @@ class Service:
                 finally:
                     self._signal(signal.SIGKILL)
                     await process.wait()
+                    for leftover in ("faketime_shm", "sem.faketime_sem"):
+                        Path(f"/dev/shm/{leftover}_{process.pid}").unlink(missing_ok=True)
                 await asyncio.sleep(self._restart_s)
 
     @contextlib.asynccontextmanager
@@ -120,7 +122,6 @@ class Service:
                 "FAKETIME_CACHE_DURATION": "1",
                 "FAKETIME_DONT_FAKE_MONOTONIC": "1",
                 "FAKETIME_FORCE_MONOTONIC_FIX": "0",
-                "FAKETIME_DISABLE_SHM": "1",
                 "NO_FAKE_STAT": "1",
             }
         self._read_notifications()
@@ -168,6 +169,8 @@ class Service:
         with self.log.open("ab", buffering=0) as log:
             async for line in process.stdout:
                 log.write(b"%.1f %s" % (time.monotonic() - self._journal.began_s, line))
+                # It exits before the program begins if the file-size limit is already in force.
+                self._was_signalled |= line.startswith(b"libfaketime: In ft_shm_create")
                 if line.startswith(b"Traceback"):
                     self._trouble("printed a traceback")
 
