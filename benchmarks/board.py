@@ -1,4 +1,4 @@
-"""What the ward board costs the controller: `python benchmarks/board.py [ROOMS] [PAGES]`.
+"""What the ward board costs the controller: `python -m benchmarks.board [ROOMS] [PAGES]`.
 
 The readings are synthetic, and every room's rate changes every second, which is the worst case.
 Sockets are left out: the pages' queues are emptied in place.

@@ -16,7 +16,7 @@ from edge_node.camera.images import MAX_PIXELS, MIN_IMAGE_RATE_HZ, Footage, Imag
 from edge_node.frames import MAX_FRAME_RATE_HZ
 from edge_node.recordings.base import MAX_GAP_S
 from edge_node.recordings.npy import Header
-from edge_node.recordings.npz import IMAGES_KEY, read_fact, require_version
+from edge_node.recordings.npz import IMAGES_KEY, read_fact, read_headers
 from edge_node.recordings.opening import is_video
 
 import cv2  # isort: skip  (after `images`, which quietens it)
@@ -89,12 +89,7 @@ def _open_video(path: Path, stated_hz: float | None) -> Footage:
 
 def _open_arrays(path: Path, stated_hz: float | None) -> Footage:
     with zipfile.ZipFile(path) as archive:
-        headers = {}
-        for member in archive.namelist():
-            if member.endswith(".npy"):
-                with archive.open(member) as file:
-                    headers[member.removesuffix(".npy")] = Header.read(file)
-        require_version(archive, headers)
+        headers = read_headers(archive)
         facts = {
             key: _one_number(key, read_fact(archive, key, headers[key]))
             for key in ("frame_rate_hz", "depth_unit_m")

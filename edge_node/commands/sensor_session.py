@@ -2,7 +2,6 @@
 
 import signal
 import threading
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,11 +25,7 @@ config_option = click.option(
 
 def settings_with(settings: "NodeSettings", source: str | None, facts: FileFacts) -> "NodeSettings":
     """The settings under `--source` and the FILE FACTS flags, as `run` reads them."""
-    from edge_node.sources.live import is_live
-
-    settings = settings.overridden({"source": source})
-    stated = {key: value for key, value in asdict(facts).items() if value is not None}
-    return settings.overridden({"sensor" if is_live(settings.source or "") else "file": stated})
+    return settings.overridden({"source": source}).with_facts(facts)
 
 
 def stop_on_signals() -> threading.Event:

@@ -7,9 +7,23 @@ from breathwatch.errors import BreathwatchError
 from edge_node.subject import Subject
 
 if TYPE_CHECKING:
+    from edge_node.frames import Signal
     from edge_node.methods.base import Estimator
 
 METHOD_NAMES = ("auto", "glrt", "fft", "emd", "cepstrum", "cfar", "pisarenko", "peaks", "subband")
+_ONLY_SIGNAL = {"subband": "sfcw"}
+
+
+def suits(name: str, signal: "Signal") -> bool:
+    return _ONLY_SIGNAL.get(name, signal) == signal
+
+
+def require_suitable(name: str, signal: "Signal") -> None:
+    if not suits(name, signal):
+        raise BreathwatchError(
+            f"the {name} method needs {_ONLY_SIGNAL[name]} frames, not {signal}: "
+            "choose another --method"
+        )
 
 
 def create_estimator(name: str, subject: Subject) -> "Estimator":

@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from breathwatch.errors import BreathwatchError
 from edge_node.dsp import subband
-from edge_node.frames import Signal
+from edge_node.methods import require_suitable
 from edge_node.methods.base import ChestWindow, Vitals
 from edge_node.subject import Subject
 
@@ -23,11 +22,7 @@ class SubbandEstimator:
         self._band_hz = np.array(subject.breathing_band_bpm) / 60
 
     def update(self, window: ChestWindow) -> Vitals:
-        if window.format.signal is not Signal.SFCW:
-            raise BreathwatchError(
-                f"the subband method needs sfcw frames, not {window.format.signal}: "
-                "choose another --method"
-            )
+        require_suitable("subband", window.format.signal)
         duration_s = min(window.duration_s, _WINDOW_S)
         if duration_s < _MIN_WINDOW_S:
             return Vitals()

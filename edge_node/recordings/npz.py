@@ -41,12 +41,7 @@ _MAX_LOST_RUNS = 1_000_000
 
 def open_npz(path: Path, facts: FileFacts) -> Recording:
     with zipfile.ZipFile(path) as archive:
-        headers = {}
-        for member in archive.namelist():
-            if member.endswith(".npy"):
-                with archive.open(member) as file:
-                    headers[member.removesuffix(".npy")] = Header.read(file)
-        require_version(archive, headers)
+        headers = read_headers(archive)
         if IMAGES_KEY in headers and FRAMES_KEY not in headers and facts.variable is None:
             from edge_node.recordings.video import open_video  # OpenCV is an extra
 
@@ -113,7 +108,18 @@ def read_fact(archive: zipfile.ZipFile, key: str, header: Header) -> NDArray[Any
         return np.lib.format.read_array(file, allow_pickle=False)
 
 
-def require_version(archive: zipfile.ZipFile, headers: Mapping[str, Header]) -> None:
+def read_headers(archive: zipfile.ZipFile) -> dict[str, Header]:
+    """Each array's header by its key. A file of a newer version is refused."""
+    headers = {}
+    for member in archive.namelist():
+        if member.endswith(".npy"):
+            with archive.open(member) as file:
+                headers[member.removesuffix(".npy")] = Header.read(file)
+    _require_version(archive, headers)
+    return headers
+
+
+def _require_version(archive: zipfile.ZipFile, headers: Mapping[str, Header]) -> None:
     if _VERSION_KEY not in headers:
         return
     version = read_fact(archive, _VERSION_KEY, headers[_VERSION_KEY])

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from breathwatch.errors import BreathwatchError
 from breathwatch.v1 import reading_pb2
 from edge_node.dsp.resample import GRID_RATE_HZ
-from edge_node.frames import Signal
-from edge_node.methods import METHOD_NAMES
+from edge_node.methods import METHOD_NAMES, suits
 from edge_node.report.agreement import Agreement, compare
 from edge_node.report.breaths import find_breaths
 from edge_node.report.reference import Reference
@@ -42,8 +41,7 @@ class Findings:
 
 def methods_beside(analysis: Analysis, asked: Sequence[str]) -> list[str]:
     """The methods to run beside the chosen one, with "all" as those that suit the signal."""
-    is_swept = analysis.recording.format.signal is Signal.SFCW
-    suited = [name for name in METHOD_NAMES if is_swept or name != "subband"]
+    suited = [name for name in METHOD_NAMES if suits(name, analysis.recording.format.signal)]
     names = [each for name in asked for each in (suited if name == "all" else [name])]
     return [name for name in dict.fromkeys(names) if name != analysis.setup.method]
 

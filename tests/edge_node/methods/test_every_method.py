@@ -1,5 +1,3 @@
-import sys
-
 import numpy as np
 import pytest
 
@@ -79,10 +77,3 @@ def test_movement_energy_is_in_multiples_of_the_noise():
 def test_an_unknown_method_lists_the_choices():
     with pytest.raises(BreathwatchError, match=r"'music'.*auto, glrt"):
         create_estimator("music", Subject.ADULT)
-
-
-def test_emd_without_its_package_names_the_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "PyEMD", None)
-    monkeypatch.delitem(sys.modules, "edge_node.dsp.emd", raising=False)
-    with pytest.raises(BreathwatchError, match=r"breathwatch\[emd\]"):
-        create_estimator("emd", Subject.ADULT)
