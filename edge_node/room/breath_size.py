@@ -36,6 +36,7 @@ _STROKE_OF_SIZE = 0.13  # keeps a slow breather's heartbeat out
 _LEAST_STROKE_SHARE = 0.12
 _LEAST_BREATH_SHARE, _LEAST_UNFADED_SHARE = 0.18, 0.28
 _LASTING_S = 3
+_MAX_JUMP = 2.5
 _LEAST_SHARE_AFTER_TURNING = 0.06
 _MIN_CLARITY, _OWN_RATE_CLARITY = 0.65, 0.5
 _SLOW_BPM = 10.0
@@ -239,8 +240,10 @@ class BreathSize:
         total, shortest = len(motion.points), min(self._steps(_SIZE_S, motion), count)
         for end in range(total, total - count + shortest - 1, -self._steps(1, motion)):
             stroke, size = self._measure(motion, end)
-            self._strokes.appendleft(stroke)
-            self._sizes.appendleft(size)
+            # The tail of a movement must not pass for enormous breaths.
+            shrink = min(1.0, _MAX_JUMP * (self._best or self._former or np.inf) / (size or 1.0))
+            self._strokes.appendleft(stroke * shrink)
+            self._sizes.appendleft(size * shrink)
         self._in_doubt = self._has_turned = False
 
     def _forget(self) -> None:

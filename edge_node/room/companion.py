@@ -19,7 +19,6 @@ _APART_M = 0.35
 _OVER_NOISE, _NEW_RISE = 30.0, 20.0
 _GHOST_REACH_M = 1.5
 _CLOCKWORK_EVERY_S = 6
-_SURE = 0.008  # cancelling the occupant would blind the watch
 
 
 class CompanionWatch:
@@ -92,7 +91,7 @@ class CompanionWatch:
                 return True
         if not (is_due and occupant.may_be_machine) or self.range_m is None:
             return False
-        if is_machine := interference.cancel_if_clockwork(occupant.range_m, _SURE):
+        if is_machine := interference.cancel_if_clockwork(occupant.range_m, is_watched=True):
             occupant.move_to(self.range_m)
             occupant.may_be_machine = False
         return is_machine

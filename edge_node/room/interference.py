@@ -155,17 +155,22 @@ class Interference:
                 return True
         return False
 
-    def cancel_if_clockwork(self, range_m: float, max_error: float = _CLOCKWORK_ERROR) -> bool:
-        """Cancel the movement at a range if it repeats as exactly as only a machine's does."""
+    def cancel_if_clockwork(self, range_m: float, is_watched: bool = False) -> bool:
+        """Cancel the movement at a range if it repeats as exactly as only a machine's does.
+
+        To cancel what `is_watched` as the occupant could blind the watch, so that takes more
+        evidence and is undone if it proves wrong.
+        """
         window = self._window(CLOCKWORK_EVIDENCE_S)
         if len(window) < self._axes.samples_in(CLOCKWORK_EVIDENCE_S):
             return False
         core = remove_clutter(window[:, self._axes.bins_near(range_m, CORE_REACH_M)], 0)
         signal = core @ combining_weights(core)
         error = repeat_error(signal, self._axes.sample_rate_hz, self._noise_power)
-        if error is None or error >= max_error:
+        if error is None or error >= _CLOCKWORK_ERROR / (2 if is_watched else 1):
             return False
-        return self._add(self._window(_POINT_EVIDENCE_S), range_m, self._swing)
+        telltale = replace(self._swing, must_repeat=is_watched)
+        return self._add(self._window(_POINT_EVIDENCE_S), range_m, telltale)
 
     def is_point(self, range_m: float) -> bool:
         return self._point_signal(range_m) is not None

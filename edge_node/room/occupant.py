@@ -1,5 +1,7 @@
 """A person at rest in one place: their chest, their pause clock and how sure that place is."""
 
+import copy
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,6 +15,7 @@ from edge_node.room.stirring import Stirring
 _BREATHING_WITHIN_S = 2.5
 _IN_PAUSE_S = 2.5
 _SLIGHT_S = 2.0
+_PROBATION_S = 60
 _CANCELLING_S = 4
 _CONFIRMED_S = 10
 _REACH_MEMORY_S = 40
@@ -45,6 +48,7 @@ class Occupant:
         self.went_out = False  # by the look of their track
         self._reached_s = np.full(len(self._axes.ranges_m), -np.inf)
         self.moved_from_m: float | None = None  # by a search, with no track to show the way
+        self._moved_s, self._size_before_move = -np.inf, self.timer.size
         self.arrival_power = 0.0
         self.is_stirring = False
 
@@ -126,13 +130,25 @@ class Occupant:
     def move_to(self, range_m: float) -> None:
         """They were looked for in the wrong place. The pause clock runs on."""
         if self.moved_from_m is None and abs(range_m - self.range_m) > _TRACK_ERROR_M:
-            self.moved_from_m = self.range_m
+            self.moved_from_m, self._moved_s = self.range_m, self._echoes.seconds
+            self._size_before_move = copy.deepcopy(self.timer.size)
         self.chest = Chest(self._echoes, self._pace, range_m)
         self.timer.size.note_movement(is_sustained=True)
         self._confirmed_s, self._look = 0, None
 
+    def move_back(self) -> None:
+        """What the search found was a machine, and so was the size of its breaths."""
+        if self.moved_from_m is not None:
+            self.timer.size = self._size_before_move
+            self.move_to(self.moved_from_m)
+            self.moved_from_m = None
+
     def update(
-        self, moving_power: NDArray[np.float64], limbs_m: float | None, may_renew_look: bool
+        self,
+        moving_power: NDArray[np.float64],
+        limbs_m: float | None,
+        may_renew_look: bool,
+        may_end_pause: bool = True,
     ) -> None:
         """`limbs_m` is where a movement that began at this chest has got to."""
         moved = moving_power[:, self._axes.bins_near(self.range_m, REACH_M)].any(axis=1)
@@ -144,9 +160,11 @@ class Occupant:
             self._take_back_stirring()
         if limbs_m is not None:
             moved |= moving_power[:, self._axes.bins_near(limbs_m, REACH_M / 2)].any(axis=1)
-        self._stirring.update(moved, self._echoes.seconds)
+        self._stirring.update(moved, self._echoes.seconds, may_end_pause)
         self.is_stirring = bool(moved.any())
         self._upset /= 2
+        if self._echoes.seconds - self._moved_s > _PROBATION_S:
+            self.moved_from_m = None
         if self.is_stirring or self._echoes.seconds - self._stirring.last_s < 2:
             self._reached_s[moving_power.any(axis=0)] = self._echoes.seconds
         if self.is_stirring:

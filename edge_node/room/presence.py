@@ -22,7 +22,7 @@ _CLEAR_AFTER_S = WINDOW_S + 2
 _VISITOR_GONE_AFTER_S = 30
 _SOUGHT_S = 15
 _STUCK_M = 0.15
-_GHOST_SHARE = 0.2
+_GHOST_SHARE, _GHOST_REACH_M = 0.25, 1.6
 
 
 class Presence:
@@ -101,11 +101,20 @@ class Presence:
         track = self.tracker.track
         if occupant := self.occupant:
             limbs_m = track.range_m if track and self._track_met_occupant else None
-            occupant.update(movement.power, limbs_m, may_renew_look=track is None)
+            is_theirs = self._has_visitor or not self._is_ghost_movement(movement, occupant.range_m)
+            occupant.update(movement.power, limbs_m, track is None, may_end_pause=is_theirs)
             if occupant.is_breathing and not self.walker:
                 occupant.chest.centre()
         if self._left_behind:
             self._left_behind.update(movement.power, None, may_renew_look=False)
+
+    def _is_ghost_movement(self, movement: Movement, range_m: float) -> bool:
+        """Something in front, a tap that is not cancelled yet, moves far more than the occupant."""
+        profile, gap_m = movement.power.sum(axis=0), range_m - self._axes.ranges_m
+        in_front = profile[(gap_m > SAME_PLACE_M) & (gap_m < _GHOST_REACH_M)].max(initial=0)
+        return bool(
+            _GHOST_SHARE * in_front > profile[np.abs(gap_m) < SAME_PLACE_M / 2].max(initial=0)
+        )
 
     def _follow_track(self, track: Track) -> None:
         occupant = self.occupant
@@ -135,6 +144,8 @@ class Presence:
         if not track.is_human:
             if self.occupant and met_occupant:
                 self._note_shift(self.occupant)
+            elif track.speed_m_s > 0 and self._exits.is_way_out(track):
+                self._has_visitor = False  # from beside the door, one step leads out
             self._notice_at_start(track)
         elif self.occupant is not None:
             self._has_visitor &= not self._exits.is_way_out(track)
@@ -245,15 +256,14 @@ class Presence:
             or self.state is not State.OCCUPIED
             or self._calm_s < CLOCKWORK_EVIDENCE_S
             or self._calm_s % 3
-            or not self._echoes.interference.cancel_if_clockwork(occupant.range_m)
+            or not self._echoes.interference.cancel_if_clockwork(occupant.range_m, is_watched=True)
         ):
             return
         range_m = occupant.range_m if occupant.moved_from_m is None else occupant.moved_from_m
         if occupant.went_out:
             self._settle(range_m, 0, occupant.arrival_power, went_out=True)
         else:
-            occupant.move_to(range_m)
-            occupant.moved_from_m = None
+            occupant.move_back()
 
     def _is_clear(self) -> bool:
         leaver, behind = self.occupant, self._left_behind

@@ -19,7 +19,7 @@ class Stirring:
         self.bout_start_s = self.last_s = -np.inf
         self.is_sustained = False
 
-    def update(self, moved: NDArray[np.bool_], now_s: float) -> None:
+    def update(self, moved: NDArray[np.bool_], now_s: float, may_be_sustained: bool) -> None:
         """`moved` holds the quarter seconds that end at `now_s`."""
         for block in np.flatnonzero(moved).tolist():
             at_s = now_s - (len(moved) - 1 - block) / BLOCKS_PER_S
@@ -27,8 +27,10 @@ class Stirring:
                 self.bout_start_s = at_s - 1 / BLOCKS_PER_S
             self.last_s = at_s
             self._times_s.append(at_s)
-        self.is_sustained = bool(moved.any()) and (
-            self.last_s - self.bout_start_s > _LONGEST_TWITCH_S or self._is_restless()
+        self.is_sustained = (
+            may_be_sustained
+            and bool(moved.any())
+            and (self.last_s - self.bout_start_s > _LONGEST_TWITCH_S or self._is_restless())
         )
 
     def _is_restless(self) -> bool:
