@@ -5,6 +5,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from breathwatch._text import printable
 from edge_node.doctor.finding import Finding, Verdict
 from edge_node.doctor.survey import RangeProfile, Survey
 from edge_node.room.setup import RoomSetup
@@ -13,10 +14,6 @@ _MAX_ROWS = 16
 _BAR_CELLS = 16
 _FULL_BAR_DB = 60
 _STYLES = {Verdict.OK: "green", Verdict.NOTE: "yellow", Verdict.PROBLEM: "bold red"}
-
-
-def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else "?" for character in text)
 
 
 def finding_line(finding: Finding) -> Text:

@@ -10,10 +10,11 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
+from breathwatch._text import printable
 from breathwatch.errors import BreathwatchError
 from breathwatch.v1 import reading_pb2
 from edge_node.doctor import marking
-from edge_node.doctor.display import finding_line, printable, profile_table, survey_view
+from edge_node.doctor.display import finding_line, profile_table, survey_view
 from edge_node.doctor.finding import Finding, Verdict
 from edge_node.doctor.survey import Survey
 from edge_node.frames import FrameFormat, Frames
