@@ -14,6 +14,7 @@ _WHIR_OVER_NOISE = 2.5
 _MAX_WHIR_UNSTEADINESS = 2.5
 _MIN_WHITENESS = 0.4
 _MAX_NOISE_SHARE = 0.03  # beyond it, taking the noise out is too uncertain
+_THICK_RING, _CENTRE_STEPS = 0.12, 3
 _SWING_PERIODS_S = (1.5, 11.0)
 
 
@@ -40,11 +41,35 @@ def whirs(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bo
     )
 
 
+def _without_flicker(signal: NDArray[Any]) -> NDArray[Any]:
+    """A thick ring in the I/Q plane, made thin.
+
+    Blades modulate the size of a swinging echo, at a rate that can alias to anything.
+    """
+    if not np.iscomplexobj(signal):
+        return signal
+    signal = signal - signal.mean()
+    design = np.column_stack([2 * signal.real, 2 * signal.imag, np.ones(len(signal))])
+    centre = complex(*np.linalg.lstsq(design, power(signal), rcond=None)[0][:2])
+    # The algebraic centre of a thick arc is biased. These steps lead to the geometric one.
+    for _ in range(_CENTRE_STEPS):
+        directions = np.exp(1j * np.angle(signal - centre))
+        radii = np.abs(signal - centre)
+        design[:, 0], design[:, 1] = directions.real, directions.imag
+        centre += complex(*np.linalg.lstsq(design, radii, rcond=None)[0][:2])
+    radii = np.abs(signal - centre)
+    if radii.std() < _THICK_RING * radii.mean():
+        return signal
+    thin: NDArray[Any] = radii.mean() * np.exp(1j * np.angle(signal - centre))
+    return thin
+
+
 def repeat_error(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> float | None:
     """The share of a signal's power, noise aside, that differs one and two periods later.
 
     The period is the best one. The signal should be about 30 s long. None if it is too noisy.
     """
+    signal = _without_flicker(signal)
     kernel = hann_kernel(0.4, sample_rate_hz)
     smooth = np.convolve(signal - signal.mean(), kernel, "valid")
     noise_power *= float(kernel @ kernel)

@@ -93,7 +93,7 @@ class FrontEnd:
 
     def process(self, frames: NDArray[Any], usable: NDArray[np.bool_]) -> WorkingSecond:
         samples = self._to_range_bins(self._bridge(frames, usable))
-        second = self._average(samples, ~usable.any(axis=1))
+        second = self._average(samples, ~np.asarray(usable.any(axis=1)))
         samples, bridged = self._despike(self._steady_phase(second.samples), second.bridged)
         return WorkingSecond(samples, bridged, second.averaged_out_power)
 
@@ -110,7 +110,7 @@ class FrontEnd:
     def _to_range_bins(self, frames: NDArray[Any]) -> NDArray[Any]:
         if self._downconversion is not None:
             # Real and imaginary parts side by side make it one real product.
-            return (frames @ self._downconversion.view(np.float64)).view(np.complex128)
+            return np.asarray(frames @ self._downconversion.view(np.float64)).view(np.complex128)
         return np.fft.ifft(frames, axis=1) if self._signal is Signal.SFCW else frames
 
     def _average(self, samples: NDArray[Any], bridged: NDArray[np.bool_]) -> WorkingSecond:

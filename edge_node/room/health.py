@@ -58,7 +58,7 @@ class FrameCheck:
     def state(
         self, frames: NDArray[Any], usable: NDArray[np.bool_]
     ) -> "reading_pb2.SensorState.ValueType":
-        present = usable.any(axis=1)
+        present = np.asarray(usable.any(axis=1))
         if self._is_missing(present):
             return reading_pb2.SENSOR_STATE_MISSING
         if not present.any():

@@ -160,7 +160,7 @@ class Occupant:
             self._take_back_stirring()
         if limbs_m is not None:
             moved |= moving_power[:, self._axes.bins_near(limbs_m, REACH_M / 2)].any(axis=1)
-        self._stirring.update(moved, self._echoes.seconds, may_end_pause)
+        self._stirring.update(np.asarray(moved), self._echoes.seconds, may_end_pause)
         self.is_stirring = bool(moved.any())
         self._upset /= 2
         if self._echoes.seconds - self._moved_s > _PROBATION_S:

@@ -22,7 +22,8 @@ class RawSecond:
 class SecondCutter:
     def __init__(self, frame_format: FrameFormat) -> None:
         self._format = frame_format
-        self._elapsed_s = 0
+        self._elapsed_s = self._filled = 0
+        self._camera: NDArray[np.float32] | None = None
         self._begin_second()
 
     def cut(self, frames: Frames) -> Iterator[RawSecond]:
@@ -57,5 +58,4 @@ class SecondCutter:
         )
         dtype = np.complex128 if self._format.signal.is_complex else np.float64
         self._samples: NDArray[Any] = np.full((count, self._format.bin_count), np.nan, dtype)
-        self._camera: NDArray[np.float32] | None = None
-        self._filled = 0
+        self._camera, self._filled = None, 0

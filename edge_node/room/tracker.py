@@ -2,6 +2,7 @@
 
 import statistics
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -15,7 +16,8 @@ from edge_node.room.front_end import Axes
 from edge_node.room.movement import Movement
 from edge_node.room.setup import ZONE_M
 
-TRACKERS = {
+_Ranges = NDArray[np.float64]
+TRACKERS: dict[str, Callable[[_Ranges, _Ranges], _Ranges]] = {
     "continuous": nearest_body_m,
     "zone-energy": partial(strongest_zone_m, zone_m=ZONE_M),
 }
