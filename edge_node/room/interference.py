@@ -26,7 +26,7 @@ _ROUGH_EVIDENCE_S, _POINT_EVIDENCE_S = 4, 6
 _LEAST_THIRD = 0.03
 _MAX_INTERFERERS = 8
 _ROUGH_OVER_NOISE, _WHIR_OVER_NOISE = 4.0, 0.9
-_STRONG = 8.0
+_STRONG, _WHIRRING_SWING = 8.0, 100.0
 _HEART_ROUGHNESS, _PERSONAL_ROUGHNESS = 0.03, 0.15
 # Of the fast power, the strongest second against the weakest.
 _EVEN, _FAIRLY_EVEN = 2.5, 8.0
@@ -143,7 +143,10 @@ class Interference:
         # A sleeper's ghosts are suspects all night, so they are not looked at every second.
         may_whir = self._chest_cannot_whir and (not people_m or self._seconds % 4 == 0)
         suspects &= rough | (
-            may_whir & ~personal & ~self._behind_one() & (variance > 30 * self._noise_power)
+            may_whir
+            & ~personal
+            & ~self._behind_one()
+            & (variance > _WHIRRING_SWING * self._noise_power)
         )
         for peak in sorted(np.flatnonzero(suspects), key=lambda k: -steady[k])[:2]:
             range_m = float(self._axes.ranges_m[peak])

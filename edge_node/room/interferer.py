@@ -21,7 +21,7 @@ _MAX_OWN, _MAX_GHOST = 1.5, 0.5  # in amplitude
 _QUIET_SHARE = 0.2
 _SHAPE_MEMORY = 0.98  # a second
 # The share of its power that cancelling may leave, as the search for life sees it.
-_OWN_TRACE, _GHOST_TRACE = 0.3, 0.5
+_OWN_TRACE, _GHOST_TRACE = 0.3, 0.2
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_node.dsp import glrt
-from edge_node.dsp.bands import BLOCKS_PER_S, filter_rows, quantile, slow_kernel
+from edge_node.dsp.bands import BLOCKS_PER_S, block_means, filter_rows, quantile, slow_kernel
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.ranging import is_peak, nearest_body_m
 from edge_node.room.echoes import WINDOW_S, Echoes
@@ -22,6 +22,7 @@ _FAINT_RATIO, _FAINT_SHARE, _DRIFT_MARGIN = 7.0, 0.5, 1.6
 # Strong clutter wanders by this share of its power without being alive.
 _CLUTTER_WANDER, _LEAKAGE_WANDER = 1e-4, 2e-3
 _STEADY_BLOCKS = 14
+_START_UP_S, _FITFUL_RATIO = 15, 6.0
 _LEAKAGE_M = 0.4
 _BODY_REACH_M = 0.3
 _APART_M = 0.5
@@ -52,11 +53,14 @@ class LifeSearch:
         steady = np.maximum(echoes.steady, echoes.noise_power)
         if not self._axes.has_range:
             return np.where(slow > _ONE_CHANNEL_RATIO * steady, slow, 0.0)
-        if not (slow > _FAINT_RATIO * steady).any():
+        is_start_up = echoes.seconds <= _START_UP_S
+        if not (is_start_up or (slow > _FAINT_RATIO * steady).any()):
             return np.zeros(len(slow))
         # A tap that has just started or stopped is steady in only a part of the window.
         blocks = echoes.fast_blocks[-round(min(seconds, WINDOW_S) * BLOCKS_PER_S) :]
-        for part in (blocks[:_STEADY_BLOCKS], blocks[-_STEADY_BLOCKS:]):
+        parts = blocks[:_STEADY_BLOCKS], blocks[-_STEADY_BLOCKS:]
+        # At start-up, a restless person is likelier than a tap that has only just been turned off.
+        for part in parts[1:] if echoes.seconds <= WINDOW_S + 2 else parts:
             steady = np.maximum(steady, 2 * quantile(part, 0.2))
         if not np.iscomplexobj(echoes.static):
             # Jitter cannot be taken out of real channels, and the nearest zone is full of it.
@@ -68,10 +72,23 @@ class LifeSearch:
             # Here a chest's own fast power never quite stops.
             noise = _MANY_BINS_RATIO * echoes.noise_power
             alive = slow > least + np.maximum(_FAST_BREATH_RATIO * steady, noise)
+        if is_start_up:
+            alive |= (slow > least + _MANY_BINS_RATIO * echoes.noise_power) & self._is_fitful(
+                blocks
+            )
         faint = ~alive & (slow > least + _FAINT_RATIO * steady)
         if not alive.any() and faint.any() and seconds >= WINDOW_S <= echoes.seconds:
             alive[faint] = self._is_periodic(echoes.window()[:, faint])
         return np.where(alive, slow, 0.0)
+
+    def _is_fitful(self, fast_blocks: NDArray[np.float64]) -> NDArray[np.bool_]:
+        """Fast movement that rises and falls again, as someone's who stands and fidgets does."""
+        count = len(fast_blocks) // BLOCKS_PER_S
+        seconds = block_means(fast_blocks[-count * BLOCKS_PER_S :], count)
+        falls = np.maximum.accumulate(seconds) > _FITFUL_RATIO * seconds
+        rises = seconds > _FITFUL_RATIO / 2 * np.minimum.accumulate(seconds)
+        fitful: NDArray[np.bool_] = np.asarray(falls.any(axis=0) & rises.any(axis=0))
+        return fitful
 
     def _is_periodic(self, window: NDArray[Any]) -> NDArray[np.bool_]:
         """The likelihood-ratio test. Drift passes it too, but only at the slowest rates."""
