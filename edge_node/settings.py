@@ -5,10 +5,17 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from breathwatch._security import SecuritySettings
-from breathwatch._settings import AddressSetting, Settings, check_settings, load_settings
+from breathwatch._settings import (
+    AddressSetting,
+    PathSetting,
+    Settings,
+    beside_settings,
+    check_settings,
+    load_settings,
+)
 from breathwatch.connection import Address
 from breathwatch.errors import BreathwatchError
 from edge_node.camera.settings import CameraSettings
@@ -22,12 +29,6 @@ from edge_node.subject import Subject
 
 DEFAULT_LISTEN = Address("127.0.0.1", 50051)
 MAX_SPEED = 10_000
-
-
-def _beside_settings(path: Path, info: ValidationInfo) -> Path:
-    """A relative path in a file starts from that file's folder."""
-    folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path
 
 
 def _as_keyword(value: object) -> object:
@@ -78,7 +79,7 @@ class NodeSettings(SecuritySettings):
     subject: Annotated[Subject | None, _Keyword] = None
     method: Annotated[str | None, _Keyword] = None
     tracker: Annotated[Literal["continuous", "zone-energy"] | None, _Keyword] = None
-    activity_model: Annotated[Path, AfterValidator(_beside_settings)] | None = None
+    activity_model: PathSetting | None = None
     areas: dict[str, Annotated[tuple[float, float], BeforeValidator(_as_span)]] = Field(
         default_factory=dict
     )
@@ -91,7 +92,7 @@ class NodeSettings(SecuritySettings):
     @field_validator("source")
     @classmethod
     def _locate_source(cls, text: str | None, info: ValidationInfo) -> str | None:
-        return str(_beside_settings(Path(text), info)) if text and is_file(text) else text
+        return str(beside_settings(Path(text), info)) if text and is_file(text) else text
 
     @field_validator("recording")
     @classmethod
@@ -100,7 +101,7 @@ class NodeSettings(SecuritySettings):
     ) -> RecordingSettings:
         if table.directory is None:
             return table
-        return table.model_copy(update={"directory": _beside_settings(table.directory, info)})
+        return table.model_copy(update={"directory": beside_settings(table.directory, info)})
 
     @field_validator("areas")
     @classmethod

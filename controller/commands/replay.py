@@ -20,7 +20,11 @@ if TYPE_CHECKING:
 @click.argument(
     "inputs", metavar="READINGS.jsonl...", nargs=-1, required=True, type=click.Path(path_type=Path)
 )
-@click.option("--profile", type=click.Choice(["cell", "crib"], case_sensitive=False))
+@click.option(
+    "--profile",
+    type=click.Choice(["cell", "crib"], case_sensitive=False),
+    help="Whose rules and thresholds to use.",
+)
 @click.option("--config", type=click.Path(path_type=Path), help="Take thresholds from this file.")
 @click.option("--room", help="Use the profile and thresholds of this room in --config.")
 @click.option(

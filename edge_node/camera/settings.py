@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from breathwatch._settings import Settings
+from breathwatch._settings import Settings, beside_settings
 
 V4L2, REALSENSE = "v4l2", "realsense"
 
@@ -34,8 +34,7 @@ class CameraSettings(Settings):
             return f"{V4L2}:{device}"
         if re.match(r"\w+://", text):
             raise ValueError("must be v4l2:DEVICE, realsense:[SERIAL] or a file, not an address")
-        folder: Path = (info.context or {}).get("folder", Path())
-        return str(folder / text)
+        return str(beside_settings(Path(text), info))
 
     @property
     def is_live(self) -> bool:

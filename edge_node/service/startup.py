@@ -3,13 +3,14 @@
 from breathwatch.errors import BreathwatchError
 from edge_node.camera.source import with_camera
 from edge_node.commands.options import RoomFlags
+from edge_node.frames import Signal
+from edge_node.methods import require_suitable, suits
 from edge_node.room.pipeline import Pipeline
 from edge_node.room.setup import RoomSetup
 from edge_node.service.analysis import require_known_setup
 from edge_node.settings import NodeSettings
 from edge_node.sources import open_source
 from edge_node.sources.base import Source
-from edge_node.sources.replay import ReplaySource
 
 
 def prepare(settings: NodeSettings, flags: RoomFlags) -> tuple[Source, RoomSetup]:
@@ -23,8 +24,12 @@ def prepare(settings: NodeSettings, flags: RoomFlags) -> tuple[Source, RoomSetup
         loop=settings.loop,
     )
     setup = flags.over(settings.room_flags.over(defaults))
-    if isinstance(source, ReplaySource):
-        Pipeline(source.format, setup)
-    else:
+    # An estimator first runs when someone lies still, which may be hours after the start.
+    if frame_format := getattr(source, "format", None):  # a file's or a scene's
+        require_suitable(setup.method, frame_format.signal)
+        Pipeline(frame_format, setup)
+    elif suits(setup.method, Signal.BASEBAND):
         require_known_setup(setup)
+    else:
+        raise BreathwatchError(f"no live sensor suits the {setup.method} method: choose another")
     return with_camera(source, settings.camera), setup

@@ -62,7 +62,7 @@ def _to_address(value: object) -> Address:
         raise ValueError(str(error)) from None
 
 
-def _beside_settings(path: Path, info: ValidationInfo) -> Path:
+def beside_settings(path: Path, info: ValidationInfo) -> Path:
     if "\0" in str(path):
         raise ValueError("a path cannot hold a NUL character")
     return Path((info.context or {}).get("folder", ""), os.path.expanduser(path))
@@ -70,7 +70,7 @@ def _beside_settings(path: Path, info: ValidationInfo) -> Path:
 
 AddressSetting = Annotated[Address, PlainValidator(_to_address)]
 # A relative path is taken from the folder of the settings file.
-PathSetting = Annotated[Path, AfterValidator(_beside_settings)]
+PathSetting = Annotated[Path, AfterValidator(beside_settings)]
 
 
 def load_settings(path: Path, model: type[_Model]) -> _Model:

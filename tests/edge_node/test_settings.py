@@ -36,6 +36,22 @@ def test_paths_start_from_the_files_folder(load, tmp_path):
     assert settings.overridden({"source": "b.npz"}).source == "b.npz"
 
 
+def test_every_path_may_start_from_home(load, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(home := tmp_path / "home"))
+    settings = load(
+        'source = "~/a.npz"\nactivity_model = "~/m.onnx"\n'
+        'recording.directory = "~/raw"\ncamera.source = "~/v.mp4"'
+    )
+    assert (settings.source, settings.camera.source) == (f"{home}/a.npz", f"{home}/v.mp4")
+    assert (settings.activity_model, settings.recording.directory.parent) == (home / "m.onnx", home)
+
+
+@pytest.mark.parametrize("source", ["sim:empty", "xethru:/absent/port"])
+def test_a_method_that_cannot_suit_the_source_is_refused_at_the_start(load, source):
+    with pytest.raises(BreathwatchError, match="subband method"):
+        prepare(load(f'source = "{source}"\nmethod = "subband"'), RoomFlags())
+
+
 def test_flags_override_settings_and_settings_a_scene(load):
     settings = load('source = "sim:sleeper"\nsubject = "Infant"\n[areas]\nBed = "1:2"\nwc = [3, 4]')
     _, setup = prepare(settings, RoomFlags(areas=(Area("wc", 2.5, 3),), method="glrt"))
