@@ -1,12 +1,11 @@
 """The `[board]` table of the controller's settings."""
 
 import re
-from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from breathwatch._settings import Settings
+from breathwatch._settings import PathSetting, Settings
 
 
 def _host(text: str) -> str:
@@ -17,14 +16,9 @@ def _host(text: str) -> str:
 
 
 class BoardSettings(Settings):
-    users_file: Path | None = None
+    users_file: PathSetting | None = None
     hosts: tuple[Annotated[str, AfterValidator(_host)], ...] = ()
     idle_hours: float = Field(default=12, gt=0, le=24 * 365)
-
-    @field_validator("users_file")
-    @classmethod
-    def _beside_settings(cls, path: Path | None, info: ValidationInfo) -> Path | None:
-        return path and Path((info.context or {}).get("folder", ""), path.expanduser())
 
     @model_validator(mode="after")
     def _others_sign_in(self) -> Self:
