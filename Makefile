@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Python compiles the few modules that are used faster than pip compiles them all.
+INSTALL := $(BIN)/python -m pip install -q --no-compile -c constraints.txt -e
 export PATH := $(abspath $(BIN)):$(PATH)
 export OPENBLAS_NUM_THREADS := 1
 
@@ -38,9 +40,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.runtime: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install -q -c constraints.txt -e '.[node,controller]'
+	$(INSTALL) '.[node,controller]'
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install -q -c constraints.txt -e '.[dev]'
+	$(INSTALL) '.[dev]'
 	@touch $@ $(VENV)/.runtime
