@@ -26,6 +26,13 @@ from edge_node.simulation.catalogue import make_scene
 from edge_node.simulation.render import Simulation
 
 NODE = Path(sys.executable).with_name("breathwatch-node")
+_A121_SETTINGS = (
+    "use_presence_processor",
+    "num_distances_to_analyze",
+    "distance_determination_duration",
+    "presence_config",
+    "breathing_config",
+)
 _PAGE_MB = resource.getpagesize() / 1e6
 
 
@@ -85,16 +92,14 @@ def report_a121(path: Path) -> None:
     results = list(record.results)
     config = breathing.RefAppConfig.from_json(_stored_config(path))
 
+    settings = breathing.ProcessorConfig()
+    for name in _A121_SETTINGS:
+        setattr(settings, name, getattr(config, name))
+
     def reference() -> None:
         processor = breathing.Processor(
             sensor_config=record.session_config.sensor_config,
-            processor_config=breathing.ProcessorConfig(
-                use_presence_processor=config.use_presence_processor,
-                num_distances_to_analyze=config.num_distances_to_analyze,
-                distance_determination_duration=config.distance_determination_duration,
-                presence_config=config.presence_config,
-                breathing_config=config.breathing_config,
-            ),
+            processor_config=settings,
             metadata=record.metadata,
         )
         for result in results:

@@ -33,12 +33,12 @@ def without_creep(points: NDArray[Any], steps: int) -> NDArray[Any]:
     return steadied
 
 
-def comes_back(between: NDArray[np.float64], stroke: float) -> bool:
-    """Whether some point ends one stroke and begins another that leads back."""
-    forward = np.triu(between)
+def turning_points(between: NDArray[np.float64], stroke: float, steps: int) -> NDArray[np.intp]:
+    """The points that end one stroke and begin another that leads back, each within `steps`."""
+    forward = np.tril(np.triu(between), steps)
     into, onward = forward.max(axis=0), forward.max(axis=1)
     apart = between[forward.argmax(axis=0), forward.argmax(axis=1)]
-    return bool(((into > stroke) & (onward > stroke) & (apart < np.maximum(into, onward))).any())
+    return np.flatnonzero((into > stroke) & (onward > stroke) & (apart < np.maximum(into, onward)))
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from edge_node.dsp.bands import quantile
 from edge_node.dsp.clutter import remove_clutter
-from edge_node.dsp.strokes import Rhythm, comes_back, distances, find_rhythm
+from edge_node.dsp.strokes import Rhythm, distances, find_rhythm, turning_points
 from edge_node.room.pace import Pace
 from edge_node.subject import Subject
 
@@ -175,9 +175,8 @@ class BreathSize:
         """One stroke could be a body settling, and one jerk a twitch. Breathing is neither."""
         usual_stroke = float(quantile(motion.travels[-count:], 0.5))
         between = motion.distances[-count:, -count:]
-        return usual_stroke > max(_ONGOING_SHARE * size, motion.noise_stroke) and comes_back(
-            between, size / 2
-        )
+        comes_back = len(turning_points(between, size / 2, count)) > 0
+        return comes_back and usual_stroke > max(_ONGOING_SHARE * size, motion.noise_stroke)
 
     def _keeps_its_rate(self, motion: Motion) -> bool:
         """The echo has faded, but what is left of it still comes at this person's own rate."""

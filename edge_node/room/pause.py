@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from edge_node.dsp.bands import filter_rows, hann_kernel, quantile
 from edge_node.dsp.clutter import remove_clutter
-from edge_node.dsp.strokes import distances, running_diameter, without_creep
+from edge_node.dsp.strokes import distances, running_diameter, turning_points, without_creep
 from edge_node.room.breath_size import BreathSize, Motion
 from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.front_end import Axes
@@ -36,6 +36,8 @@ _HEARTBEAT_DISCOUNT, _HEARTBEAT_S = 2.5, 3.0
 _FULL_STROKE = 2.5
 # One channel fades when two parts of a body cancel. Several bins never do so all at once.
 _FADE_S, _FADE_SMOOTHING_S, _FADE_SHARE = 9.0, 1.3, 0.11
+_SMALL_SMOOTHING_S, _SMALL_STROKE_S, _SMALL_SHARE, _SMALL_OVER_UNREST = 0.9, 1.6, 0.16, 2.0
+_TAPER_GAP_S = 5.5
 _RESCAN_S = 12
 _NOISE_SIGMAS = 5.0
 
@@ -76,6 +78,8 @@ class PauseTimer:
                 self._scan(self._weigh(motion, least_stroke))
             if self.pause_s > _RELENT_AFTER_S and self._is_fading(motion):
                 self.note_life(now_s - _FADE_S * self._scale / 2)
+            if self.pause_s > _RELENT_AFTER_S:
+                self._redate(motion)
             self.size.follow(motion, self.pause_s)
         else:
             self.size.relative = None
@@ -111,6 +115,24 @@ class PauseTimer:
         return Motion(
             points, between, travels, strokes, self._step_s, noise, trace, chest.is_folded
         )
+
+    def _redate(self, motion: Motion) -> None:
+        """Sleepers often taper into a pause. A long one is timed from the last small breath."""
+        kernel = hann_kernel(_SMALL_SMOOTHING_S * self._scale, 1 / self._step_s)
+        steps = round(_SMALL_STROKE_S * self._scale / self._step_s)
+        if not self.size.usual or len(motion.points) <= len(kernel) + 2 * steps:
+            return
+        between = distances(filter_rows(motion.points, kernel))
+        # A heartbeat or a sway goes on all the time, and a breath must stand out from it.
+        unrest = float(quantile(running_diameter(between, steps), 0.25))
+        least = max(
+            _SMALL_SHARE * self.size.usual, _SMALL_OVER_UNREST * unrest, motion.noise_stroke
+        )
+        for turn in turning_points(between, least, steps).tolist():
+            at_s = self._now_s - (len(between) - 1 - turn + len(kernel) // 2) * self._step_s
+            # One that comes after a rest is a twitch, not part of the taper.
+            if at_s - self._alive_s < _TAPER_GAP_S * self._scale:
+                self.note_life(at_s)
 
     def _is_fading(self, motion: Motion) -> bool:
         """Slow movement goes on, though faintly: the echo has faded, not the breath."""

@@ -12,7 +12,7 @@ from edge_node.frames import FrameFormat, Frames
 from edge_node.methods.base import Vitals
 from edge_node.room.activity import ActivityClassifier
 from edge_node.room.echoes import Echoes
-from edge_node.room.front_end import FrontEnd, WorkingSecond
+from edge_node.room.front_end import Axes, FrontEnd, WorkingSecond
 from edge_node.room.fusion import CameraFusion
 from edge_node.room.health import DETAIL, BlockageCheck, FrameCheck, usable_values
 from edge_node.room.movement import MovementDetector
@@ -42,6 +42,7 @@ class Pipeline:
         self._blockage = BlockageCheck()
         self._front_end = FrontEnd(frame_format)
         self._axes = self._front_end.axes
+        self._area_warnings = _unseen_areas(setup, self._axes)
         pace = Pace.of(setup.subject, self._axes)
         self._echoes = Echoes(self._axes, pace)
         self._movement = MovementDetector(self._echoes, pace)
@@ -78,6 +79,7 @@ class Pipeline:
             if REPORTED[self._presence.state] == reading_pb2.OCCUPANCY_OCCUPIED:
                 self._report_rates(reading, Vitals(), None)
         reading.occupancy = REPORTED[self._presence.state]
+        reading.warnings.extend(self._area_warnings)
         if self.activity.warning:
             reading.warnings.append(self.activity.warning)
         return Second(reading, waveform)
@@ -151,6 +153,17 @@ class Pipeline:
             reading.relative_breath_size = round(occupant.timer.size.relative, 2)
         over_noise = self._echoes.variance[occupant.chest.bins].max() / self._echoes.noise_power
         reading.signal_to_noise_db = round(10 * math.log10(max(over_noise, 1.0)), 1)
+
+
+def _unseen_areas(setup: RoomSetup, axes: Axes) -> list[str]:
+    if not axes.has_range:
+        return []
+    near_m, far_m = axes.ranges_m[0] - axes.step_m, axes.ranges_m[-1] + axes.step_m
+    return [
+        f"area {area.name!r} lies outside the sensor's range of {max(near_m, 0):.1f} to {far_m:.1f} m"
+        for area in setup.areas
+        if area.near_m > far_m or area.far_m < near_m
+    ]
 
 
 def _report_vitals(reading: reading_pb2.Reading, vitals: Vitals) -> None:

@@ -101,3 +101,10 @@ def test_spikes_are_neither_breaths_nor_movement():
     readings = readings_of(ONE_BIN, samples)
     assert readings[39].breathing_rate_bpm == pytest.approx(15, abs=0.3)
     assert 59 <= alarm_s(readings) <= 62
+
+
+def test_a_pause_is_timed_from_the_last_of_the_small_breaths_before_it():
+    def depth(time_s):
+        return np.select([time_s < 60, time_s < 68, time_s < 84], [1, 0.27, 0], 1)
+
+    assert alarm_s(readings_of(ONE_BIN, echo_of(chest_m(100, depth)))) is None

@@ -10,7 +10,7 @@ from breathwatch.errors import BreathwatchError
 from breathwatch.v1 import node_pb2
 from edge_node.frames import FrameFormat, Frames, Signal
 from edge_node.room.pipeline import Pipeline
-from edge_node.room.setup import RoomSetup
+from edge_node.room.setup import Area, RoomSetup
 from edge_node.simulation.catalogue import make_scene
 from edge_node.simulation.render import Simulation
 from edge_node.simulation.scene import Scene
@@ -174,3 +174,10 @@ def test_no_input_makes_it_fail_or_invent_a_number(data):
 def test_an_unknown_tracker_is_named():
     with pytest.raises(BreathwatchError, match="no tracker 'psychic'"):
         Pipeline(ONE_BIN, RoomSetup(tracker="psychic"))
+
+
+def test_an_area_that_the_sensor_cannot_see_is_a_warning():
+    scene, samples, _ = stop_at_30_s()
+    setup = RoomSetup(areas=(Area("bed", 40, 50), Area("door", 3.6, 4.4)))
+    [warning] = readings_of(scene.format, samples[:20], setup)[1].warnings
+    assert "'bed' lies outside" in warning
