@@ -77,10 +77,10 @@ def report_pipeline() -> None:
     for name in ("sleeper", "infant", "restless", "pacing", "apnea-fan", "two-people", "empty"):
         cpu_s = pipeline_cpu_s(*scene_blocks(name, 240))
         print(f"pipeline, {name:11} {1000 * cpu_s / 240:.2f} ms for each second of signal")
-    blocks, setup = scene_blocks("sleeper", 2400)
-    short_s = pipeline_cpu_s(blocks[:240], setup)
+    blocks, setup = scene_blocks("sleeper", 4000)
+    short_s = sum(pipeline_cpu_s(blocks[:400], setup, 1) for _ in range(5)) / 5
     print(f"10 times the length: {pipeline_cpu_s(blocks, setup, 1) / short_s:.1f} times the CPU")
-    wide_s = pipeline_cpu_s(with_more_bins(blocks[:240], 10), setup, 1)
+    wide_s = pipeline_cpu_s(with_more_bins(blocks[:400], 10), setup, 1)
     print(f"10 times the bins:   {wide_s / short_s:.1f} times the CPU")
 
 
