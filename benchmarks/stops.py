@@ -62,7 +62,7 @@ def judge_quiet(sensor: str, seed: int) -> tuple[str, Counter[str]]:
         {
             "false alarms": len(watched.alarms_s),
             "exits": len(exits_s),
-            "exits seen in time": sum(is_empty[s : s + EMPTY_WITHIN_S].any() for s in exits_s),
+            "exits seen in time": sum(bool(is_empty[s:][:EMPTY_WITHIN_S].any()) for s in exits_s),
             "emptied with someone in": int((became_empty & truth.occupied).sum()),
             "visits": int((np.diff(truth.people) > 0)[truth.people[1:] > 1].sum()),
             "seconds of interference": int(truth.interference.sum()),

@@ -43,6 +43,8 @@ class ChestSearch:
 
     def may_be_a_fan(self, place_m: float, was_seen_empty: bool) -> bool:
         """Nobody was seen to come in. Unless this is where people rest, take time to be sure."""
+        if self.is_in_bed(place_m):
+            return False
         if not was_seen_empty:
             area = self._setup.area_at(place_m)
             is_resting_place = area.name != DOOR if area else self._bed is None

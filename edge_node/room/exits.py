@@ -15,6 +15,7 @@ _EDGE_OF_RANGE_M = 0.6
 _LEAVING_SPEED_M_S = 0.3
 # A body on the floor echoes far less than it did on its feet, but not this much less.
 _FALLEN_ECHO_SHARE, _ECHO_OVER_NOISE = 0.012, 12.0
+_FAINT_ECHO_SHARE = 0.06  # where the walker was faint, a fainter echo must do
 _RESTING_ECHO_SHARE = 0.25
 
 
@@ -41,8 +42,11 @@ class Exits:
 
     def lies_there(self, walker: Occupant, came_from: Occupant | None) -> bool:
         """Whether a body echoes where a walk ended."""
+        noise_power, arrival_power = self._echoes.noise_power, walker.arrival_power
         least = max(
-            _FALLEN_ECHO_SHARE * walker.arrival_power, _ECHO_OVER_NOISE * self._echoes.noise_power
+            _FALLEN_ECHO_SHARE * arrival_power,
+            min(_ECHO_OVER_NOISE * noise_power, _FAINT_ECHO_SHARE * arrival_power),
+            noise_power,
         )
         ghost_gain = came_from.echo_over_breath if came_from else 1.0
         extra_power = self.background.extra_echo(walker.range_m, ghost_gain) or 0.0

@@ -85,7 +85,9 @@ class Interferer:
 
     def proves_alive(self, noise_power: float) -> bool:
         """True once, when enough has been heard to tell, if it is as uneven as breathing."""
-        if self._is_judged or len(self._signal) < self._axes.samples_in(CLOCKWORK_EVIDENCE_S):
+        # What was heard before it was cancelled may hold its run-up, which repeats nothing.
+        heard = self._signal.total - self._recent
+        if self._is_judged or heard < self._axes.samples_in(CLOCKWORK_EVIDENCE_S):
             return False
         self._is_judged = True
         signal = self._signal.last(len(self._signal))

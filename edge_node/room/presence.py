@@ -271,6 +271,7 @@ class Presence:
             leaver is not None
             and self._calm_s >= _CLEAR_AFTER_S
             and leaver.still_s >= _CLEAR_AFTER_S / 2
+            and leaver.timer.pause_s >= WINDOW_S
             and self._search.candidate_m is None
             and not self._exits.lies_there(leaver, behind)
             and (behind is None or not self._has_visitor or self._exits.left_too(behind))

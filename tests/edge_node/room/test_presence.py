@@ -120,7 +120,7 @@ def test_a_still_sleeper_keeps_range_zone_and_area():
 
 
 # Rooms that each went wrong once: fans near the bed or the door, falls, twitches, a visitor.
-@pytest.mark.parametrize("seed", [1072, 1079, 1129, 1132, 1200, 1233, 1270])
+@pytest.mark.parametrize("seed", [1072, 1079, 1129, 1132, 1200, 1233, 1270, 100006, 100294])
 def test_hard_stops(seed):
     scene = random_stop(seed, sensor="x4")
     assert 10 <= alarm_s(watch(scene)) - Simulation(scene).truth().stops_s[-1] <= 25
