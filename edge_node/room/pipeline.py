@@ -159,8 +159,9 @@ def _unseen_areas(setup: RoomSetup, axes: Axes) -> list[str]:
     if not axes.has_range:
         return []
     near_m, far_m = axes.ranges_m[0] - axes.step_m, axes.ranges_m[-1] + axes.step_m
+    seen = f"{max(near_m, 0):.1f} to {far_m:.1f} m"
     return [
-        f"area {area.name!r} lies outside the sensor's range of {max(near_m, 0):.1f} to {far_m:.1f} m"
+        f"area {area.name!r} lies outside the sensor's range of {seen}"
         for area in setup.areas
         if area.near_m > far_m or area.far_m < near_m
     ]
