@@ -38,7 +38,7 @@ def slow_kernel(sample_rate_hz: float, time_scale: float) -> NDArray[np.float64]
     smooth = hann_kernel(_SLOW_SPAN_S * time_scale, sample_rate_hz)
     padding = np.zeros(max(1, round(_SLOW_LAG_S * time_scale * sample_rate_hz)))
     kernel = np.concatenate([padding, smooth]) - np.concatenate([smooth, padding])
-    return kernel / float(np.linalg.norm(kernel))
+    return np.asarray(kernel / np.linalg.norm(kernel), dtype=np.float64)
 
 
 def filter_rows(window: NDArray[Any], kernel: NDArray[np.float64], stride: int = 1) -> NDArray[Any]:

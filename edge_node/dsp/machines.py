@@ -48,7 +48,7 @@ def _without_flicker(signal: NDArray[Any]) -> NDArray[Any]:
     """
     if not np.iscomplexobj(signal):
         return signal
-    signal = signal - signal.mean()
+    signal = np.asarray(signal - signal.mean())
     design = np.column_stack([2 * signal.real, 2 * signal.imag, np.ones(len(signal))])
     centre = complex(*np.linalg.lstsq(design, power(signal), rcond=None)[0][:2])
     # The algebraic centre of a thick arc is biased. These steps lead to the geometric one.

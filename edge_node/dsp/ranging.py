@@ -34,5 +34,6 @@ def strongest_zone_m(
 ) -> NDArray[np.float64]:
     """For each row, the middle of the zone with the most energy (Zhang's thesis, 2017)."""
     zones, first_bins = np.unique(np.floor(ranges_m / zone_m), return_index=True)
-    middles: NDArray[np.float64] = (zones + 0.5) * zone_m
-    return middles[np.add.reduceat(profiles, first_bins, axis=1).argmax(axis=1)]
+    strongest = np.add.reduceat(profiles, first_bins, axis=1).argmax(axis=1)
+    middles: NDArray[np.float64] = (zones[strongest] + 0.5) * zone_m
+    return middles
