@@ -71,6 +71,7 @@ class FrontEnd:
                 bin_count, step_m, frame_format.carrier_hz
             )
             bin_count = self._downconversion.shape[1]
+            step_m *= bin_count > 1  # a few RF samples make one bin, which has no range
         if self._signal is Signal.CW:
             start_m += step_m / 2
         self.axes = Axes(

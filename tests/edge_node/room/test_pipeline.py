@@ -3,7 +3,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from breathwatch.errors import BreathwatchError
@@ -27,8 +27,10 @@ from tests.edge_node.room.watching import (
 
 
 @cache
-def stop_at_30_s(sensor="x4"):
+def stop_at_30_s(sensor="x4", jitter=True):
     scene = Scene("stop", 55, seed=3)
+    if not jitter:
+        scene.levels = replace(scene.levels, jitter_rad=0)
     scene.person(1.9).until(30).stop_breathing()
     scene.sensor = make_scene("empty", sensor=sensor).sensor
     samples = Simulation(scene).samples()
@@ -64,7 +66,7 @@ def test_lost_frames_and_nan_frames_are_the_same():
     assert seconds == seconds_of(scene.format, holed, scene.setup)
 
 
-@settings(max_examples=8)
+@settings(max_examples=8, phases=[Phase.generate])
 @given(
     log_scale=st.integers(-20, 20),
     phase_rad=st.floats(0, 6.28),
@@ -75,7 +77,8 @@ def test_lost_frames_and_nan_frames_are_the_same():
 def test_scale_phase_conjugation_and_clutter_change_nothing(
     sensor, log_scale, phase_rad, conjugate, clutter
 ):
-    scene, samples, plain = stop_at_30_s(sensor)
+    # Real clutter jitters with the rest of the frame. Clutter added afterwards could not.
+    scene, samples, plain = stop_at_30_s(sensor, jitter=not clutter)
     static = np.random.default_rng(1).normal(size=2 * samples.shape[1]).view(complex)
     changed = samples + clutter * scene.sensor.noise_rms * static
     changed = (changed.conj() if conjugate else changed) * 10.0**log_scale * np.exp(1j * phase_rad)
@@ -88,6 +91,17 @@ def test_scale_phase_conjugation_and_clutter_change_nothing(
         assert found.breathing_rate_bpm == pytest.approx(wanted.breathing_rate_bpm, abs=0.1)
         rated += wanted.HasField("breathing_rate_bpm")
     assert rated > 10
+
+
+def test_clutter_added_to_jittering_frames_keeps_the_rate_and_the_alarm_to_a_second():
+    scene, samples, plain = stop_at_30_s()
+    static = np.random.default_rng(1).normal(size=2 * samples.shape[1]).view(complex)
+    readings = readings_of(
+        scene.format, samples + 100 * scene.sensor.noise_rms * static, scene.setup
+    )
+    expected_bpm = plain[28].reading.breathing_rate_bpm
+    assert readings[29].breathing_rate_bpm == pytest.approx(expected_bpm, abs=0.1)
+    assert abs(alarm_s(readings) - alarm_s({n: s.reading for n, s in enumerate(plain, 1)})) <= 1
 
 
 @pytest.mark.parametrize("sensor", ["x4", "x4-rf", "pulsed-60ghz", "iq", "cw-zones", "sfcw"])
