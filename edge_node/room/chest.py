@@ -48,7 +48,7 @@ class Chest:
         self.path: NDArray[Any] = np.zeros(0)
 
     def update(self, calm_samples: int, still_samples: int, refit: bool) -> None:
-        """Demodulate the latest calm. Refit only on breaths: a pause has no arc to fit."""
+        """Demodulate the latest calm. `refit` is false in a pause, which has no arc to fit."""
         history = self._echoes.history
         new, self._total = history.total - self._total, history.total
         self._trace.append(np.full(new, self._trace.last(1)[0]))

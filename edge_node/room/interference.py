@@ -209,9 +209,11 @@ class Interference:
 
     def _cancel_whirring(self, range_m: float) -> bool:
         signal = None if self._is_cleared(range_m) else self._point_signal(range_m)
+        if signal is None:
+            return False
         clutter = self._window(1)[:, self._axes.bins_near(range_m, 2 * CORE_REACH_M)].mean(axis=0)
         noise_power = self._noise_power + _JITTER_SHARE * float(power(clutter).max())
-        if signal is None or not whirs(signal, self._axes.sample_rate_hz, noise_power):
+        if not whirs(signal, self._axes.sample_rate_hz, noise_power):
             return False
         return self._add(self._window(_POINT_EVIDENCE_S), range_m, self._whir)
 

@@ -53,8 +53,7 @@ class Pipeline:
     @property
     def range_profile(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Each bin's range, and its latest moving power over the noise."""
-        latest = self._echoes.window(2)
-        moving = power(latest - latest.mean(axis=0)).mean(axis=0)
+        moving = np.var(self._echoes.window(2), axis=0)
         return self._axes.ranges_m, moving / self._echoes.noise_power
 
     def push(self, frames: Frames) -> list[Second]:
@@ -76,7 +75,7 @@ class Pipeline:
             self._front_end.restart()
             self._echoes.note_break()
             self._presence.note_break()
-            if REPORTED[self._presence.state] == reading_pb2.OCCUPANCY_OCCUPIED:
+            if self._presence.is_occupied:
                 self._report_rates(reading, Vitals(), None)
         reading.occupancy = REPORTED[self._presence.state]
         reading.warnings.extend(self._area_warnings)
@@ -110,11 +109,10 @@ class Pipeline:
         vitals = self._vitals.measure(occupant, int(reading.elapsed_s)) if occupant else Vitals()
         if vitals.breathing_rate_bpm and not self._axes.is_radar:
             presence.note_life()
-        occupied = REPORTED[presence.state] == reading_pb2.OCCUPANCY_OCCUPIED
         reading.activity = self.activity.update(
-            working.samples, movement, presence.tracker.track, occupant, occupied
+            working.samples, movement, presence.tracker.track, occupant, presence.is_occupied
         )
-        if not occupied:
+        if not presence.is_occupied:
             return None
         self._report_place(reading)
         is_still = occupant is not None and not occupant.is_stirring

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from breathwatch.v1 import reading_pb2
 from edge_node.room.chest_search import SAME_PLACE_M, ChestSearch
 from edge_node.room.companion import CompanionWatch
 from edge_node.room.echoes import WINDOW_S, Echoes
@@ -10,7 +11,7 @@ from edge_node.room.exits import Exits
 from edge_node.room.interferer import CLOCKWORK_EVIDENCE_S
 from edge_node.room.life import MIN_EVIDENCE_S, LifeSearch
 from edge_node.room.movement import Movement
-from edge_node.room.occupancy import Event, State, after
+from edge_node.room.occupancy import REPORTED, Event, State, after
 from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 from edge_node.room.setup import RoomSetup
@@ -44,6 +45,10 @@ class Presence:
         self._track_met_occupant = False
         self._calm_s = 0  # since anyone walked
         self._alone_s = 0
+
+    @property
+    def is_occupied(self) -> bool:
+        return REPORTED[self.state] == reading_pb2.OCCUPANCY_OCCUPIED
 
     @property
     def walker(self) -> Track | None:
