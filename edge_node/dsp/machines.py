@@ -1,21 +1,25 @@
 """Tests that tell a machine's echo from a chest's."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.bands import block_means, fast_kernel, hann_kernel, quantile
+from edge_node.dsp.bands import block_means, fast_kernel, quantile
 from edge_node.dsp.clutter import power
+from edge_node.dsp.displacement import along_axis, fit_arc
 
 # A chest, heartbeat included, keeps less than this share of its power above about 4 Hz.
 _WHIR_SHARE = 1.2e-3
 _WHIR_OVER_NOISE = 2.5
 _MAX_WHIR_UNSTEADINESS = 2.5
 _MIN_WHITENESS = 0.4
-_MAX_NOISE_SHARE = 0.03  # beyond it, taking the noise out is too uncertain
-_THICK_RING, _CENTRE_STEPS = 0.12, 3
-_SWING_PERIODS_S = (1.5, 11.0)
+_SWING_HZ = (0.07, 1.4)
+_LEAST_CYCLES = 2.3
+_ARC_OVER_NOISE = 5.0
+_FLUTTER_OVER_NOISE, _FLUTTER_SHARE = 3.0, 1e-3
+_SLOW_NOISE = 8.0  # noise is this much denser at the pace of a swing than on average
 
 
 def whir_kernel(sample_rate_hz: float) -> NDArray[np.float64]:
@@ -41,51 +45,60 @@ def whirs(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bo
     )
 
 
-def _without_flicker(signal: NDArray[Any]) -> NDArray[Any]:
-    """A thick ring in the I/Q plane, made thin.
+@dataclass(frozen=True)
+class Unevenness:
+    """How much a swing's size and timing vary from cycle to cycle, as shares."""
 
-    Blades modulate the size of a swinging echo, at a rate that can alias to anything.
+    measured: float
+    from_noise: float
+    flutters: bool  # the echo strays sideways from its path, as blades make it and a chest does not
+
+
+def unevenness(
+    signal: NDArray[Any], sample_rate_hz: float, noise_power: float
+) -> Unevenness | None:
+    """A swinging machine stays near 0.005. Breaths, paced ones too, are rarely under 0.04.
+
+    None if the signal is too short for its rate. Only the fundamental is looked at, over one
+    period at a time, which leaves out the shape of a swing and nearly all the flicker of blades.
     """
-    if not np.iscomplexobj(signal):
-        return signal
-    signal = np.asarray(signal - signal.mean())
-    design = np.column_stack([2 * signal.real, 2 * signal.imag, np.ones(len(signal))])
-    centre = complex(*np.linalg.lstsq(design, power(signal), rcond=None)[0][:2])
-    # The algebraic centre of a thick arc is biased. These steps lead to the geometric one.
-    for _ in range(_CENTRE_STEPS):
-        directions = np.exp(1j * np.angle(signal - centre))
-        radii = np.abs(signal - centre)
-        design[:, 0], design[:, 1] = directions.real, directions.imag
-        centre += complex(*np.linalg.lstsq(design, radii, rcond=None)[0][:2])
-    radii = np.abs(signal - centre)
-    if radii.std() < _THICK_RING * radii.mean():
-        return signal
-    thin: NDArray[Any] = radii.mean() * np.exp(1j * np.angle(signal - centre))
-    return thin
+    swing = _displacement(signal, noise_power)
+    count, time_s = len(swing), np.arange(len(swing)) / sample_rate_hz
+    rates_hz = np.fft.rfftfreq(8 * count, 1 / sample_rate_hz)
+    in_band = (rates_hz > _SWING_HZ[0]) & (rates_hz < _SWING_HZ[1])
+    spectrum = power(np.fft.rfft(swing * np.hanning(count), 8 * count))
+    rate_hz = float(rates_hz[in_band][spectrum[in_band].argmax()])
+    for _ in range(2):
+        if rate_hz * time_s[-1] < _LEAST_CYCLES:
+            return None
+        period = sample_rate_hz / rate_hz
+        sums = np.concatenate([[0], np.cumsum(swing * np.exp(-2j * np.pi * rate_hz * time_s))])
+        starts = np.arange(int(count - period))
+        cycles = (np.interp(starts + period, np.arange(count + 1), sums) - sums[starts]) / period
+        centred_s = time_s[starts] - time_s[starts].mean()
+        angles = np.unwrap(np.angle(cycles))
+        slope = float(centred_s @ angles / (centred_s @ centred_s))
+        rate_hz += slope / (2 * np.pi)
+    size = float(np.abs(cycles).mean()) + 1e-300
+    # Even a good motor slips, so timing counts for less than size.
+    measured = np.hypot(np.abs(cycles).std() / size, (angles - slope * centred_s).std() / 2)
+    from_noise = (_SLOW_NOISE * noise_power / period) ** 0.5 / (2 * size)
+    least = _FLUTTER_OVER_NOISE * noise_power + _FLUTTER_SHARE * float(np.var(signal))
+    return Unevenness(float(measured), from_noise, _sideways_power(signal, period) > least)
 
 
-def repeat_error(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> float | None:
-    """The share of a signal's power, noise aside, that differs one and two periods later.
+def _sideways_power(signal: NDArray[Any], period: float) -> float:
+    """Of the change from one cycle to the next, the part across the direction of travel."""
+    now = np.arange(int(len(signal) - period))
+    later = np.interp(now + period, np.arange(len(signal)), signal)
+    velocity = np.gradient(np.convolve(signal[now] + later, np.hanning(7), "same"))[4:-4]
+    across = ((later - signal[now])[4:-4] * velocity.conj()).imag
+    return float((across**2).sum() / (power(velocity).sum() + 1e-300))
 
-    The period is the best one. The signal should be about 30 s long. None if it is too noisy.
-    """
-    signal = _without_flicker(signal)
-    kernel = hann_kernel(0.4, sample_rate_hz)
-    smooth = np.convolve(signal - signal.mean(), kernel, "valid")
-    noise_power *= float(kernel @ kernel)
-    if noise_power > _MAX_NOISE_SHARE * float(np.var(smooth)):
-        return None
-    count, fine = len(smooth), 8
-    # Padding the spectrum gives lags between the samples, which a long arc needs.
-    spectrum = np.fft.fftshift(power(np.fft.fft(smooth, 2 * count)))
-    padded = np.fft.ifftshift(np.pad(spectrum, (fine - 1) * count))
-    correlation = fine * np.fft.ifft(padded).real[: fine * count]
-    lags = np.arange(fine * count) / fine
-    energy = np.concatenate([[0], np.cumsum(power(smooth))])
-    head, tail = (np.interp(at, np.arange(count + 1), energy) for at in (count - lags, lags))
-    compared = head + energy[-1] - tail
-    noise = 2 * (count - lags) * noise_power
-    errors = (compared - 2 * correlation - noise) / np.maximum(compared, 1e-300)
-    shortest, longest = (round(fine * span_s * sample_rate_hz) for span_s in _SWING_PERIODS_S)
-    periods = np.arange(shortest, min(longest, round(0.4 * fine * count)))
-    return float(np.maximum(errors[periods], errors[2 * periods]).min())
+
+def _displacement(signal: NDArray[Any], noise_power: float) -> NDArray[np.float64]:
+    arc = fit_arc(signal, may_wrap=True) if np.iscomplexobj(signal) else None
+    if arc is None or arc.radius**2 < _ARC_OVER_NOISE * noise_power:
+        return along_axis(signal)
+    along: NDArray[np.float64] = arc.radius * np.unwrap(np.angle(signal - arc.centre))
+    return along - along.mean()

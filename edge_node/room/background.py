@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
 
 from edge_node.dsp.clutter import power
 from edge_node.room.echoes import Echoes
+from edge_node.room.interferer import CORE_REACH_M
 
 _BODY_REACH_M = 0.55
 _FALL_M = 0.12
@@ -16,6 +18,8 @@ _COMPARED_S = 4
 # What moved in a bin while it was learned, a ghost for one, may have had a static part too.
 _SLACK = 3.0
 _DRIFT_SHARE = 2e-4
+_LIMB_M, _LIMB_SHARE = 0.3, 0.1
+_NEW_ECHO_SHARE = 0.25  # of the power with which it moves
 
 
 class Background:
@@ -46,7 +50,7 @@ class Background:
         """Someone turns out to have been there all along."""
         self._learned_s[self._axes.bins_near(range_m, _BODY_REACH_M)] = 0
 
-    def extra_echo(self, range_m: float, ghost_gain: float = 1.0) -> float | None:
+    def extra_echo(self, range_m: float, ghost_gain: float = 0.0) -> float | None:
         """The power of the strongest echo near a range that the empty room lacks, if known.
 
         Whoever gets up takes their ghosts with them, which were learned as part of the room.
@@ -57,21 +61,51 @@ class Background:
         known = self._learned_s[near] > 0
         if not self._learned_s[self._axes.bins_near(range_m, _BODY_REACH_M / 2)].all():
             return None
-        return max(float(self._extra_powers(ghost_gain)[near][known].max()), 0.0)
+        slack = self._slack(ghost_gain)
+        change = self._present - self._aligned_with(self._present, slack)
+        # A fan that has just started has changed its own mean echo, unless that is cancelled too.
+        extra = np.minimum(power(change), power(change - self._echoes.removed_static)) - slack
+        return max(float(extra[near][known].max()), 0.0)
 
-    def may_hold_a_body(self, least_power: float) -> NDArray[np.bool_]:
-        """The bins that have never been seen empty, or lie near an echo that is new."""
-        suspect = (self._learned_s == 0) | (self._extra_powers(0) > least_power)
-        reach = min(round(_BODY_REACH_M / 2 / self._axes.step_m), (len(suspect) - 1) // 2)
-        return np.convolve(suspect, np.ones(2 * reach + 1), "same") > 0
+    def brings_echo(
+        self, range_m: float, seconds: float, ghost_gain: float, is_new: bool
+    ) -> bool | None:
+        """Whether what moves at a range has come there, if known.
 
-    def _extra_powers(self, ghost_gain: float) -> NDArray[np.float64]:
-        slack = _SLACK * (self._unrest + self._echoes.interference.trace_power)
-        slack += _SLACK * ghost_gain * np.maximum(self._unrest - 3 * np.median(self._unrest), 0)
-        slack += _DRIFT_SHARE * power(self._profile) + self._echoes.noise_power
-        present = self._present
-        if np.iscomplexobj(present):
-            # The phase that all bins share may have wandered since.
-            unrest = np.where(self._learned_s > 0, power(present - self._profile) + slack, np.inf)
-            present = present * np.exp(-1j * np.angle(present @ (self._profile.conj() / unrest)))
-        return power(present - self._profile) - slack
+        A fan stood there before, so at some point of each swing it echoes as it did then.
+        """
+        core = self._axes.bins_near(range_m, CORE_REACH_M)
+        if not self._learned_s[core].all():
+            return None
+        window = self._echoes.window(seconds) + self._echoes.removed_static
+        slack = self._slack(ghost_gain)
+        change = window[:, core] - self._aligned_with(window.mean(axis=0), slack)[core]
+        moving = np.var(change, axis=0).sum()
+        least = power(change).sum(axis=1).min()
+        if not is_new:  # so the profile has its middle
+            least = min(least, power(change.mean(axis=0)).sum())
+        if least > 2 * slack[core].sum() + _NEW_ECHO_SHARE * moving:
+            return True
+        # A body echoes at least about as strongly as it moves.
+        return False if least < _NEW_ECHO_SHARE * moving else None
+
+    def _slack(self, ghost_gain: float) -> NDArray[np.float64]:
+        """How far each bin may be from the profile with nothing new in it."""
+        echoes = self._echoes
+        slack = _SLACK * (self._unrest + echoes.interference.trace_power)
+        slack += _SLACK * echoes.interference.stopped_power
+        slack += _DRIFT_SHARE * power(self._profile) + echoes.noise_power
+        if ghost_gain:
+            ghosts = np.maximum(self._unrest - 3 * np.median(self._unrest), 0)
+            # The parts of a body that do not breathe have ghosts as well, beside the chest's.
+            beside = maximum_filter1d(ghosts, 2 * round(_LIMB_M / self._axes.step_m) + 1)
+            slack += _SLACK * ghost_gain * np.maximum(ghosts, _LIMB_SHARE * beside)
+        return slack
+
+    def _aligned_with(self, present: NDArray[Any], slack: NDArray[np.float64]) -> NDArray[Any]:
+        """The profile, turned by the phase that all bins share, which may have wandered since."""
+        if not np.iscomplexobj(present):
+            return self._profile
+        unrest = np.where(self._learned_s > 0, power(present - self._profile) + slack, np.inf)
+        turn = np.exp(1j * np.angle(present @ (self._profile.conj() / unrest)))
+        return np.asarray(self._profile * turn)

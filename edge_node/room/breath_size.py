@@ -31,20 +31,23 @@ _SETTLED = 14
 _USUAL_QUANTILE = 0.65
 _STROKE_SHARE = 0.62  # of the usual distance covered in a stroke's time
 _MOST_STROKE_OF_SIZE = 0.35
+_INFANT_STROKE_OF_SIZE = 0.25  # at most, since one breath can be half the one before
 _STROKE_OF_SIZE = 0.13  # keeps a slow breather's heartbeat out
 # However gradually breaths fade, these shares of the best size since the last movement hold.
 _LEAST_STROKE_SHARE = 0.12
 _LEAST_BREATH_SHARE, _LEAST_UNFADED_SHARE = 0.18, 0.28
 _LASTING_S = 3
 _MAX_JUMP = 2.5
-_LEAST_SHARE_AFTER_TURNING = 0.06
+_LEAST_SHARE_AFTER_TURNING = 0.05
 _MIN_CLARITY, _OWN_RATE_CLARITY = 0.65, 0.5
 _SLOW_BPM = 10.0
+_OWN_RATE_BREATHS, _LONGEST_RHYTHM_S = 2.5, 15.0
 _SAME_RATE, _RATE_EVERY_S = 0.2, 4
 _MIN_SLOW_SHARE, _HEART_ONLY_SHARE = 0.65, 0.6
 _MAX_HEART_SIZE = 0.7  # of a breath
 _ONGOING_SHARE = 0.1
-_OVER_NOISE = 2.0
+_OVER_NOISE, _PLAIN_OVER_NOISE, _PLAIN_SHARE = 2.0, 4.0, 0.18
+_BEST_MEMORY_S = 120
 _INFANT_ECHO = 0.25  # against the carer who brings them
 
 
@@ -99,8 +102,11 @@ class BreathSize:
         """The shortest movement that counts as breathing."""
         if not self._sizes:
             return None
+        least = _STROKE_SHARE * _usual(self._strokes)
+        if self._subject is Subject.INFANT and not self._may_fade:
+            least = min(least, _INFANT_STROKE_OF_SIZE * _usual(self._sizes))
         return max(
-            _STROKE_SHARE * _usual(self._strokes),
+            least,
             _STROKE_OF_SIZE * _usual(self._sizes),
             min(_LEAST_STROKE_SHARE * self._best, _MOST_STROKE_OF_SIZE * _usual(self._sizes)),
         )
@@ -115,6 +121,12 @@ class BreathSize:
         """A body has come to rest here. Its breaths cannot be far smaller than its whole echo."""
         self.note_movement(is_sustained=True)
         self._former = echo_amplitude * (1 if self._subject is Subject.ADULT else _INFANT_ECHO)
+
+    def fall_back_on(self, size: float) -> None:
+        """The latest breaths were somebody else's. These were the ones before."""
+        self._forget()
+        self.note_movement(is_sustained=True)
+        self._former = size
 
     def reconsider(self, motion: Motion, pause_s: float) -> float:
         """Take a new size from a breathing rhythm, or drop one that is only the heart's.
@@ -139,24 +151,36 @@ class BreathSize:
         is_due = self._in_doubt or is_shallow or is_unproven
         if not is_due or count < self._steps(_MIN_RHYTHM_S, motion):
             return 0
-        if is_shallow and self._keeps_its_rate(motion):
+        if is_shallow and self._keeps_its_rate(motion, pause_s):
             return self._steps(_RHYTHM_S, motion)
         moving = remove_clutter(motion.points[-count:])
         rhythm = find_rhythm(moving, 1 / motion.step_s, self._fastest_bpm)
         size = float(distances(moving).max())
         if self._is_heart(rhythm, size, motion.is_folded):
-            if is_unproven and size > (self.least_stroke or np.inf):
+            least = self.least_stroke if self._may_fade else self.usual and self.usual / 2
+            if is_unproven and size > (least or np.inf):
                 self._forget()
             return 0
         cycles = rhythm.rate_bpm / 60 * count * motion.step_s
         is_clear = rhythm.clarity > _MIN_CLARITY and cycles > 2
+        if not (self._may_fade or self._in_doubt):
+            # Nothing explains smaller breaths, so sway must not add to their size or number.
+            is_clear &= cycles > _OWN_RATE_BREATHS
+            size = float(distances(remove_clutter(moving, degree=2)).max()) * rhythm.clarity**0.5
+        needs_rhythm = (is_shallow and self._sizes) or not self._is_plain(motion, size)
         is_breathing = (
-            (is_clear if is_shallow and self._sizes else self._in_doubt)
+            (is_clear if needs_rhythm else True)
+            and (is_shallow or self._in_doubt)
             and (motion.is_folded or rhythm.slow_share > _MIN_SLOW_SHARE)
             and size > self._least_size(motion)
             and (not self._has_moved or self._goes_on(motion, count, size))
         )
         return count if is_breathing else 0
+
+    def _is_plain(self, motion: Motion, size: float) -> bool:
+        """Too large to be a heartbeat on a drift, or what noise and cancelling leave."""
+        least = max(_PLAIN_OVER_NOISE * motion.noise_stroke, 2 * motion.trace_size)
+        return self._may_fade or size > max(least, _PLAIN_SHARE * (self._best or self._former))
 
     def is_all_heartbeat(self, motion: Motion) -> bool:
         """Whether the last seconds hold little but a rhythm that is too fast for breathing."""
@@ -178,34 +202,52 @@ class BreathSize:
         comes_back = len(turning_points(between, size / 2, count)) > 0
         return comes_back and usual_stroke > max(_ONGOING_SHARE * size, motion.noise_stroke)
 
-    def _keeps_its_rate(self, motion: Motion) -> bool:
+    def _keeps_its_rate(self, motion: Motion, pause_s: float) -> bool:
         """The echo has faded, but what is left of it still comes at this person's own rate."""
         if len(self._rates_bpm) < 3 or len(motion.points) < self._steps(_RHYTHM_S, motion):
             return False
-        moving, rhythm = self._latest_rhythm(motion)
         usual_bpm = statistics.median(self._rates_bpm)
-        size = float(distances(moving).max())
+        span_s = _RHYTHM_S
+        if not self._may_fade:
+            # With fewer breaths than this to go by, the sway of someone seated has their rate too.
+            span_s = max(
+                span_s, min(_OWN_RATE_BREATHS * 60 / usual_bpm / self._scale, _LONGEST_RHYTHM_S)
+            )
+            if pause_s < span_s * self._scale:
+                return False
+        moving, rhythm = self._latest_rhythm(motion, span_s)
+        size = float(distances(moving).max()) * (1 if self._may_fade else rhythm.clarity**0.5)
         return (
             abs(rhythm.rate_bpm - usual_bpm) < _SAME_RATE * usual_bpm
             and rhythm.clarity > _OWN_RATE_CLARITY
             and not self._is_heart(rhythm, size, motion.is_folded)
-            and size > self._least_size(motion)
+            and size > self._least_size(motion, at_own_rate=True)
         )
 
-    def _latest_rhythm(self, motion: Motion) -> tuple[NDArray[Any], Rhythm]:
-        moving = remove_clutter(motion.points[-self._steps(_RHYTHM_S, motion) :], degree=2)
+    def _latest_rhythm(
+        self, motion: Motion, span_s: float = _RHYTHM_S
+    ) -> tuple[NDArray[Any], Rhythm]:
+        moving = remove_clutter(motion.points[-self._steps(span_s, motion) :], degree=2)
         return moving, find_rhythm(moving, 1 / motion.step_s, self._fastest_bpm)
 
     def _is_heart(self, rhythm: Rhythm, size: float, is_folded: bool) -> bool:
-        is_small = size < max(self._best, self._former) / 4
+        # Where echoes do not fade, nobody's breaths become that fast without growing too.
+        is_own_rate = bool(self._rates_bpm) and max(self._rates_bpm) > 0.8 * rhythm.rate_bpm
+        is_small = size < max(self._best, self._former) / (
+            4 if self._may_fade or is_own_rate else 1
+        )
         at_heart_rate = rhythm.rate_bpm > self._subject.heart_band_bpm[0]
         if is_folded:
             is_small = not self._best or size < self._best / 2
             return at_heart_rate and is_small and rhythm.clarity > _MIN_CLARITY
         return rhythm.slow_share < 1 - _MIN_SLOW_SHARE or (at_heart_rate and is_small)
 
-    def _least_size(self, motion: Motion) -> float:
-        share = _LEAST_BREATH_SHARE if self._may_fade or self._in_doubt else _LEAST_UNFADED_SHARE
+    def _least_size(self, motion: Motion, at_own_rate: bool = False) -> float:
+        # An infant's breaths vary more in depth than an adult's.
+        is_steady = not (self._may_fade or self._in_doubt or self._subject is Subject.INFANT)
+        share = _LEAST_UNFADED_SHARE if is_steady else _LEAST_BREATH_SHARE
+        if at_own_rate and self._subject is Subject.INFANT and not self._may_fade:
+            share = _LEAST_SHARE_AFTER_TURNING  # an infant can turn over too gently to be noticed
         least = share * (self._best or self.usual or 0.0)
         if self._former and not self._best:
             least = _LEAST_SHARE_AFTER_TURNING * self._former
@@ -232,7 +274,13 @@ class BreathSize:
             self._sizes.append(min(size, _MAX_GROWTH * usual))
             if self._breathing_s >= _SETTLED:
                 self._former = 0.0
-                self._best = max(self._best, sorted(self._sizes)[len(self._sizes) // 4])
+                self._note_lasting_size(sorted(self._sizes)[len(self._sizes) // 4])
+
+    def _note_lasting_size(self, size: float) -> None:
+        """A spell of deep breaths must not set the standard for the night."""
+        self._best += max(size - self._best, 0) / (
+            _BEST_MEMORY_S if self._best and not self._may_fade else 1
+        )
 
     def _adopt(self, motion: Motion, count: int) -> None:
         self._forget()

@@ -24,6 +24,7 @@ _COMPONENTS = 2
 _ROUND_RAD = 5.0
 _CLEAN_SHARE = 0.003
 _REFIT_SHARE = 0.3
+_FLICKER_SWING = 12.0  # the square of water's slow swing, against its steady fast power
 _MIN_ARC_OVER_NOISE = 5.0
 _NOISE_EVERY_FITS, _MAX_NOISE_GAIN = 3, 4.0
 
@@ -38,7 +39,7 @@ class Chest:
         self._components: NDArray[Any] = np.zeros(0)
         self._slow_kernel = slow_kernel(self._axes.sample_rate_hz, pace.time_scale)
         self._noise_gain, self._fits, self._unfitted_s = 1.0, 0, 0
-        self._fitted_power = 0.0
+        self.fitted_power = 0.0
         self._arc: Arc | None = None
         self._trace = History(self._axes.samples_in(HISTORY_S))
         self._trace.append(np.zeros(self._axes.samples_in(HISTORY_S)))
@@ -61,7 +62,7 @@ class Chest:
             self._noise_gain = self._share_that_is_noise(window)
         # Whatever is as large as the breaths were is worth a new fit, for the old one may be why
         # it does not count.
-        refit = refit or self._echoes.variance[self.bins].sum() > _REFIT_SHARE * self._fitted_power
+        refit = refit or self._echoes.variance[self.bins].sum() > _REFIT_SHARE * self.fitted_power
         self._unfitted_s += 1
         is_due = still_samples < self._axes.samples_in(_FIT_S) or self._unfitted_s >= _FIT_EVERY_S
         if refit and is_due and still_samples >= self._axes.samples_in(_MIN_FIT_S):
@@ -77,9 +78,9 @@ class Chest:
         self.path = (displacement[:, None] if goes_round else components)[still]
         self._splice(displacement, new)
 
-    def centre(self) -> None:
+    def centre(self, near_m: float, far_m: float) -> None:
         """Move towards the middle of what moves. Only breathing should steer this."""
-        self.range_m += (self._moving_m - self.range_m) / 2
+        self.range_m += (min(max(self._moving_m, near_m), far_m) - self.range_m) / 2
 
     def displacement(self, count: int) -> NDArray[np.float64]:
         return self._trace.last(count)
@@ -91,12 +92,15 @@ class Chest:
 
     @property
     def trace_power(self) -> float:
-        """What a cancelled machine may have left in the path."""
+        """What a cancelled machine may have left in the path, or water that still runs adds."""
         if not self._components.size:
             return 0.0
-        return float(
-            self._echoes.interference.trace_power[self.bins] @ power(self._components[:, 0])
-        )
+        echoes = self._echoes
+        traces = echoes.interference.trace_power[self.bins]
+        if self._axes.has_range and not self._may_wrap:
+            flicker = np.maximum(echoes.steady[self.bins] - 2 * echoes.noise_power, 0)
+            return float(traces @ power(self._components[:, 0]) + _FLICKER_SWING * flicker.sum())
+        return float(traces @ power(self._components[:, 0]))
 
     @property
     def is_folded(self) -> bool:
@@ -121,7 +125,7 @@ class Chest:
         )
         strongest = np.sort(np.argsort(powers)[-_MAX_BINS:])
         self.bins = near.start + strongest
-        self._fitted_power = float(powers[strongest].sum()) / len(window)
+        self.fitted_power = float(powers[strongest].sum()) / len(window)
         is_clean = powers[strongest] > _CLEAN_SHARE * powers.max()
         self._components = principal_axes(moving[:, strongest] * is_clean, _COMPONENTS)
         if self._axes.has_range and powers.any():

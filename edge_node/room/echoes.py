@@ -28,13 +28,14 @@ class Echoes:
         self.interference = Interference(axes, pace, self.history)
         self._kernel = fast_kernel(axes.sample_rate_hz, pace.fast_time_scale)
         self._blocks = History(WINDOW_S * BLOCKS_PER_S)
-        self._averaged_out = History(WINDOW_S)
+        self._removed, self._averaged_out = History(WINDOW_S), History(WINDOW_S)
         self._averaged_out_floor = np.full(len(axes.ranges_m), np.inf)
         self._ended_in_gap = False
         self.noise_power = np.inf  # of one sample
         self.floor = np.full(len(axes.ranges_m), np.inf)  # each bin's fast power with nobody there
         self.steady = self.variance = self.beyond_reach = np.zeros(len(axes.ranges_m))
         self.static: NDArray[Any] = self.steady  # this second's mean
+        self.removed_static: NDArray[Any] = self.steady
 
     @property
     def fast_blocks(self) -> NDArray[np.float64]:
@@ -56,7 +57,10 @@ class Echoes:
         self, second: WorkingSecond, people_m: Sequence[float], body_power: NDArray[np.float64]
     ) -> None:
         cleaned = self.interference.cancel(second.samples, self.noise_power)
-        self.static = cleaned.mean(axis=0)
+        # Cancelling takes a body's arrival near a machine with it, so its slow part is put back.
+        self._removed.append((second.samples.mean(axis=0) - cleaned.mean(axis=0))[None])
+        self.removed_static = self._removed.last(WINDOW_S).mean(axis=0)
+        self.static = cleaned.mean(axis=0) + self.removed_static
         self.history.append(cleaned)
         self._append_fast_blocks(second.bridged)
         if self.axes.has_range and self.interference.discover(

@@ -1,18 +1,16 @@
 """The evidence that someone has left: where their walk ended, and what echo they left behind."""
 
-import numpy as np
-from numpy.typing import NDArray
-
 from edge_node.room.background import Background
 from edge_node.room.echoes import Echoes
 from edge_node.room.occupant import Occupant
-from edge_node.room.setup import DOOR, RoomSetup
+from edge_node.room.setup import BED, DOOR, RoomSetup
 from edge_node.room.tracker import Track
 from edge_node.subject import Subject
 
 _DOOR_MARGIN_M = 0.25
-_EDGE_OF_RANGE_M = 0.6
-_LEAVING_SPEED_M_S = 0.3
+_EDGE_OF_RANGE_M, _THRESHOLD_M = 0.6, 0.35
+_LAST_STEP_M, _STRIDING_M_S = 0.35, 0.35
+_LEAVING_SPEED_M_S, _LOST_OVER_NOISE = 0.3, 40.0
 # A body on the floor echoes far less than it did on its feet, but not this much less.
 _FALLEN_ECHO_SHARE, _ECHO_OVER_NOISE = 0.012, 12.0
 _FAINT_ECHO_SHARE = 0.06  # where the walker was faint, a fainter echo must do
@@ -23,41 +21,54 @@ class Exits:
     def __init__(self, echoes: Echoes, setup: RoomSetup) -> None:
         self._echoes = echoes
         self._door = setup.area_named(DOOR)
+        self._bed = setup.area_named(BED)
+        self._is_zoned = echoes.axes.step_m > _EDGE_OF_RANGE_M / 2
         self._subject = setup.subject
         self.background = Background(echoes)
 
     def is_way_out(self, track: Track) -> bool:
         """Whether a track that has ended could have led out of the room."""
-        last_m = (track.range_m, track.trail_m[-1])
         is_outward = track.speed_m_s > _LEAVING_SPEED_M_S
+        # The very last point can lie on a ghost, so it must follow from those before.
+        last_m = (track.range_m, min(track.trail_m[-1], track.range_m + _LAST_STEP_M * is_outward))
         if self._door is None:
-            return is_outward or self.is_at_way_out(max(last_m))
+            is_lost = (
+                self._is_zoned or track.powers[-1] < _LOST_OVER_NOISE * self._echoes.noise_power
+            )
+            return (is_outward and is_lost) or self.is_at_way_out(max(last_m))
         is_beyond = is_outward and max(last_m) > self._door.far_m
         return is_beyond or any(self.is_at_way_out(range_m) for range_m in last_m)
+
+    def went_through(self, track: Track) -> bool:
+        """Not just to the way out, where someone who falls ends up as well."""
+        end_m = self._echoes.axes.ranges_m[-1] if self._door is None else self._door.far_m
+        return bool(track.speed_m_s > _STRIDING_M_S or track.farthest_m > end_m - _THRESHOLD_M)
 
     def is_at_way_out(self, range_m: float) -> bool:
         if self._door is None:
             return bool(range_m > self._echoes.axes.ranges_m[-1] - _EDGE_OF_RANGE_M)
         return self._door.near_m - _DOOR_MARGIN_M <= range_m <= self._door.far_m + _DOOR_MARGIN_M
 
-    def lies_there(self, walker: Occupant, came_from: Occupant | None) -> bool:
-        """Whether a body echoes where a walk ended."""
-        noise_power, arrival_power = self._echoes.noise_power, walker.arrival_power
+    def lies_there(self, range_m: float, arrival_power: float, ghost_gain: float) -> bool:
+        """Whether a body echoes where a walk with this much power ended."""
+        noise_power = self._echoes.noise_power
         least = max(
             _FALLEN_ECHO_SHARE * arrival_power,
             min(_ECHO_OVER_NOISE * noise_power, _FAINT_ECHO_SHARE * arrival_power),
             noise_power,
         )
-        ghost_gain = came_from.echo_over_breath if came_from else 1.0
-        extra_power = self.background.extra_echo(walker.range_m, ghost_gain) or 0.0
-        return walker.arrival_power > 0 and extra_power > least
+        return (self.background.extra_echo(range_m, ghost_gain) or 0.0) > least
 
-    def may_hold_a_body(self) -> NDArray[np.bool_]:
-        return self.background.may_hold_a_body(_ECHO_OVER_NOISE * self._echoes.noise_power)
+    def is_out_of_bed(self, range_m: float) -> bool:
+        return self._bed is not None and not self._bed.holds(range_m)
+
+    def is_bare(self, who: Occupant) -> bool:
+        """Their place is known to echo as it does with nobody there."""
+        return self.background.extra_echo(who.range_m) == 0
 
     def left_too(self, other: Occupant) -> bool:
         """Two were in and one walk led out. The other's echo has changed, but has it gone?"""
-        extra_power = self.background.extra_echo(other.range_m)
+        extra_power = self.background.extra_echo(other.range_m, 1.0)
         if extra_power is None:
             # Their place has never been seen empty. An infant is carried; an adult may have turned.
             return self._subject is Subject.INFANT

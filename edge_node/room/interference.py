@@ -5,7 +5,7 @@ one takes its slow, breath-like swing out along with the flicker that gave it aw
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,14 @@ from numpy.typing import NDArray
 from edge_node.dsp.bands import BLOCKS_PER_S, fast_kernel, filter_rows, quantile, slow_kernel
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import combining_weights
-from edge_node.dsp.machines import repeat_error, whir_kernel, whirs
+from edge_node.dsp.machines import whir_kernel, whirs
 from edge_node.dsp.ranging import is_peak
+from edge_node.dsp.strokes import find_rhythm
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
-from edge_node.room.interferer import CLOCKWORK_EVIDENCE_S, CORE_REACH_M, Interferer, Telltale
+from edge_node.room.interferer import CORE_REACH_M, Interferer, Telltale
 from edge_node.room.pace import Pace
+from edge_node.room.regularity import Regularity, regularity
 from edge_node.subject import Subject
 
 _ROUGH_EVIDENCE_S, _POINT_EVIDENCE_S = 4, 6
@@ -34,10 +36,20 @@ _SMALL_REACH_M, _AROUND_REACH_M = 0.18, 0.35
 _SMALL, _SMALLER = 0.85, 0.96  # the share of the power around it that lies in a small reach
 _MIN_POINT_SHARE = 0.93
 _PERSONAL_SPACE_M, _LIMB_M = 0.3, 0.6
-_FORGET_AFTER_S, _CLEARED_S = 4, 90
+_FORGET_AFTER_S, _CLEARED_S = 4, 40
 _JITTER_SHARE = 3e-5  # of strong clutter's power flickers, even with the common phase taken out
-# People's breaths, paced ones too, differ from one another by more than this.
-_CLOCKWORK_ERROR = 0.012
+_UNEVEN_S, _URGENT_S, _SLOW_SHARE = 8, 2, 0.6
+_POINT_OVER_NOISE = 5.0
+_SAME_SIGNAL, _GHOST_REACH_M = 0.9, 1.5
+
+
+@dataclass(frozen=True)
+class Found:
+    """What a newly cancelled interferer had in each bin."""
+
+    range_m: float
+    power: NDArray[np.float64]
+    fast_power: NDArray[np.float64]
 
 
 class Interference:
@@ -46,11 +58,11 @@ class Interference:
         self._history = history
         fast = fast_kernel(axes.sample_rate_hz, pace.fast_time_scale)
         slow = slow_kernel(axes.sample_rate_hz, 1.0)
-        self._flicker = Telltale(fast, fast, span_s=1, most=np.inf)
-        self._whir = Telltale(
-            slow, whir_kernel(axes.sample_rate_hz), span_s=1, most=4, must_repeat=True
-        )
-        self._swing = Telltale(slow, slow, span_s=4, most=np.inf)
+        self._bands = fast, slow
+        self._fastest_bpm = pace.subject.breathing_band_bpm[1]
+        self._flicker = Telltale(fast, span_s=1, most=np.inf, swings=False)
+        self._whir = Telltale(whir_kernel(axes.sample_rate_hz), span_s=1, most=4, swings=True)
+        self._swing = Telltale(slow, span_s=4, most=np.inf, swings=True)
         # The least fast power, against all the movement in a bin, that no chest keeps up.
         self._min_roughness = 0.03 if pace.subject is Subject.ADULT else 0.08
         if not pace.breath_is_slow:
@@ -63,13 +75,25 @@ class Interference:
         self._noise_power = np.inf
         self._seconds = 0
         self._cleared_s = np.full(len(axes.ranges_m), -np.inf)
-        self.found_count = 0  # each one found changes the history
+        self._forgotten_s = self._cleared_s.copy()
+        self._found: list[Found] = []
         # What cancelling may have left in each bin.
         self.trace_power = np.zeros(len(axes.ranges_m))
+        # A fan that has just stopped stands anywhere along its swing, which changes the static room.
+        self.stopped_power = self.trace_power.copy()
 
     @property
     def is_present(self) -> bool:
         return any(not interferer.absent_s for interferer in self._interferers)
+
+    def take_found(self) -> list[Found]:
+        """Those since the last call. Each has changed the history."""
+        found, self._found = self._found, []
+        return found
+
+    def uncancelled_s(self, range_m: float) -> float:
+        """Since an interferer that reached a range was last forgotten."""
+        return self._seconds - float(self._forgotten_s[self._axes.bins_near(range_m, 0)].max())
 
     def is_near(self, range_m: float) -> bool:
         return bool(
@@ -81,16 +105,12 @@ class Interference:
         self._noise_power = noise_power
         self._seconds += 1
         self.trace_power *= 0.8
+        self.stopped_power = 0.95 * self.stopped_power
         samples = samples + self._offset
         for interferer in list(self._interferers):
             samples = interferer.cancel(samples, noise_power)
             self.trace_power = np.maximum(self.trace_power, interferer.trace_power)
-            if interferer.proves_alive(noise_power):
-                self._cleared_s[self._axes.bins_near(interferer.range_m, _SMALL_REACH_M)] = (
-                    self._seconds
-                )
-                self._forget(interferer)
-            elif interferer.absent_s >= _FORGET_AFTER_S:
+            if interferer.absent_s >= _FORGET_AFTER_S:
                 self._forget(interferer)
         return samples
 
@@ -103,6 +123,8 @@ class Interference:
         else:
             self._offset = self._offset + interferer.latest_change
         del self._interferers[place]
+        self._forgotten_s[interferer.reaches] = self._seconds
+        self.stopped_power = np.maximum(self.stopped_power, interferer.swing_power)
 
     def discover(
         self,
@@ -153,37 +175,54 @@ class Interference:
             if not rough[peak]:
                 found = self._cancel_whirring(range_m)
             else:
-                found = self._cancel_rough(range_m, _SMALLER if personal[peak] else _SMALL)
+                found = self._cancel_rough(range_m, personal)
             if found:
                 return True
         return False
 
-    def cancel_if_clockwork(self, range_m: float, is_watched: bool = False) -> bool:
-        """Cancel the movement at a range if it repeats as exactly as only a machine's does.
-
-        To cancel what `is_watched` as the occupant could blind the watch, so that takes more
-        evidence and is undone if it proves wrong.
-        """
-        window = self._window(CLOCKWORK_EVIDENCE_S)
-        if len(window) < self._axes.samples_in(CLOCKWORK_EVIDENCE_S):
-            return False
-        core = remove_clutter(window[:, self._axes.bins_near(range_m, CORE_REACH_M)], 0)
-        signal = core @ combining_weights(core)
-        error = repeat_error(signal, self._axes.sample_rate_hz, self._noise_power)
-        if error is None or error >= _CLOCKWORK_ERROR / (2 if is_watched else 1):
-            return False
-        telltale = replace(self._swing, must_repeat=is_watched)
-        return self._add(self._window(_POINT_EVIDENCE_S), range_m, telltale)
+    def cancel_swing(self, range_m: float) -> bool:
+        return self._add(self._window(_POINT_EVIDENCE_S), range_m, self._swing)
 
     def is_point(self, range_m: float) -> bool:
         return self._point_signal(range_m) is not None
 
     def cancel_on_suspicion(self, range_m: float) -> bool:
-        """Cancel a point that is probably no person. It is released if it proves to breathe."""
-        if self._is_cleared(range_m) or not self.is_point(range_m):
+        """Cancel a point that is probably no person."""
+        is_suspect = self.is_point(range_m) and not self._is_cleared(range_m)
+        return is_suspect and self.cancel_swing(range_m)
+
+    def release_the_living(self, calm_s: float, missing_m: float | None) -> float | None:
+        """Give back what moves as unevenly as breathing, and say where.
+
+        `missing_m` is where someone was last seen who has not been heard since. A fan that runs
+        down is uneven too, but not for seconds on end.
+        """
+        for interferer in self._interferers:
+            is_alive = self._seems_alive(interferer, calm_s, missing_m)
+            interferer.uneven_s = interferer.uneven_s + 1 if is_alive else 0
+            least_s = _UNEVEN_S if missing_m is None else _URGENT_S
+            if interferer.uneven_s >= least_s and not interferer.is_fading:
+                interferer.restore_past(self._history.last(len(self._history)))
+                self._interferers.remove(interferer)
+                near = self._axes.bins_near(interferer.range_m, _SMALL_REACH_M)
+                self._cleared_s[near], self.trace_power[interferer.reaches] = self._seconds, 0
+                return interferer.range_m
+        return None
+
+    def _seems_alive(self, interferer: Interferer, calm_s: float, missing_m: float | None) -> bool:
+        rate_hz = self._axes.sample_rate_hz
+        is_beside = missing_m is not None and abs(missing_m - interferer.range_m) < _LIMB_M
+        if not (interferer.telltale.swings or is_beside):
             return False
-        suspect = replace(self._swing, must_repeat=True)
-        return self._add(self._window(_POINT_EVIDENCE_S), range_m, suspect)
+        heard = interferer.heard(calm_s if is_beside else min(calm_s, interferer.steady_s))
+        verdict = regularity(heard, rate_hz, self._noise_power)
+        if not (verdict is Regularity.RAGGED or (verdict.is_uneven and missing_m is not None)):
+            return False
+        # Water is uneven too, but at every pace.
+        return (
+            find_rhythm(remove_clutter(heard, 0), rate_hz, self._fastest_bpm).slow_share
+            > _SLOW_SHARE
+        )
 
     def _is_cleared(self, range_m: float) -> bool:
         cleared_s = self._cleared_s[self._axes.bins_near(range_m, 0)].max()
@@ -196,16 +235,21 @@ class Interference:
             behind |= interferer.reaches
         return behind
 
-    def _cancel_rough(self, range_m: float, least_share: float) -> bool:
+    def _cancel_rough(self, range_m: float, personal: NDArray[np.bool_]) -> bool:
+        if self._is_cleared(range_m):
+            return False
         window = self._window(_ROUGH_EVIDENCE_S)
         fast = filter_rows(window, self._flicker.kernel)
         excess = power(fast).mean(axis=0) - self._noise_power
         small, around = (
             self._axes.bins_near(range_m, m) for m in (_SMALL_REACH_M, _AROUND_REACH_M)
         )
+        least_share = _SMALLER if personal[self._axes.bins_near(range_m, 0)].any() else _SMALL
         if excess[small].sum() < least_share * excess[around].sum():
             return False
-        return self._add(window, range_m, self._flicker)
+        origin_m = self._origin_m(range_m)
+        is_theirs = personal[self._axes.bins_near(origin_m, 0)].any()
+        return self._add(window, range_m if is_theirs else origin_m, self._flicker)
 
     def _cancel_whirring(self, range_m: float) -> bool:
         signal = None if self._is_cleared(range_m) else self._point_signal(range_m)
@@ -215,7 +259,18 @@ class Interference:
         noise_power = self._noise_power + _JITTER_SHARE * float(power(clutter).max())
         if not whirs(signal, self._axes.sample_rate_hz, noise_power):
             return False
-        return self._add(self._window(_POINT_EVIDENCE_S), range_m, self._whir)
+        return self._add(self._window(_POINT_EVIDENCE_S), self._origin_m(range_m), self._whir)
+
+    def _origin_m(self, range_m: float) -> float:
+        """A ghost can give a machine away before its own echo does."""
+        moving = remove_clutter(self._window(_POINT_EVIDENCE_S), 0)
+        there = moving[:, self._axes.bins_near(range_m, 0)][:, 0]
+        powers, gaps_m = power(moving).sum(axis=0), range_m - self._axes.ranges_m
+        is_same = power(there.conj() @ moving) > _SAME_SIGNAL * power(there).sum() * powers
+        in_front = is_same & (gaps_m >= 0) & (gaps_m < _GHOST_REACH_M)
+        return (
+            float(self._axes.ranges_m[(powers * in_front).argmax()]) if in_front.any() else range_m
+        )
 
     def _point_signal(self, range_m: float) -> NDArray[Any] | None:
         """The movement at a range, if it is all one point's and has gone on throughout."""
@@ -226,16 +281,19 @@ class Interference:
         signal: NDArray[Any] = around @ combining_weights(around)
         total = power(around).sum() - around.size * self._noise_power
         thirds = [float(np.var(part)) for part in np.array_split(signal, 3)]
-        is_point = power(signal).sum() > _MIN_POINT_SHARE * total
+        least = max(_MIN_POINT_SHARE * total, _POINT_OVER_NOISE * len(signal) * self._noise_power)
+        is_point = power(signal).sum() > least
         return signal if is_point and min(thirds) > _LEAST_THIRD * max(thirds) else None
 
     def _add(self, window: NDArray[Any], range_m: float, telltale: Telltale) -> bool:
         if len(self._interferers) == _MAX_INTERFERERS:
             return False
-        found = Interferer(self._axes, window, range_m, telltale, self._noise_power)
+        found = Interferer(self._axes, window, range_m, telltale, self._bands, self._noise_power)
         found.cancel_past(self._history.last(len(self._history)))
         self._interferers.append(found)
-        self.found_count += 1
+        self._found.append(
+            Found(range_m, found.removed_power(), found.removed_power(self._bands[0]))
+        )
         self.trace_power = np.maximum(self.trace_power, found.trace_power)
         return True
 

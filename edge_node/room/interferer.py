@@ -1,4 +1,4 @@
-"""Cancelling one machine: its signal comes from its own bins, and is regressed out of all."""
+"""Cancelling one machine: its signals come from its own bins, and are regressed out of all."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,32 +7,33 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_node.dsp.bands import filter_rows
-from edge_node.dsp.clutter import power
-from edge_node.dsp.displacement import combining_weights
-from edge_node.dsp.machines import repeat_error
+from edge_node.dsp.clutter import power, remove_clutter
+from edge_node.dsp.displacement import principal_axes
+from edge_node.methods.base import HISTORY_S
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
 
-CLOCKWORK_EVIDENCE_S = 30
 CORE_REACH_M = 0.1
-_BREATHING_ERROR = 0.05
-_OWN_REACH_M, _GHOST_REACH_M = 0.3, 1.5
-_MAX_OWN, _MAX_GHOST = 1.5, 0.5  # in amplitude
-_QUIET_SHARE = 0.2
-_SHAPE_MEMORY = 0.98  # a second
+_SPLASH_REACH_M, _OWN_REACH_M, _GHOST_REACH_M = 0.15, 0.3, 1.5
+# A head that swings, blades and splashes each have an echo of their own.
+_MAX_SIGNALS, _SIGNAL_OVER_NOISE = 4, 2.5
+_MAX_OWN, _MAX_GHOST = 1.5, 0.7  # in amplitude
+_QUIET_SHARE, _UPSET = 0.2, 3.0
+_SHAPE_MEMORY, _HARMFUL_MEMORY, _HARM = 0.98, 0.5, 2.0  # shares kept in a second
+_SLOW_WEIGHT = 0.15  # slow samples repeat one another, so each tells less
+_FIRST_PASSES = 3
 # The share of its power that cancelling may leave, as the search for life sees it.
-_OWN_TRACE, _GHOST_TRACE = 0.3, 0.2
+_OWN_TRACE, _GHOST_TRACE = 0.05, 0.1
 
 
 @dataclass(frozen=True)
 class Telltale:
     """How an interferer gave itself away. It is forgotten when that no longer holds."""
 
-    shape_kernel: NDArray[np.float64]  # the band in which it is strongest against all else
     kernel: NDArray[np.float64]  # the band in which it keeps its level
     span_s: float
     most: float  # times that level; more than this is not its doing
-    must_repeat: bool = False  # it was cancelled on suspicion, and has yet to prove a machine
+    swings: bool  # so it could be a chest after all
 
 
 class Interferer:
@@ -42,88 +43,139 @@ class Interferer:
         window: NDArray[Any],
         range_m: float,
         telltale: Telltale,
+        bands: tuple[NDArray[np.float64], NDArray[np.float64]],
         noise_power: float,
     ) -> None:
-        self._telltale, self._kernel = telltale, telltale.shape_kernel
+        """`bands` are the fast and the slow kernel."""
+        self.telltale, self.range_m = telltale, range_m
+        self._axes, self._bands, self._recent = axes, bands, len(window)
         self._span = axes.samples_in(telltale.span_s) + len(telltale.kernel)
-        self._core = axes.bins_near(range_m, CORE_REACH_M)
-        filtered = filter_rows(window, self._kernel)
-        self._weights = combining_weights(filtered[:, self._core])
-        self._signal = History(axes.samples_in(CLOCKWORK_EVIDENCE_S))
-        self._axes, self._recent, self.range_m = axes, len(window), range_m
-        self._signal.append(window[:, self._core] @ self._weights)
-        self._level = self._telltale_power(len(window))
-        self._tail = window[1 - len(self._kernel) :].copy()
+        self._core = axes.bins_near(range_m, CORE_REACH_M if telltale.swings else _SPLASH_REACH_M)
+        moving = remove_clutter(window[:, self._core], 0)
+        weights = principal_axes(moving, _MAX_SIGNALS)
+        is_heard = power(moving @ weights).mean(axis=0) > _SIGNAL_OVER_NOISE * noise_power
+        self._weights = weights[:, : max(np.count_nonzero(is_heard), 1)]
+        self._signals = History(axes.samples_in(HISTORY_S))
+        self._tail = window[1 - max(map(len, bands)) :].copy()
         # Ghosts lie behind it, and are weaker.
         behind_m = axes.ranges_m - range_m
         self._limit = np.where((behind_m > 0) & (behind_m < _GHOST_REACH_M), _MAX_GHOST, 0.0)
-        self._limit *= np.abs(self._weights).max()
+        self._limit *= np.abs(self._weights[:, 0]).max()
         self._own = axes.bins_near(range_m, _OWN_REACH_M)
         self._limit[self._own] = _MAX_OWN
         self.reaches = self._limit > 0
-        self._shape = np.zeros(len(behind_m), window.dtype)
-        self._shape[self._core] = self._weights.conj()
-        self._evidence = np.zeros(len(behind_m))
-        for rows in np.array_split(filtered, round(len(window) / axes.sample_rate_hz)):
-            self._refine_shape(rows, noise_power)
-        self.offset: NDArray[Any] = np.zeros_like(self._shape)
-        self.absent_s = 0
-        self._is_judged = not telltale.must_repeat
+        self._shape = np.zeros((self._weights.shape[1], len(behind_m)), window.dtype)
+        self._shape[:, self._core] = self._weights.conj().T
+        for _ in range(_FIRST_PASSES):
+            self._gram, self._cross = self._evidence_in(window, noise_power)
+            self._solve_shape()
+        self.offset: NDArray[Any] = np.zeros(len(behind_m), window.dtype)
+        self.uneven_s = 0
+        self._first_powers = power(moving @ self._weights).mean(axis=0)
+        self.absent_s, self.steady_s = 0, len(window) / axes.sample_rate_hz - 1
+        self._fast_level = self._power_in(bands[0], window[:, self._core] @ self._weights)
+        self._level = self._power_in(telltale.kernel, window[:, self._core] @ self._weights)
+
+    def removed_power(self, kernel: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
+        """What it lately had in each bin: all of its movement, or that in one band."""
+        signals = remove_clutter(self._signals.last(self._recent), 0)
+        signals = signals if kernel is None else filter_rows(signals, kernel)
+        removed: NDArray[np.float64] = power(signals).mean(axis=0) @ power(self._shape)
+        return removed
+
+    @property
+    def swing_power(self) -> NDArray[np.float64]:
+        """What it had in each bin while it ran."""
+        return np.asarray(self._first_powers @ power(self._shape))
 
     @property
     def trace_power(self) -> NDArray[np.float64]:
-        own_power = float(np.var(self._signal.last(self._recent)))
-        trace: NDArray[np.float64] = _GHOST_TRACE * own_power * power(self._shape)
-        trace[self._own] = _OWN_TRACE * own_power
+        removed = self.removed_power()
+        trace = _GHOST_TRACE * removed
+        trace[self._own] = _OWN_TRACE * removed.max()
         return trace
 
     @property
     def latest_change(self) -> NDArray[Any]:
         """What cancelling added to the last frame."""
-        change: NDArray[Any] = self.offset - self._signal.last(1)[0] * self._shape
+        change: NDArray[Any] = self.offset - self._signals.last(1)[0] @ self._shape
         return change
 
-    def proves_alive(self, noise_power: float) -> bool:
-        """True once, when enough has been heard to tell, if it is as uneven as breathing."""
-        # What was heard before it was cancelled may hold its run-up, which repeats nothing.
-        heard = self._signal.total - self._recent
-        if self._is_judged or heard < self._axes.samples_in(CLOCKWORK_EVIDENCE_S):
-            return False
-        self._is_judged = True
-        signal = self._signal.last(len(self._signal))
-        error = repeat_error(signal, self._axes.sample_rate_hz, noise_power)
-        return error is not None and error > _BREATHING_ERROR
+    @property
+    def is_fading(self) -> bool:
+        latest, before = (remove_clutter(self.heard(s), 0) for s in (2, 10))
+        return bool(power(latest).mean() < _QUIET_SHARE * power(before).mean())
+
+    def heard(self, seconds: float) -> NDArray[Any]:
+        """Its own signals, as time × signals."""
+        return self._signals.last(self._axes.samples_in(seconds))
 
     def cancel_past(self, past: NDArray[Any]) -> None:
         """In place. The oldest frame stays as it is, and with it the static room."""
-        echo = (past[:, self._core] @ self._weights)[:, None] * self._shape
+        self._signals.append(past[:, self._core] @ self._weights)
+        echo = self._signals.last(len(past)) @ self._shape
         self.offset = echo[0]
         past -= echo - self.offset
+
+    def restore_past(self, past: NDArray[Any]) -> None:
+        """In place, so that it leads up to frames from which nothing is taken."""
+        past += self._signals.last(len(past)) @ self._shape - self.offset
 
     def cancel(self, second: NDArray[Any], noise_power: float) -> NDArray[Any]:
         """Learn from a new second, and return it without this interferer."""
         joined = np.vstack([self._tail, second])
-        self._tail = joined[1 - len(self._kernel) :]
-        before = self.latest_change
-        self._refine_shape(filter_rows(joined, self._kernel), noise_power)
-        # A new shape must not put a step in the stream, which would look like movement.
-        self.offset = self.offset + before - self.latest_change
-        signal = second[:, self._core] @ self._weights
-        self._signal.append(signal)
-        level = self._telltale_power(self._span) / self._level
-        self.absent_s = 0 if _QUIET_SHARE < level < self._telltale.most else self.absent_s + 1
-        cleaned: NDArray[Any] = second - signal[:, None] * self._shape + self.offset
+        self._tail = joined[-len(self._tail) :]
+        gram, cross = self._evidence_in(joined, noise_power)
+        # A shape that has stopped fitting makes new evidence look poor, and would last.
+        moving = remove_clutter(second, 0)
+        left = moving - moving[:, self._core] @ self._weights @ self._shape
+        does_harm = power(left).mean(axis=0) > _HARM * power(moving).mean(axis=0) + noise_power
+        memory = np.where(does_harm, _HARMFUL_MEMORY, _SHAPE_MEMORY)[self.reaches]
+        self._gram = memory[:, None, None] * self._gram + gram
+        self._cross = memory[:, None] * self._cross + cross
+        earlier = self._shape.copy()
+        self._solve_shape()
+        change = self._shape - earlier
+        signals = second[:, self._core] @ self._weights
+        self._signals.append(signals)
+        self._note_steadiness(len(second))
+        # A new shape must neither shift the static room nor put a step in the stream.
+        middle = self._signals.last(self._recent).mean(axis=0)
+        self.offset = self.offset + middle @ change
+        easing = np.linspace(1, 0, len(second))[:, None] * ((signals - middle) @ change)
+        cleaned: NDArray[Any] = second - signals @ self._shape + self.offset + easing
         return cleaned
 
-    def _refine_shape(self, filtered: NDArray[Any], noise_power: float) -> None:
-        """Recursive least squares, in which a bin counts most while nothing else moves in it."""
-        signal = filtered[:, self._core] @ self._weights
-        residual = filtered - signal[:, None] * self._shape
-        unrest = power(residual).mean(axis=0) + noise_power
-        self._evidence = _SHAPE_MEMORY * self._evidence + power(signal).sum() / unrest
-        shape = self._shape + signal.conj() @ residual / unrest / (self._evidence + 1)
-        self._shape = shape * np.minimum(1, self._limit / (np.abs(shape) + 1e-12))
+    def _note_steadiness(self, new: int) -> None:
+        level = self._power_in(self.telltale.kernel, self._signals.last(self._span)) / self._level
+        self.absent_s = 0 if _QUIET_SHARE < level < self.telltale.most else self.absent_s + 1
+        fast_power = self._power_in(self._bands[0], self._signals.last(new + len(self._bands[0])))
+        is_upset = self.absent_s or fast_power > _UPSET * self._fast_level
+        self.steady_s = 0 if is_upset else self.steady_s + 1
 
-    def _telltale_power(self, count: int) -> float:
-        filtered = np.convolve(self._signal.last(count), self._telltale.kernel, "valid")
-        return float(power(filtered).mean())
+    def _evidence_in(
+        self, window: NDArray[Any], noise_power: float
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Each bin's normal equations. A second counts most where nothing else moves in it."""
+        gram: Any = 0.0
+        cross: Any = 0.0
+        seconds = max(int(len(window) / self._axes.sample_rate_hz) - 1, 1)
+        for kernel, weight in zip(self._bands, (1.0, _SLOW_WEIGHT), strict=True):
+            filtered = filter_rows(window[len(self._tail) + 1 - len(kernel) :], kernel)
+            for rows in np.array_split(filtered, seconds):
+                signals, heard = rows[:, self._core] @ self._weights, rows[:, self.reaches]
+                residual = heard - signals @ self._shape[:, self.reaches]
+                trust = weight / (power(residual).mean(axis=0) + noise_power)
+                gram = gram + trust[:, None, None] * (signals.conj().T @ signals)
+                cross = cross + (trust * (signals.conj().T @ heard)).T
+        return gram, cross
+
+    def _solve_shape(self) -> None:
+        limit = self._limit[self.reaches]
+        prior = np.eye(len(self._shape)) * (2 / limit[:, None, None]) ** 2
+        shape = np.linalg.solve(self._gram + prior, self._cross[:, :, None])[:, :, 0].T
+        self._shape[:, self.reaches] = shape * np.minimum(1, limit / (np.abs(shape) + 1e-12))
+
+    @staticmethod
+    def _power_in(kernel: NDArray[np.float64], signals: NDArray[Any]) -> float:
+        return float(power(filter_rows(signals, kernel)).sum(axis=1).mean()) + 1e-300

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from edge_node.dsp import glrt
 from edge_node.dsp.bands import BLOCKS_PER_S, block_means, filter_rows, quantile, slow_kernel
 from edge_node.dsp.clutter import power, remove_clutter
-from edge_node.dsp.ranging import is_peak, nearest_body_m
+from edge_node.dsp.faint import line_contrast
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.pace import Pace
+from edge_node.subject import Subject
 
 MIN_EVIDENCE_S = 5
 # Slow power against a bin's own steady fast power. Real empty rooms reach 4.4 in one channel;
@@ -19,17 +20,14 @@ _ONE_CHANNEL_RATIO, _MANY_BINS_RATIO = 7.0, 25.0
 _FAST_BREATH_RATIO = 12.0
 # Fainter movement must also be periodic.
 _FAINT_RATIO, _FAINT_SHARE, _DRIFT_MARGIN = 7.0, 0.5, 1.6
+_LINE_CONTRAST = 12.0
+_MIN_FAINT_S, _MAX_FAINT_S, _FAINT_EVERY_S, _MIN_FAINT_BINS = 14, 20, 2, 30
+_FAINT_BAND_HZ = {Subject.ADULT: (0.13, 0.6), Subject.INFANT: (0.4, 1.3)}
 # Strong clutter wanders by this share of its power without being alive.
 _CLUTTER_WANDER, _LEAKAGE_WANDER = 1e-4, 2e-3
 _STEADY_BLOCKS = 14
 _START_UP_S, _FITFUL_RATIO = 15, 6.0
 _LEAKAGE_M = 0.4
-_BODY_REACH_M = 0.3
-_APART_M = 0.5
-_COMPANION_WINDOW_S = 20
-_COMPANION_SHARE = 0.02  # of the occupant's slow power; ghosts of ghosts are weaker
-_UNEXPLAINED_SHARE, _GHOST_SHARE = 0.5, 0.2
-_BODY_COMPONENTS = 3
 
 
 class LifeSearch:
@@ -39,6 +37,8 @@ class LifeSearch:
         self._kernel = slow_kernel(self._axes.sample_rate_hz, pace.time_scale)
         low_bpm, high_bpm = pace.subject.breathing_band_bpm
         self._band_hz = (max(low_bpm / 60, 1 / WINDOW_S), high_bpm / 60)
+        self._faint_band_hz = _FAINT_BAND_HZ[pace.subject]
+        self._faint_s, self._has_line = -np.inf, np.zeros(len(self._axes.ranges_m), np.bool_)
         self._breath_is_slow = pace.breath_is_slow
         self._wander = np.where(self._axes.ranges_m < _LEAKAGE_M, _LEAKAGE_WANDER, _CLUTTER_WANDER)
         self._stride = self._axes.samples_in(pace.time_scale / BLOCKS_PER_S)
@@ -49,7 +49,7 @@ class LifeSearch:
         The median over time keeps a slammed door or a step of drift from counting.
         """
         echoes = self._echoes
-        slow = quantile(power(self._slow(min(seconds, WINDOW_S))), 0.5) / np.log(2)
+        slow = self._slow_power(seconds)
         steady = np.maximum(echoes.steady, echoes.noise_power)
         if not self._axes.has_range:
             return np.where(slow > _ONE_CHANNEL_RATIO * steady, slow, 0.0)
@@ -65,7 +65,7 @@ class LifeSearch:
         if not np.iscomplexobj(echoes.static):
             # Jitter cannot be taken out of real channels, and the nearest zone is full of it.
             steady[self._axes.ranges_m < _LEAKAGE_M] *= 10
-        least = echoes.interference.trace_power + self._wander * power(echoes.static)
+        least = self._least()
         if self._breath_is_slow:
             alive = slow > least + _MANY_BINS_RATIO * steady
         else:
@@ -99,47 +99,31 @@ class LifeSearch:
             & (found.rate_hz > _DRIFT_MARGIN * self._band_hz[0])
         )
 
-    def place_m(self, profile: NDArray[np.float64]) -> float | None:
-        if not profile.any():
-            return None
-        if not self._axes.has_range:
-            return 0.0
-        return float(nearest_body_m(profile[None], self._axes.ranges_m)[0])
+    def faint(self, seconds: float) -> NDArray[np.float64]:
+        """The slow power of the bins whose rhythm shows only over a long calm."""
+        echoes = self._echoes
+        if seconds < _MIN_FAINT_S or len(self._axes.ranges_m) < _MIN_FAINT_BINS:
+            return np.zeros(len(self._axes.ranges_m))
+        if echoes.seconds - self._faint_s >= _FAINT_EVERY_S:
+            window = echoes.window(min(seconds, _MAX_FAINT_S))
+            contrast = line_contrast(window, self._axes.sample_rate_hz, self._faint_band_hz)
+            self._faint_s, self._has_line = echoes.seconds, contrast > _LINE_CONTRAST
+        slow = self._slow_power(seconds)
+        return np.where(self._has_line & (slow > self._least() + echoes.noise_power), slow, 0.0)
 
-    def companion_m(self, occupant_m: float) -> float | None:
-        """Where a second person breathes: life that is no echo of the occupant's own movement."""
-        profile = self.profile()
-        body = self._axes.bins_near(occupant_m, _BODY_REACH_M)
-        others = profile > _COMPANION_SHARE * profile[body].max()
-        others[self._axes.bins_near(occupant_m, _APART_M)] = False
-        if not others.any():
-            return None
-        unexplained = self._unexplained(body, others, _COMPANION_WINDOW_S, _BODY_COMPONENTS)
-        # Judged at the peaks alone, since the skirts of a ghost are mostly noise.
-        peaks = is_peak(profile)[others]
-        strength = profile[others] * (peaks & (unexplained > _UNEXPLAINED_SHARE))
-        return float(self._axes.ranges_m[others][strength.argmax()]) if strength.any() else None
+    def swings(self, seconds: float) -> NDArray[np.float64]:
+        """Each bin's slow power where that stands out from the noise, be it smooth or not."""
+        echoes = self._echoes
+        slow = self._slow_power(seconds)
+        return np.where(slow > self._least() + _MANY_BINS_RATIO * echoes.noise_power, slow, 0.0)
 
-    def is_ghost(self, range_m: float, body_m: float) -> bool:
-        """Whether the life at a range only repeats that of a body in front of it."""
-        if range_m <= body_m + _BODY_REACH_M:
-            return False
-        there = np.zeros(len(self._axes.ranges_m), np.bool_)
-        there[self._axes.bins_near(range_m, 0)] = True
-        body = self._axes.bins_near(body_m, _BODY_REACH_M)
-        return bool(self._unexplained(body, there, MIN_EVIDENCE_S, 2).min() < _GHOST_SHARE)
-
-    def _unexplained(
-        self, body: slice, others: NDArray[np.bool_], seconds: float, components: int
-    ) -> NDArray[np.float64]:
-        """For each of the other bins, the share of its movement that the body's cannot give."""
-        slow = remove_clutter(self._slow(seconds), 0)
-        # Each moment counts alike, or one shift of posture would outweigh all the breaths.
-        slow /= np.sqrt(power(slow).sum(axis=1, keepdims=True))
-        movements = np.linalg.svd(slow[:, body], full_matrices=False)[0][:, :components]
-        explained = power(movements.conj().T @ slow[:, others]).sum(axis=0)
-        shares: NDArray[np.float64] = 1 - explained / power(slow[:, others]).sum(axis=0)
-        return shares
-
-    def _slow(self, seconds: float) -> NDArray[Any]:
+    def slow(self, seconds: float) -> NDArray[Any]:
         return filter_rows(self._echoes.window(seconds), self._kernel, self._stride)
+
+    def _slow_power(self, seconds: float) -> NDArray[np.float64]:
+        typical: NDArray[np.float64] = quantile(power(self.slow(min(seconds, WINDOW_S))), 0.5)
+        return typical / float(np.log(2))
+
+    def _least(self) -> NDArray[np.float64]:
+        echoes = self._echoes
+        return echoes.interference.trace_power + self._wander * power(echoes.static)

@@ -7,16 +7,25 @@ from edge_node.dsp.clutter import power
 from edge_node.room.echoes import Echoes
 
 LOOK_S = 6
-_SAME_SHARE = 0.25  # of the power of their breathing
+_SAME_SHARE = 0.12  # of the power of their breathing
+_STRICT = 0.2
 
 
 class Look:
-    def __init__(self, echoes: Echoes, bins: NDArray[np.intp], may_wrap: bool) -> None:
+    def __init__(
+        self, echoes: Echoes, bins: NDArray[np.intp], may_wrap: bool, earlier: "Look | None"
+    ) -> None:
+        """`earlier` lends the size of their breaths."""
         self._echoes = echoes
         self._bins = bins
         self._may_wrap = may_wrap
         self._samples = echoes.window(LOOK_S)[:, bins]
-        self.breath_power = float(np.var(self._samples, axis=0).max()) + echoes.noise_power
+        powers = np.var(self._samples, axis=0)
+        self.breath_power: float = float(powers.max()) + echoes.noise_power
+        self._allowed: float = _SAME_SHARE * float(powers.sum())
+        if earlier is not None:
+            self.breath_power = max(self.breath_power, earlier.breath_power)
+            self._allowed = earlier._allowed
 
     @property
     def echo_power(self) -> float:
@@ -24,14 +33,10 @@ class Look:
         change = self._echoes.window(1)[:, self._bins].mean(axis=0) - self._samples.mean(axis=0)
         return max(self.breath_power, float(power(change).max()) / 2)
 
-    def has_gone(self) -> bool:
-        """Whether the echo has changed by more than any twitch or breath of theirs could do."""
-        return self.echo_power > self.breath_power and not self.is_unchanged()
-
-    def is_unchanged(self) -> bool:
+    def is_unchanged(self, is_strict: bool) -> bool:
         """Whether the echo there is still one that they gave, at any point of a breath."""
         now = self._echoes.window(1)[:, self._bins]
-        allowed = _SAME_SHARE * np.var(self._samples, axis=0).sum()
+        allowed = self._allowed * (_STRICT if is_strict else 1)
         noise = 3 * self._echoes.noise_power * len(self._bins)
         # A phase that goes round fills a disc, whose middle is what is left when the body has gone.
         off_middle = power(now - self._samples.mean(axis=0)).sum(axis=1).mean()

@@ -11,7 +11,7 @@ from edge_node.room.echoes import Echoes
 from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 
-_OVER_FLOOR = 8.0
+_OVER_FLOOR, _FAINT_SCATTER = 8.0, 7.5
 _TRACE_OVER_FLOOR = 50.0  # a depth sensor's noise comes in bursts
 # Fast power against the power of the body's whole moving echo.
 _ROUGHNESS = 0.15
@@ -19,7 +19,7 @@ _ROUGHNESS = 0.15
 _UNRESTING_ROUGHNESS = 0.35
 _UNRESTING_S = 2
 _BURST, _PASSING = 15.0, 3.5
-_TWITCH_SHARE = 0.01
+_TWITCH_SHARE, _TWITCH_REACH_M = 0.01, 0.6
 # A body's echo outlasts its movement, and a heartbeat must not look rough beside what is left.
 _REMEMBERED_SHARE = 0.2
 _SMOOTHING_M = 0.12
@@ -31,6 +31,7 @@ _FRESHEST_S = 0.25
 class Movement:
     power: NDArray[np.float64]  # quarter seconds x bins; 0 where there is no gross movement
     trackable: NDArray[np.float64]  # the same, with the bins that showed it a moment ago
+    faint: NDArray[np.float64]  # too weak to begin a track, but enough to go on with one
     freshest: NDArray[np.float64]  # change over the very last frames, which no filter has delayed
     roughness: NDArray[np.float64]  # each bin's fast power against all its movement; noise is 1
 
@@ -46,6 +47,7 @@ class MovementDetector:
             np.maximum(bins - reach, 0),
             np.minimum(bins + reach + 1, len(bins)),
         )
+        self._faint_over_floor = 1 + _FAINT_SCATTER / axes.sample_rate_hz**0.5
         self._idle_s = np.full(len(bins), _LATELY_S)
         self._body_power = np.zeros(len(bins))
         self._breath_fast_power = np.zeros(len(bins))
@@ -73,32 +75,40 @@ class MovementDetector:
         latest = blocks[-BLOCKS_PER_S:]
         if self._breath_is_slow:
             gross = latest > _ROUGHNESS * body_power
-            if resting is not None and resting.is_pausing:
-                gross |= self._small_twitch(blocks, body_power)
         else:
             gross = self._unresting_or_burst(blocks, body_power, keep_memory)
         gross |= beyond_reach > _UNRESTING_ROUGHNESS * body_power
         latest = latest + beyond_reach
         least = floor * (_OVER_FLOOR if echoes.axes.is_radar else _TRACE_OVER_FLOOR)
+        faint = gross & (latest > self._faint_over_floor * floor)
         gross &= (latest > least) & (latest.mean(axis=0) > least / 2)
+        if self._breath_is_slow and resting is not None and resting.is_pausing:
+            gross |= self._small_twitch(blocks, body_power, least, resting.range_m)
         # A body that eases off for a moment is still the body, and its ghost is still the ghost.
         self._idle_s = np.where(gross.any(axis=0), 0, self._idle_s + 1)
         lately = (self._idle_s < _LATELY_S) & (latest > least)
         return Movement(
             power=np.where(gross, latest, 0.0),
             trackable=np.where(lately & gross.any(axis=1)[:, None], latest, 0.0),
+            faint=np.where(faint, latest, 0.0),
             freshest=power(np.diff(echoes.window(_FRESHEST_S), axis=0)).sum(axis=0),
             roughness=latest.mean(axis=0) / (variance + floor),
         )
 
     def _small_twitch(
-        self, blocks: NDArray[np.float64], body_power: NDArray[np.float64]
+        self,
+        blocks: NDArray[np.float64],
+        body_power: NDArray[np.float64],
+        least: NDArray[np.float64],
+        range_m: float,
     ) -> NDArray[np.bool_]:
         """In a pause, a jerk well below a breath's size stands out, and must not pass for one."""
         variance_now = self._smooth(np.var(self._echoes.window(1.3), axis=0)[None])
-        least = np.maximum(_BURST * quantile(blocks, 0.4), _TWITCH_SHARE * body_power)
+        heartbeat = np.maximum(quantile(blocks, 0.4) - least / _OVER_FLOOR, 0)
+        least = np.maximum(_BURST * heartbeat + least / 2, _TWITCH_SHARE * body_power)
+        near = np.abs(self._echoes.axes.ranges_m - range_m) <= _TWITCH_REACH_M
         twitch: NDArray[np.bool_] = blocks[-BLOCKS_PER_S:] > np.maximum(least, variance_now / 2)
-        return twitch
+        return twitch & near
 
     def _unresting_or_burst(
         self, blocks: NDArray[np.float64], body_power: NDArray[np.float64], keep_memory: bool

@@ -20,6 +20,7 @@ class Event(Enum):
     LIFE = auto()  # breathing, or a track that only a person makes
     WALKED_OUT = auto()  # such a track ended at the door
     ROOM_CLEAR = auto()  # no life and no body echo since then
+    MISTAKEN = auto()  # what moved when the node started was an interferer
 
 
 # A pair that is not listed leaves the state as it is.
@@ -27,6 +28,7 @@ TRANSITIONS = {
     (State.UNKNOWN, Event.LIFE): State.OCCUPIED,
     (State.EMPTY, Event.LIFE): State.OCCUPIED,
     (State.OCCUPIED, Event.WALKED_OUT): State.LEAVING,
+    (State.OCCUPIED, Event.MISTAKEN): State.UNKNOWN,
     (State.LEAVING, Event.LIFE): State.OCCUPIED,
     (State.LEAVING, Event.ROOM_CLEAR): State.EMPTY,
 }

@@ -1,12 +1,11 @@
 """A person at rest in one place: their chest, their pause clock and how sure that place is."""
 
-import copy
-
 import numpy as np
 from numpy.typing import NDArray
 
 from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.interference import Found
 from edge_node.room.look import LOOK_S, Look
 from edge_node.room.pace import Pace
 from edge_node.room.pause import PauseTimer
@@ -15,11 +14,11 @@ from edge_node.room.stirring import Stirring
 _BREATHING_WITHIN_S = 2.5
 _IN_PAUSE_S = 2.5
 _SLIGHT_S = 2.0
-_PROBATION_S = 60
 _CANCELLING_S = 4
 _CONFIRMED_S = 10
-_REACH_MEMORY_S = 40
-_TRACK_ERROR_M = 0.45
+_SETTLED_S, _BREATHED_S = 8, 3.5
+_MAX_WANDER_M, _CENTRING_M = 0.25, 0.12
+_NEGLIGIBLE, _OVERSHADOWS = 0.005, 0.2  # of the power of their breathing
 _LOOK_RENEWED_EVERY_S = 5
 # Recent fast power, against that of the chest's whole movement.
 _SPOILS_A_RATE = 0.6
@@ -37,20 +36,18 @@ class Occupant:
         self.timer = PauseTimer(pace, self._axes, echoes.seconds - still_s)
         self._stirring = Stirring()
         self._still_from_s = self._calm_from_s = echoes.seconds - still_s
+        self._came_s = echoes.seconds
         self._upset = 0.0
         self._look: Look | None = None
         self._look_s = -np.inf
-        self._interferers_known = echoes.interference.found_count
+        self._as_looked: tuple[float, float | None] = range_m, None
         self._cancelled_s = -np.inf
         self._confirmed_s = 0
-        self.was_confirmed = False
-        self.may_be_machine = False  # found by its rhythm alone, and not in bed
-        self.went_out = False  # by the look of their track
-        self._reached_s = np.full(len(self._axes.ranges_m), -np.inf)
-        self.moved_from_m: float | None = None  # by a search, with no track to show the way
-        self._moved_s, self._size_before_move = -np.inf, self.timer.size
-        self.arrival_power = 0.0
+        self._anchor_m: float | None = None  # where the search last found them
+        self._may_have_turned = self._has_walked = False
         self.is_stirring = False
+        # They moved, and neither their echo nor their breathing has shown since that they stayed.
+        self.is_disturbed = True
 
     @property
     def range_m(self) -> float:
@@ -59,6 +56,19 @@ class Occupant:
     @property
     def still_s(self) -> float:
         return max(self._echoes.seconds - self._still_from_s, 0.0)
+
+    @property
+    def age_s(self) -> float:
+        return self._echoes.seconds - self._came_s
+
+    @property
+    def since_stir_s(self) -> float:
+        return self._echoes.seconds - self._stirring.last_s
+
+    @property
+    def unstirred_s(self) -> float:
+        """Unlike `still_s`, this counts the slightest stir."""
+        return min(self.still_s, self.since_stir_s)
 
     @property
     def calm_samples(self) -> int:
@@ -85,11 +95,6 @@ class Occupant:
         return self._confirmed_s >= _CONFIRMED_S
 
     @property
-    def reached(self) -> NDArray[np.bool_]:
-        """The bins that moved when they did lately. A step too short to track ends among them."""
-        return self._reached_s > self._echoes.seconds - _REACH_MEMORY_S
-
-    @property
     def echo_over_breath(self) -> float:
         return self._look.echo_power / self._look.breath_power if self._look else 1.0
 
@@ -97,65 +102,71 @@ class Occupant:
     def echo_power(self) -> float:
         return self._look.echo_power if self._look else 0.0
 
-    def looks_unchanged(self) -> bool:
-        return self._look is not None and self._look.is_unchanged()
+    def note_walk(self) -> None:
+        """Somebody walked off from here, and nobody else was known to be in."""
+        self._has_walked = True
 
-    def seems_gone(self) -> bool:
-        """They stirred, their echo changed wholesale, and no breath has followed."""
-        has_stirred = self._echoes.seconds - self._stirring.last_s < _REACH_MEMORY_S
-        return has_stirred and self.is_pausing and self._look is not None and self._look.has_gone()
+    def doubt(self) -> None:
+        """What was taken for their echo is the empty room's."""
+        self.is_disturbed, self._look = True, None
 
-    def confirm(self) -> None:
-        self._confirmed_s += self.is_breathing
-        self.was_confirmed |= self.is_confirmed
+    def confirm(self, range_m: float) -> None:
+        """The search finds their life here. The pause clock runs on if that is a new place."""
+        if abs(range_m - self.range_m) > _MAX_WANDER_M:
+            self.chest = Chest(self._echoes, self._pace, range_m)
+            self.timer.size.note_movement(is_sustained=True)
+            self._confirmed_s = 0
+            if self.is_disturbed:
+                self.timer.note_life(self._stirring.last_s)  # so that was a step, not a twitch
+        else:
+            self._confirmed_s += self.is_breathing
+            self.is_disturbed &= not self._has_breathed_for(_BREATHED_S)
+        self._anchor_m = range_m
 
-    def note_discovery(self, may_be_machine: bool) -> None:
+    def note_discovery(self) -> None:
         """Their breathing has just given them away."""
-        self.may_be_machine = may_be_machine
         self.timer.note_life(self._echoes.seconds - _BREATHING_WITHIN_S)
         self._follow_chest()
 
-    def note_arrival(self, echo_power: float, went_out: bool) -> None:
+    def note_arrival(self, echo_power: float) -> None:
         """They came to rest here from a movement with this much power."""
-        self.arrival_power, self.went_out = echo_power, went_out
-        self._reached_s[self._axes.bins_near(self.range_m, _TRACK_ERROR_M)] = self._echoes.seconds
         wavelength_m = self._axes.wavelength_m or _X4_WAVELENGTH_M
         self.timer.size.note_arrival(echo_power**0.5 * _X4_WAVELENGTH_M / wavelength_m)
+
+    def note_visitor_gone(self) -> None:
+        """Whoever stood close may have drawn the watch to their own, far larger, breaths."""
+        range_m, size = self._as_looked
+        if size is not None and self.timer.size.usual and self.timer.size.usual > 2 * size:
+            self.chest, self._anchor_m = Chest(self._echoes, self._pace, range_m), range_m
+            self.timer.size.fall_back_on(size)
+
+    def note_cancelled(self, found: Found) -> bool:
+        """An interferer has been taken out of the past, in which it may have passed for them.
+
+        True if it was much of what moved here.
+        """
+        self._cancelled_s = self._echoes.seconds
+        removed, whole = float(found.power[self.chest.bins].sum()), self.chest.fitted_power
+        if removed > _NEGLIGIBLE * whole:
+            self.timer.doubt_the_past()
+        if removed > _OVERSHADOWS * whole and self.timer.size.usual:
+            self.chest = Chest(self._echoes, self._pace, self.range_m)
+            self.timer.size.fall_back_on(2 * max(whole - removed, _NEGLIGIBLE * whole) ** 0.5)
+            self.timer.take_back()
+            self.doubt()
+            return True
+        return False
 
     def note_break(self) -> None:
         """The signal jumps here, so nothing before it joins what comes after."""
         self._still_from_s = self._calm_from_s = self._echoes.seconds
         self.timer.size.note_movement(is_sustained=False)
 
-    def move_to(self, range_m: float) -> None:
-        """They were looked for in the wrong place. The pause clock runs on."""
-        if self.moved_from_m is None and abs(range_m - self.range_m) > _TRACK_ERROR_M:
-            self.moved_from_m, self._moved_s = self.range_m, self._echoes.seconds
-            self._size_before_move = copy.deepcopy(self.timer.size)
-        self.chest = Chest(self._echoes, self._pace, range_m)
-        self.timer.size.note_movement(is_sustained=True)
-        self._confirmed_s, self._look = 0, None
-
-    def move_back(self) -> None:
-        """What the search found was a machine, and so was the size of its breaths."""
-        if self.moved_from_m is not None:
-            self.timer.size = self._size_before_move
-            self.move_to(self.moved_from_m)
-            self.moved_from_m = None
-
     def update(
-        self,
-        moving_power: NDArray[np.float64],
-        limbs_m: float | None,
-        may_renew_look: bool,
-        may_end_pause: bool = True,
+        self, moving_power: NDArray[np.float64], limbs_m: float | None, may_end_pause: bool
     ) -> None:
         """`limbs_m` is where a movement that began at this chest has got to."""
         moved = moving_power[:, self._axes.bins_near(self.range_m, REACH_M)].any(axis=1)
-        if self._interferers_known < self._echoes.interference.found_count:
-            self._interferers_known = self._echoes.interference.found_count
-            self._cancelled_s = self._echoes.seconds
-            self.timer.doubt_the_past()
         if self._echoes.seconds - self._cancelled_s < _CANCELLING_S and not moved.any():
             self._take_back_stirring()
         if limbs_m is not None:
@@ -163,21 +174,36 @@ class Occupant:
         self._stirring.update(np.asarray(moved), self._echoes.seconds, may_end_pause)
         self.is_stirring = bool(moved.any())
         self._upset /= 2
-        if self._echoes.seconds - self._moved_s > _PROBATION_S:
-            self.moved_from_m = None
-        if self.is_stirring or self._echoes.seconds - self._stirring.last_s < 2:
-            self._reached_s[moving_power.any(axis=0)] = self._echoes.seconds
         if self.is_stirring:
             self._note_stir(moving_power)
         self._follow_chest()
-        if not may_renew_look:
-            self._look_s = self._echoes.seconds
-        elif (
-            self.still_s >= LOOK_S and self._echoes.seconds - self._look_s >= _LOOK_RENEWED_EVERY_S
-        ):
-            self._look_s = self._echoes.seconds
-            if self.is_breathing or not (self.looks_unchanged() or self.seems_gone()):
-                self._look = Look(self._echoes, self.chest.bins, not self._pace.breath_is_slow)
+        if self.is_disturbed and self._echoes.seconds - self._stirring.last_s >= 1:
+            self.is_disturbed = self._look is None or not self._look.is_unchanged(self._has_walked)
+        if self._may_have_turned and self.is_pausing and self.still_s >= _IN_PAUSE_S:
+            # A short movement can be a turn too, after which breaths look far smaller.
+            self._may_have_turned = False
+            if self.is_disturbed and self._axes.has_range:
+                self.timer.size.note_movement(is_sustained=True)
+        self._may_have_turned &= self._echoes.seconds - self._stirring.last_s < _SETTLED_S
+
+    def settle(self, may_renew_look: bool) -> None:
+        """Nobody walks, and what moves here is not just another's ghost."""
+        if self.is_breathing:
+            if self._anchor_m is not None:
+                self.chest.centre(self._anchor_m - _CENTRING_M, self._anchor_m + _CENTRING_M)
+            self.is_disturbed &= not self._has_breathed_for(2 * _BREATHED_S)
+        now_s = self._echoes.seconds
+        is_due = self.still_s >= LOOK_S and now_s - self._look_s >= _LOOK_RENEWED_EVERY_S
+        if is_due and not self.is_disturbed and (may_renew_look or self._look is None):
+            # In a pause they have no breaths to measure a change against, so the last ones do.
+            earlier = None if self.is_breathing else self._look
+            self._look = Look(self._echoes, self.chest.bins, not self._pace.breath_is_slow, earlier)
+            self._has_walked = False
+            self._look_s, self._as_looked = now_s, (self.range_m, self.timer.size.usual)
+
+    def _has_breathed_for(self, seconds: float) -> bool:
+        """Since the last stir, whose own tail also looks like a breath."""
+        return self.is_breathing and self.unstirred_s - self.timer.pause_s >= seconds
 
     def _follow_chest(self) -> None:
         refit = not self.timer.size.is_known or self.timer.pause_s < _BREATHING_WITHIN_S
@@ -189,7 +215,8 @@ class Occupant:
         strongest = self._echoes.variance[bins].max() + self._echoes.noise_power
         self._upset += float(moving_power[:, bins].max(axis=1).mean() / strongest)
         was_pausing = self.timer.pause_s - (stirring.last_s - stirring.bout_start_s) >= _IN_PAUSE_S
-        self._confirmed_s = 0
+        self._confirmed_s, self.is_disturbed = 0, True
+        self._may_have_turned |= not was_pausing
         is_long = stirring.is_sustained or stirring.last_s - stirring.bout_start_s > _SLIGHT_S
         is_large = is_long or self._upset > _SPOILS_A_RATE
         if is_large:

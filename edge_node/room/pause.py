@@ -22,6 +22,7 @@ _STEP_S = 0.2
 _STROKE_S = 1.0
 _CREEP_S = 3.0
 _LONG_STROKE_S, _LONG_STROKE_SHARE, _SLOWER = 2.5, 0.35, 2.0
+_WHOLE_STROKE_S, _WHOLE_STROKE_SHARE, _STILL_GOING_SHARE = 4.5, 0.65, 0.12
 _LOOK_BACK_S = 16.0
 # Stillness earns this much credit, and movement must use it up before it ends a pause. So one
 # strong heartbeat ends none.
@@ -33,7 +34,7 @@ _LEAST_BREATH_S, _REST_S = 1.7, 5.0
 # Before a pause becomes an alarm, somewhat smaller breaths will do. A heartbeat still will not.
 _RELENT_AFTER_S, _RELENT = 12.0, 1.25
 _HEARTBEAT_DISCOUNT, _HEARTBEAT_S = 2.5, 3.0
-_FULL_STROKE = 2.5
+_FULL_STROKE, _FAINT = 2.5, 15.0
 # One channel fades when two parts of a body cancel. Several bins never do so all at once.
 _FADE_S, _FADE_SMOOTHING_S, _FADE_SHARE = 9.0, 1.3, 0.11
 _SMALL_SMOOTHING_S, _SMALL_STROKE_S, _SMALL_SHARE, _SMALL_OVER_UNREST = 0.9, 1.6, 0.16, 2.0
@@ -63,6 +64,10 @@ class PauseTimer:
     def note_life(self, at_s: float) -> None:
         self._alive_s = max(self._alive_s, at_s)
 
+    def take_back(self) -> None:
+        """All that lately passed for breathing may have been a machine."""
+        self._rewind(_RESCAN_S)
+
     def doubt_the_past(self) -> None:
         """A machine has been cancelled, and its swings may have passed for breaths."""
         self._doubts_past = True
@@ -75,7 +80,7 @@ class PauseTimer:
             if rescan_s := self.size.reconsider(motion, earlier_pause_s):
                 self._scanned_s, self._credit_s = now_s - rescan_s, 0.0
             if least_stroke := self.size.least_stroke:
-                self._scan(self._weigh(motion, least_stroke))
+                self._scan(self._weigh(motion, least_stroke), self._hides_twitches(motion))
             if self.pause_s > _RELENT_AFTER_S and self._is_fading(motion):
                 self.note_life(now_s - _FADE_S * self._scale / 2)
             if self.pause_s > _RELENT_AFTER_S:
@@ -152,7 +157,9 @@ class PauseTimer:
             strokes[-round(_HEARTBEAT_S * self._scale / self._step_s) :] /= _HEARTBEAT_DISCOUNT
             return np.minimum(strokes, audible)
         is_long = self.pause_s > _RELENT_AFTER_S
-        if is_long or self.size.may_be_slow:
+        if not self._may_fade:
+            strokes = np.maximum(strokes, self._whole_strokes(motion))
+        if self.size.may_be_slow or (is_long and self._may_fade):
             strokes = np.maximum(strokes, self._slower_strokes(motion, least_stroke))
         return np.minimum(strokes * (_RELENT if is_long else 1), audible)
 
@@ -164,7 +171,20 @@ class PauseTimer:
         slower: NDArray[np.float64] = np.minimum(_SLOWER * motion.travels / least_stroke, far)
         return slower
 
-    def _scan(self, strokes: NDArray[np.float64]) -> None:
+    def _whole_strokes(self, motion: Motion) -> NDArray[np.float64]:
+        """Breaths of about the usual size count at any pace."""
+        steps = round(_WHOLE_STROKE_S * self._scale / self._step_s)
+        far = np.triu(np.tril(motion.distances), -steps).max(axis=1)[-len(motion.travels) :]
+        whole: NDArray[np.float64] = np.minimum(
+            far / _WHOLE_STROKE_SHARE, motion.travels / _STILL_GOING_SHARE
+        )
+        return whole / (self.size.usual or np.inf)
+
+    def _hides_twitches(self, motion: Motion) -> bool:
+        """So faint a body's jerks drown in the noise, and only their shortness gives them away."""
+        return not self._may_fade and (self.size.usual or 0) < _FAINT * motion.noise_stroke
+
+    def _scan(self, strokes: NDArray[np.float64], hides_twitches: bool) -> None:
         """`strokes` is in multiples of the least one that counts."""
         count = min(len(strokes), round((self._now_s - self._scanned_s) / self._step_s))
         self._scanned_s = self._now_s
@@ -172,13 +192,16 @@ class PauseTimer:
             earned_s = min(max((1 - stroke) / _FULL_RATE_MARGIN, -1), 1) * self._step_s
             self._credit_s = min(max(self._credit_s + earned_s, 0), _MAX_CREDIT_S * self._scale)
             if stroke > 1:
-                self._add_movement(self._now_s - (count - 1 - index) * self._step_s, stroke)
+                self._add_movement(
+                    self._now_s - (count - 1 - index) * self._step_s, stroke, hides_twitches
+                )
 
-    def _add_movement(self, at_s: float, stroke: float) -> None:
+    def _add_movement(self, at_s: float, stroke: float, hides_twitches: bool) -> None:
         if at_s - max(self._stirred_s, self._alive_s) > _REST_S * self._scale:
             self._bout_s = 0.0
         # One full stroke of an adult's is a breath in, even if it is then held.
-        self._bout_s += self._step_s * (1 + self._scale * (stroke > _FULL_STROKE))
+        is_full = stroke > _FULL_STROKE and not hides_twitches
+        self._bout_s += self._step_s * (1 + self._scale * is_full)
         self._stirred_s = at_s
         if self._credit_s == 0:
             self._moved_s = max(self._moved_s, at_s)

@@ -117,7 +117,7 @@ class Pipeline:
         self._report_place(reading)
         is_still = occupant is not None and not occupant.is_stirring
         self._report_rates(reading, vitals, occupant.timer.pause_s if occupant else 0.0, is_still)
-        reading.multiple_occupants = presence.companion.range_m is not None
+        reading.multiple_occupants = presence.has_company
         if occupant is None:
             reading.pause_s, reading.signs_of_life = 0.0, True
             return None

@@ -4,7 +4,7 @@ import pytest
 from edge_node.dsp.bands import fast_kernel, filter_rows, slow_kernel
 from edge_node.dsp.clutter import remove_clutter, remove_common_phase
 from edge_node.dsp.downconvert import downconversion_matrix
-from edge_node.dsp.machines import repeat_error
+from edge_node.dsp.machines import unevenness
 from edge_node.dsp.ranging import nearest_body_m
 from edge_node.dsp.repair import bridge_gaps, remove_spikes
 
@@ -62,5 +62,5 @@ def test_a_ghost_as_strong_as_the_body_does_not_move_it():
 def test_only_a_machine_repeats_exactly():
     time_s = np.arange(510) / 17
     wander = 0.6 * np.sin(0.37 * time_s)
-    assert repeat_error(np.exp(3j * np.sin(1.4 * time_s)), 17, 1e-6) < 0.002
-    assert repeat_error(np.exp(1j * np.sin(1.4 * time_s + wander)), 17, 1e-6) > 0.05
+    assert unevenness(np.exp(3j * np.sin(1.4 * time_s)), 17, 1e-6).measured < 0.004
+    assert unevenness(np.exp(1j * np.sin(1.4 * time_s + wander)), 17, 1e-6).measured > 0.05

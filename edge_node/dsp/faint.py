@@ -1,0 +1,31 @@
+"""Finding a rhythm that lies near the noise, by its narrow line in range and frequency."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter
+
+from edge_node.dsp.bands import quantile
+from edge_node.dsp.clutter import power, remove_clutter
+
+_STEPS_IN_BAND = 20
+_NEIGHBOURS = 3
+
+
+def line_contrast(
+    window: NDArray[Any], sample_rate_hz: float, band_hz: tuple[float, float]
+) -> NDArray[np.float64]:
+    """Each bin's strongest line in a band, against other bins and against its other rates.
+
+    Noise that rises towards low rates is the same in all bins, and clutter that jitters is the
+    same at all rates, so neither stands out. Over 20 s, real empty bins stay under about 6.
+    """
+    rates_hz = np.linspace(*band_hz, _STEPS_IN_BAND)
+    turns = np.exp(2j * np.pi * np.outer(rates_hz, np.arange(len(window)) / sample_rate_hz))
+    turns *= np.hanning(len(window))
+    moving = remove_clutter(window, degree=2)
+    lines = uniform_filter(power(turns @ moving) + power(turns.conj() @ moving), _NEIGHBOURS)
+    lines /= quantile(lines.T, 0.5)[:, None] + 1e-300
+    contrast: NDArray[np.float64] = lines.max(axis=0) / np.maximum(quantile(lines, 0.25), 1)
+    return contrast

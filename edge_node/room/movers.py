@@ -1,0 +1,172 @@
+"""The separate things that move slowly in a room, each without its ghosts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.dsp.bands import quantile
+from edge_node.dsp.clutter import power, remove_clutter
+from edge_node.dsp.displacement import principal_axes
+from edge_node.dsp.ranging import is_peak, nearest_body_m
+from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.interferer import CORE_REACH_M
+from edge_node.room.life import LifeSearch
+from edge_node.room.regularity import LEAST_EVIDENCE_S, Regularity, regularity
+
+SAME_PLACE_M = 0.45
+_MOST_MOVERS = 3
+_BODY_REACH_M, _SKIRT_M = 0.3, 0.2
+_COMPARED_S, _S_PER_COMPONENT, _MOST_COMPONENTS = 20, 6, 3
+# Of a bin's movement, the share that those found before it cannot give.
+_OWN_SHARE, _HIDDEN_SHARE = 0.45, 0.05
+_GHOST_SHARE, _GHOST_REACH_M, _NOISE_MARGIN = 0.35, 1.5, 1.3
+_UNMIXED_S = 25
+_DISTINCT_SHARE = 0.02  # of the first one's power; ghosts of ghosts are weaker
+_OVER_NOISE = 20.0
+_SEEN_WITHIN_S = 7
+_NEW_RISE, _PAST_S = 20.0, 60
+
+
+@dataclass
+class Mover:
+    range_m: float
+    shows_life: bool  # it moves as smoothly as a chest
+    is_faint: bool
+    is_distinct: bool  # too strong and too different to be a part of another's ghost
+    since_s: float  # it has moved steadily from this time on
+    is_new: bool  # it was seen to begin
+    seen_s: float
+    sightings: int = 1  # surveys running that showed its life
+    distinct_sightings: int = 0
+
+
+class Movers:
+    def __init__(self, echoes: Echoes, life: LifeSearch) -> None:
+        self._echoes = echoes
+        self._axes = echoes.axes
+        self._life = life
+        self._known: list[Mover] = []
+        self._is_ghost = np.zeros(len(self._axes.ranges_m), np.bool_)
+
+    def survey(self, seconds: float, calm_s: float) -> list[Mover]:
+        """Those of the last `seconds`, the nearest strong one first. Nobody has walked for `calm_s`."""
+        now_s, life = self._echoes.seconds, self._life.profile(seconds)
+        plain = np.maximum(life, self._life.swings(seconds))
+        if not self._axes.has_range:
+            places = [(0.0, True)] if life.any() else []
+        else:
+            life = np.maximum(life, self._life.faint(seconds))
+            places = self._separate(np.maximum(life, plain), seconds)
+        earlier = [mover for mover in self._known if now_s - mover.seen_s <= _SEEN_WITHIN_S]
+        found = []
+        for range_m, is_distinct in places:
+            core = self._axes.bins_near(range_m, CORE_REACH_M)
+            shows_life, is_faint = bool(life[core].any()), not plain[core].any()
+            mover = Mover(range_m, shows_life, is_faint, is_distinct, now_s, False, now_s)
+            same = next((m for m in earlier if abs(m.range_m - range_m) < _BODY_REACH_M), None)
+            if same is None:
+                steady_s = self._steady_s(range_m)
+                mover.since_s = now_s - steady_s
+                mover.is_new = steady_s < min(now_s, _PAST_S) - 2
+            else:
+                earlier.remove(same)
+                mover.since_s, mover.is_new = same.since_s, same.is_new
+                mover.sightings = same.sightings + 1 if shows_life else 0
+                mover.distinct_sightings = same.distinct_sightings + 1 if is_distinct else 0
+            mover.since_s = max(mover.since_s, now_s - calm_s)
+            found.append(mover)
+        for missed in earlier:
+            missed.sightings = missed.distinct_sightings = 0
+        self._known = found + earlier
+        return found
+
+    def is_ghost(self, range_m: float) -> bool:
+        """Whether, in the last survey, what moved at a range only repeated something else."""
+        return bool(self._is_ghost[self._axes.bins_near(range_m, 0)].any())
+
+    def regularity(self, range_m: float, seconds: float, quiet_s: float) -> Regularity:
+        """Of the last `seconds`. A movement `quiet_s` ago may have spoiled them, or was its own."""
+        verdict = self._regularity(range_m, min(seconds, quiet_s))
+        if verdict is Regularity.UNCLEAR and min(seconds, _PAST_S) > quiet_s:
+            whole = self._regularity(range_m, seconds)
+            return verdict if whole.is_uneven else whole
+        return verdict
+
+    def _regularity(self, range_m: float, seconds: float) -> Regularity:
+        if seconds < LEAST_EVIDENCE_S:
+            return Regularity.UNCLEAR
+        seconds = min(seconds, self._echoes.interference.uncancelled_s(range_m))
+        axes, window = self._axes, self._echoes.window(seconds)
+        core = window[:, axes.bins_near(range_m, CORE_REACH_M)]
+        verdict = regularity(core, axes.sample_rate_hz, self._echoes.noise_power)
+        ahead = [m for m in self._known if SAME_PLACE_M < range_m - m.range_m < _GHOST_REACH_M]
+        if verdict.is_exact or not ahead:
+            return verdict
+        # The ghost of a chest in front makes a fan look uneven.
+        body = remove_clutter(window[:, axes.bins_near(ahead[0].range_m, _BODY_REACH_M)], 0)
+        basis = np.linalg.qr(body @ principal_axes(body, _MOST_COMPONENTS))[0]
+        unmixed = core - basis @ (basis.conj().T @ core)
+        verdict = regularity(unmixed, axes.sample_rate_hz, self._echoes.noise_power)
+        # Over a short time, taking the chest out takes some of the fan with it.
+        is_short = verdict.is_uneven and seconds < _UNMIXED_S
+        if (
+            is_short
+            and not regularity(body, axes.sample_rate_hz, self._echoes.noise_power).is_exact
+        ):
+            return Regularity.UNCLEAR
+        return verdict
+
+    def _steady_s(self, range_m: float) -> float:
+        """How long it has been moving, to judge by the last time that its bins were quiet."""
+        core = self._echoes.window(_PAST_S)[:, self._axes.bins_near(range_m, CORE_REACH_M)]
+        span = self._axes.samples_in(3)
+        level = float(np.var(core[-self._axes.samples_in(WINDOW_S) :], axis=0).sum())
+        least = level / _NEW_RISE + 2 * core.shape[1] * self._echoes.noise_power
+        for end in range(len(core), span - 1, -self._axes.samples_in(1)):
+            if np.var(core[end - span : end], axis=0).sum() < min(least, level / 3):
+                return max((len(core) - end) / self._axes.sample_rate_hz - 3, 0.0)
+        return len(core) / self._axes.sample_rate_hz
+
+    def _separate(self, profile: NDArray[np.float64], seconds: float) -> list[tuple[float, bool]]:
+        """Each one's range, and whether it is distinct."""
+        ranges_m, places = self._axes.ranges_m, list[tuple[float, bool]]()
+        self._is_ghost = np.zeros(len(profile), np.bool_)
+        if not profile.any():
+            return places
+        slow = remove_clutter(self._life.slow(min(seconds, _COMPARED_S)), 0)
+        noise_power = float(quantile(power(slow).mean(axis=0), 0.25))
+        # Each moment counts about alike, or one shift of posture would outweigh all the breaths.
+        moments = power(slow).sum(axis=1)
+        weights = 1 / np.maximum(moments, quantile(moments, 0.5))
+        slow *= np.sqrt(weights)[:, None]
+        totals = power(slow).sum(axis=0) + 1e-300
+        noise_share = np.minimum(_NOISE_MARGIN * noise_power * weights.sum() / totals, 1)
+        components = min(max(int(seconds / _S_PER_COMPONENT), 1), _MOST_COMPONENTS)
+        movements: list[NDArray[Any]] = []
+        # Judged at the peaks alone, since the skirts of a ghost are mostly noise.
+        peaks = distinct = is_peak(profile) & (profile > 0)
+        while peaks.any() and len(places) < _MOST_MOVERS:
+            chosen = distinct if distinct.any() else peaks
+            skirts = np.abs(ranges_m[:, None] - ranges_m[chosen]).min(axis=1) <= max(
+                _SKIRT_M, self._axes.step_m
+            )
+            range_m = float(nearest_body_m((profile * skirts)[None], ranges_m)[0])
+            places.append((range_m, bool(distinct.any())))
+            body = slow[:, self._axes.bins_near(range_m, _BODY_REACH_M)]
+            movements.append(np.linalg.svd(body, full_matrices=False)[0][:, :components])
+            basis = np.linalg.qr(np.hstack(movements))[0]
+            explained = power(basis.conj().T @ slow).sum(axis=0) / totals
+            own = 1 - explained - noise_share
+            if len(places) == 1:
+                self._is_ghost = (ranges_m > range_m + _BODY_REACH_M) & (own < _OWN_SHARE)
+                self._is_ghost &= explained > _GHOST_SHARE
+                first_power = profile[self._axes.bins_near(range_m, _BODY_REACH_M)].max()
+            peaks = peaks & (np.abs(ranges_m - range_m) > max(SAME_PLACE_M, self._axes.step_m))
+            is_own = own > _OWN_SHARE
+            peaks &= is_own | (
+                (own > _HIDDEN_SHARE) & (own * profile > _OVER_NOISE * self._echoes.noise_power)
+            )
+            distinct = peaks & is_own & (profile > _DISTINCT_SHARE * first_power)
+        return places

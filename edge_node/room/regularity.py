@@ -1,0 +1,59 @@
+"""Whether a slow movement is as regular as a machine's, or as uneven as breathing."""
+
+from enum import Enum, auto
+from typing import Any
+
+from numpy.typing import NDArray
+
+from edge_node.dsp.clutter import remove_clutter
+from edge_node.dsp.displacement import combining_weights
+from edge_node.dsp.machines import unevenness
+
+LEAST_EVIDENCE_S = 12
+# Seconds of evidence, and the unevenness that nobody's breathing stays under for that long.
+_CLOCKWORK = ((60, 0.033), (45, 0.025), (30, 0.015), (20, 0.008), (15, 0.004))
+_EVEN_S, _EVEN = 25, 0.032
+_FAN_S = 20
+_UNEVEN, _OVER_NOISE = 0.05, 1.8
+_RAGGED, _FAR_OVER_NOISE = 0.075, 2.7
+
+
+class Regularity(Enum):
+    FAN = auto()  # clockwork with blades
+    CLOCKWORK = auto()  # a fan, or else a ventilator or a test rig
+    EVEN = auto()  # more likely a machine than not
+    UNCLEAR = auto()
+    UNEVEN = auto()
+    RAGGED = auto()  # more than blades that beat with the swing can make it
+
+    @property
+    def is_uneven(self) -> bool:
+        return self in (Regularity.UNEVEN, Regularity.RAGGED)
+
+    @property
+    def is_exact(self) -> bool:
+        return self in (Regularity.FAN, Regularity.CLOCKWORK)
+
+
+def regularity(window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> Regularity:
+    """Of one source's bins. A start, a stop or a passer-by in the window looks uneven too."""
+    seconds = len(window) / sample_rate_hz
+    if seconds < LEAST_EVIDENCE_S:
+        return Regularity.UNCLEAR
+    moving = remove_clutter(window, 0)
+    signal = moving @ combining_weights(moving)
+    whole = unevenness(signal, sample_rate_hz, noise_power)
+    if whole is None:
+        return Regularity.UNCLEAR
+    excess = max(whole.measured**2 - whole.from_noise**2, 0) ** 0.5
+    if excess > max(_UNEVEN, _OVER_NOISE * whole.from_noise):
+        return (
+            Regularity.RAGGED
+            if excess > max(_RAGGED, _FAR_OVER_NOISE * whole.from_noise)
+            else Regularity.UNEVEN
+        )
+    if any(seconds > span_s - 0.5 and whole.measured < most for span_s, most in _CLOCKWORK):
+        return Regularity.FAN if whole.flutters and seconds >= _FAN_S else Regularity.CLOCKWORK
+    if seconds < _EVEN_S or whole.from_noise > _EVEN:
+        return Regularity.UNCLEAR
+    return Regularity.EVEN if excess < _EVEN else Regularity.UNCLEAR
