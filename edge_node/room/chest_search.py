@@ -144,6 +144,7 @@ class ChestSearch:
         """Nobody was seen to come in. Life in the bed goes before any other."""
         for mover in sorted(movers, key=lambda mover: not self._is_in_bed(mover.range_m)):
             may_count = mover.sightings > 1 and mover.shows_life and mover.is_distinct
+            may_count &= not self._interference.hides(mover.range_m)
             may_count &= not (was_seen_empty and mover.is_faint and self._interference.is_present)
             if may_count and self._is_likely_a_sleeper(mover, seconds, was_seen_empty):
                 return [self._admit(mover, seconds, has_arrived=False)]
@@ -168,7 +169,8 @@ class ChestSearch:
             brings_echo = self._brings_echo(mover, seconds, 0.0)
             if self._is_in_bed(mover.range_m):
                 return brings_echo is not False
-            return bool(brings_echo) and self._is_after_a_track
+            is_at_end = mover.is_new and abs(mover.range_m - self._track_end_m) < SAME_PLACE_M
+            return self._is_after_a_track and (is_at_end if brings_echo is None else brings_echo)
         area, bed = self._setup.area_at(mover.range_m), self._setup.area_named(BED)
         is_resting_place = area.name != DOOR if area else bed is None
         return (
@@ -209,7 +211,11 @@ class ChestSearch:
                 return True
             return False
         is_ahead = mover.range_m < first.range_m
-        if mover.is_new and mover.is_distinct and (is_ahead or (is_sure and not is_missing)):
+        if (
+            mover.is_new
+            and mover.is_distinct
+            and (is_ahead or (is_sure and not is_missing and has_come is False))
+        ):
             if self._interference.cancel_on_suspicion(mover.range_m):
                 return True
         is_weak = mover.is_faint or not mover.is_distinct
@@ -217,7 +223,8 @@ class ChestSearch:
             return False
         if self._cancel_if_machine(mover, Regularity.EVEN if first.is_proven else None):
             return True
-        if may_count and not mover.is_new and (is_sure or is_weak):
+        is_trace = self._interference.hides(mover.range_m)
+        if may_count and not (mover.is_new or is_trace) and (is_sure or is_weak):
             self._admit(mover, seconds, has_arrived=False)
             return True
         return False
@@ -291,12 +298,19 @@ class ChestSearch:
         for place in self._places:
             others = [other for other in self._places if other is not place]
             if place is self._places.first:
-                may_be_one = any(other.is_proven and not other.is_vacated for other in others)
+                is_abed = self._is_in_bed(place.range_m)
+                may_be_one = any(
+                    other.is_proven
+                    and not other.is_vacated
+                    and (self._is_in_bed(other.range_m) or not is_abed)
+                    for other in others
+                ) and not (is_abed and place.arrival_power)
             else:
                 # A walk ends with a person, however evenly they breathe, unless they walk on.
                 may_be_one = not place.arrival_power or any(other.is_there for other in others)
             may_be_one |= place.went_out or place.is_left_over or place.was_left
-            is_doubted = may_be_one or any(other.is_there for other in others)
+            # Nobody turns into a fan, so only a proof that may be another's doing is tried again.
+            is_doubted = place is not self._places.first or place.is_left_over or place.was_left
             is_due = not place.is_proven or (is_doubted and self._surveys % _RETRIAL_SURVEYS == 0)
             if not is_due or place.occupant.is_pausing or place.unseen_s or place.ghost_s:
                 continue

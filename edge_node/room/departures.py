@@ -50,7 +50,8 @@ class Departures:
         if is_ghost and not self._places.has_visitor:
             return True
         is_silent = is_ghost or place.occupant.timer.pause_s >= WINDOW_S
-        return is_silent and self._exits.is_bare(place.occupant)
+        is_unproven = place.was_left and not place.is_proven
+        return is_silent and (is_unproven or self._exits.is_bare(place.occupant))
 
     def _was_carried_off(self, place: Place) -> bool:
         """A small body can echo so weakly that the place looks the same without it."""

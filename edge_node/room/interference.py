@@ -39,6 +39,7 @@ _PERSONAL_SPACE_M, _LIMB_M = 0.3, 0.6
 _FORGET_AFTER_S, _CLEARED_S = 4, 40
 _JITTER_SHARE = 3e-5  # of strong clutter's power flickers, even with the common phase taken out
 _UNEVEN_S, _URGENT_S, _SLOW_SHARE = 8, 2, 0.6
+_HIDDEN_M = 0.45
 _POINT_OVER_NOISE = 5.0
 _SAME_SIGNAL, _GHOST_REACH_M = 0.9, 1.5
 
@@ -94,6 +95,9 @@ class Interference:
     def uncancelled_s(self, range_m: float) -> float:
         """Since an interferer that reached a range was last forgotten."""
         return self._seconds - float(self._forgotten_s[self._axes.bins_near(range_m, 0)].max())
+
+    def hides(self, range_m: float) -> bool:
+        return any(abs(range_m - other.range_m) < _HIDDEN_M for other in self._interferers)
 
     def is_near(self, range_m: float) -> bool:
         return bool(
@@ -173,7 +177,7 @@ class Interference:
         for peak in sorted(np.flatnonzero(suspects), key=lambda k: -steady[k])[:2]:
             range_m = float(self._axes.ranges_m[peak])
             if not rough[peak]:
-                found = self._cancel_whirring(range_m)
+                found = self._cancel_whirring(range_m, personal)
             else:
                 found = self._cancel_rough(range_m, personal)
             if found:
@@ -251,7 +255,7 @@ class Interference:
         is_theirs = personal[self._axes.bins_near(origin_m, 0)].any()
         return self._add(window, range_m if is_theirs else origin_m, self._flicker)
 
-    def _cancel_whirring(self, range_m: float) -> bool:
+    def _cancel_whirring(self, range_m: float, personal: NDArray[np.bool_]) -> bool:
         signal = None if self._is_cleared(range_m) else self._point_signal(range_m)
         if signal is None:
             return False
@@ -259,7 +263,10 @@ class Interference:
         noise_power = self._noise_power + _JITTER_SHARE * float(power(clutter).max())
         if not whirs(signal, self._axes.sample_rate_hz, noise_power):
             return False
-        return self._add(self._window(_POINT_EVIDENCE_S), self._origin_m(range_m), self._whir)
+        origin_m = self._origin_m(range_m)
+        if personal[self._axes.bins_near(origin_m, 0)].any():
+            return False
+        return self._add(self._window(_POINT_EVIDENCE_S), origin_m, self._whir)
 
     def _origin_m(self, range_m: float) -> float:
         """A ghost can give a machine away before its own echo does."""

@@ -139,6 +139,7 @@ class Occupant:
         if size is not None and self.timer.size.usual and self.timer.size.usual > 2 * size:
             self.chest, self._anchor_m = Chest(self._echoes, self._pace, range_m), range_m
             self.timer.size.fall_back_on(size)
+            self._still_from_s = self._calm_from_s = max(self._still_from_s, self._stirring.last_s)
 
     def note_cancelled(self, found: Found) -> bool:
         """An interferer has been taken out of the past, in which it may have passed for them.
@@ -149,10 +150,11 @@ class Occupant:
         removed, whole = float(found.power[self.chest.bins].sum()), self.chest.fitted_power
         if removed > _NEGLIGIBLE * whole:
             self.timer.doubt_the_past()
-        if removed > _OVERSHADOWS * whole and self.timer.size.usual:
+        if removed > _OVERSHADOWS * whole and self.timer.size.usual and not self.is_pausing:
             self.chest = Chest(self._echoes, self._pace, self.range_m)
             self.timer.size.fall_back_on(2 * max(whole - removed, _NEGLIGIBLE * whole) ** 0.5)
-            self.timer.take_back()
+            if self._look is None:
+                self.timer.take_back()
             self.doubt()
             return True
         return False
@@ -177,7 +179,12 @@ class Occupant:
         if self.is_stirring:
             self._note_stir(moving_power)
         self._follow_chest()
-        if self.is_disturbed and self._echoes.seconds - self._stirring.last_s >= 1:
+        # Right beside an interferer, cancelling hides whether a body is there.
+        if (
+            self.is_disturbed
+            and self.since_stir_s >= 1
+            and not self._echoes.interference.hides(self.range_m)
+        ):
             self.is_disturbed = self._look is None or not self._look.is_unchanged(self._has_walked)
         if self._may_have_turned and self.is_pausing and self.still_s >= _IN_PAUSE_S:
             # A short movement can be a turn too, after which breaths look far smaller.

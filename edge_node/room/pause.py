@@ -22,7 +22,7 @@ _STEP_S = 0.2
 _STROKE_S = 1.0
 _CREEP_S = 3.0
 _LONG_STROKE_S, _LONG_STROKE_SHARE, _SLOWER = 2.5, 0.35, 2.0
-_WHOLE_STROKE_S, _WHOLE_STROKE_SHARE, _STILL_GOING_SHARE = 4.5, 0.65, 0.12
+_WHOLE_STROKE_S, _WHOLE_STROKE_SHARE, _STILL_GOING_SHARE = 4.5, 0.6, 0.12
 _LOOK_BACK_S = 16.0
 # Stillness earns this much credit, and movement must use it up before it ends a pause. So one
 # strong heartbeat ends none.

@@ -36,6 +36,10 @@ class Place:
     def range_m(self) -> float:
         return self.occupant.range_m
 
+    def note_left(self) -> None:
+        self.was_left = True
+        self.is_proven &= not self.has_arrived
+
     @property
     def is_outside(self) -> bool:
         """All that is known says that nobody stayed here."""
@@ -69,6 +73,20 @@ class Places:
         """Those that may be the occupant's. Nothing can stand in for them without coming there."""
         return self._places[:1] + [place for place in self._places[1:] if place.has_arrived]
 
+    def demote_revived(self) -> None:
+        """What moves at a place after the only person has left it is not that person."""
+        first, *others = self.heirs or [None]
+        if (
+            first
+            and first.was_left
+            and first.is_there
+            and first.occupant.is_breathing
+            and not self.has_visitor
+            and any(other.is_there for other in others)
+        ):
+            self._places.append(self._places.pop(0))
+            first.has_arrived = False
+
     def note_visitor(self) -> None:
         """From now on the first place is guarded, so it must be the one where the occupant is."""
         if not self.has_visitor and (rested := next((p for p in self.heirs if p.is_there), None)):
@@ -98,6 +116,7 @@ class Places:
 
     def choose(self, is_walking: bool) -> Place | None:
         """The first that has not been left. None if the walker may be the occupant."""
+        self.demote_revived()
         heirs = self.heirs
         patience_s = _PATIENCE_WITH_VISITOR_S if self.has_visitor else _PATIENCE_S
         for rank, place in enumerate(heirs):

@@ -20,7 +20,8 @@ from edge_node.room.tracker import TRAIL_S, Track, Tracker
 _ELSEWHERE_M, _STEP_M = 0.8, 0.35
 _START_UP_S, _LONGER_THAN_A_SLAM_S = 10, 3.0
 _VISITOR_GONE_AFTER_S = 300
-_STUCK_M = 0.15
+_STUCK_M = 0.3
+_BREATH_S = 4
 _GHOST_SHARE, _GHOST_REACH_M = 0.25, 1.6
 _COMPANY_VOTES = 4
 
@@ -70,11 +71,9 @@ class Presence:
         if track is None or (track.moving_s > WINDOW_S and track.travel_m(WINDOW_S) < _STUCK_M):
             return ranges_m
         has_risen = (
-            stirred
-            and not stirred.is_there
-            and abs(stirred.range_m - track.range_m) < _GHOST_REACH_M
+            stirred and not stirred.is_there and abs(stirred.range_m - track.start_m) < SAME_PLACE_M
         )
-        if track.is_human or has_risen or track.travel_m(WINDOW_S) > _STEP_M:
+        if track.is_human or has_risen or track.travel_m(WINDOW_S) > SAME_PLACE_M:
             # Each of these can lie on a limb or a ghost.
             ranges_m += [track.range_m, track.last_seen_m, track.nearest_m]
         return ranges_m
@@ -177,7 +176,7 @@ class Presence:
             if place.is_vacated and is_alone:
                 place.occupant.note_walk()
             if place.is_vacated and (is_alone or place is not places.first):
-                place.was_left, place.is_proven = True, place.is_proven and not place.has_arrived
+                place.note_left()
         has_come_in = track.travel_m(TRAIL_S) > (track.start_m - track.range_m) / 2 > _STEP_M / 2
         if self._began_elsewhere and (has_come_in or any(place.is_there for place in places.heirs)):
             places.note_visitor()
@@ -205,6 +204,8 @@ class Presence:
             self._take_back_walk(track)
         elif stirred and self._has_stepped(stirred, track):
             stirred.is_vacated = True
+            if not self._places.has_visitor:
+                stirred.note_left()
             self._arrive(track, went_out and self._exits.is_at_way_out(track.range_m))
             return
         if stirred and stirred.went_out and not self._exits.is_at_way_out(stirred.range_m):
@@ -228,12 +229,16 @@ class Presence:
         """Too short a way for a walk, but it led from their place and left that changed."""
         ways_m = abs(track.range_m - track.start_m), abs(track.range_m - place.range_m)
         began_there = abs(track.start_m - place.range_m) < SAME_PLACE_M
-        return began_there and not place.is_there and min(ways_m) > _STEP_M
+        was_breathing = place.occupant.timer.pause_s < track.moving_s + track.idle_s + _BREATH_S
+        return began_there and was_breathing and not place.is_there and min(ways_m) > _STEP_M
 
     def _take_back_walk(self, track: Track) -> None:
         """It only seemed to travel, by jumping to an interferer."""
         for place in self._places:
-            place.is_vacated &= place.occupant.unstirred_s > TRAIL_S * 2
+            if place.is_vacated and place.occupant.unstirred_s < 2 * TRAIL_S:
+                place.is_vacated = place.was_left = False
+                # They did move, and the search for them has been held up.
+                place.occupant.timer.note_life(self._echoes.seconds - WINDOW_S)
         if not self._places:
             self._arrive(track, went_out=True)
 

@@ -205,6 +205,7 @@ class Tracker:
             or (
                 leaps
                 and track.travel_m(TRAIL_S) < _SNAG_M
+                and not track.is_passing
                 and np.abs(np.diff([track.trail_m[-1], *(m for m, _ in places)])).max() > _LEAP_M
             )
         )
