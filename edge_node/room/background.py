@@ -40,6 +40,8 @@ class Background:
         free = np.ones(len(static))
         for range_m in people_m:
             free[self._axes.bins_near(range_m, _BODY_REACH_M)] = 0
+        # Or the bins that are being learned would turn away from those that wait.
+        self._profile = self._aligned_with(static, np.where(free, self._slack(0.0), np.inf))
         self._learned_s += free
         gain = free / np.clip(self._learned_s, 1, _MEMORY_S)
         deviation = np.where(self._learned_s > 1, power(static - self._profile), 0)
@@ -87,7 +89,7 @@ class Background:
         if least > 2 * slack[core].sum() + _NEW_ECHO_SHARE * moving:
             return True
         # A body echoes at least about as strongly as it moves.
-        return False if least < _NEW_ECHO_SHARE * moving else None
+        return False if np.iscomplexobj(change) and least < _NEW_ECHO_SHARE * moving else None
 
     def _slack(self, ghost_gain: float) -> NDArray[np.float64]:
         """How far each bin may be from the profile with nothing new in it."""

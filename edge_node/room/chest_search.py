@@ -106,7 +106,12 @@ class ChestSearch:
             place.ghost_s = place.ghost_s + 1 if not is_own and self._is_ghost(place) else 0
             place.unseen_s = 0 if is_own else place.unseen_s + 1
             if mover and is_own and mover.sightings > 1 and self._may_shift(place, mover):
-                place.occupant.confirm(mover.range_m)
+                is_guarded = (
+                    self._places.has_visitor
+                    and place is self._places.first
+                    and place.occupant.echo_power
+                )
+                place.occupant.confirm(None if is_guarded else mover.range_m)
                 alive.append(place)
             if seconds >= _TELLS_GHOSTS_S:
                 vote = 1 if mover and mover.is_distinct and mover.shows_life else -1
@@ -129,6 +134,8 @@ class ChestSearch:
         is_on_it = abs(mover.range_m - place.range_m) < _ON_IT_M
         if place is self._places.first and self._places.has_visitor and place.occupant.echo_power:
             return is_on_it  # or it would go to whoever stands at the bedside
+        if place.occupant.timer.pause_s >= WINDOW_S and mover.range_m < place.range_m:
+            return not (mover.is_new or mover.is_faint) or is_on_it or not place.is_there
         return (
             is_on_it
             or not place.is_there

@@ -32,6 +32,15 @@ class Departures:
             if may_be_out and (is_latest or not place.is_vacated) and self._is_clear(place, calm_s):
                 self._see_out(place)
                 return True
+            if (
+                place.is_left_over
+                and place.was_left
+                and not (place.is_there or place.is_proven)
+                and place.occupant.timer.pause_s >= WINDOW_S
+                and len(self._places) == 1
+            ):
+                self._places.remove(place)
+                return True
             if self._was_never_there(place):
                 place.occupant.doubt()
             if self._was_carried_off(place):
@@ -120,7 +129,9 @@ class Departures:
                 )
             if not place.has_arrived and place is not first:
                 is_gone = place.unseen_s >= _UNSEEN_SURVEYS or not place.is_proven
-            place.is_left_over = place is not first or self._exits.is_out_of_bed(place.range_m)
+            place.is_left_over = (
+                place.was_left or place is not first or self._exits.is_out_of_bed(place.range_m)
+            )
             if is_gone or place is leaver:
                 places.remove(place)
             place.is_vacated = False

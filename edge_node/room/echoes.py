@@ -110,7 +110,7 @@ class Echoes:
         is_scatter = (self.steady < _SCATTER * self.floor) & (self.floor < _SCATTER * self.steady)
         floor = np.minimum(self.steady, self.floor * rises)
         floor[is_scatter] = (0.85 * self.floor + 0.15 * self.steady)[is_scatter]
-        self.noise_power = max(float(quantile(floor, 0.3)), least)
+        self.noise_power = max(float(quantile(floor[self.interference.untouched], 0.3)), least)
         self.floor = np.maximum(floor, self.noise_power)
         if averaged_out.any():
             self._averaged_out.append(averaged_out[None])

@@ -96,6 +96,14 @@ class Interference:
         """Since an interferer that reached a range was last forgotten."""
         return self._seconds - float(self._forgotten_s[self._axes.bins_near(range_m, 0)].max())
 
+    @property
+    def untouched(self) -> NDArray[np.bool_]:
+        """The bins that cancelling has not robbed of their noise."""
+        untouched = np.ones(len(self._axes.ranges_m), np.bool_)
+        for interferer in self._interferers:
+            untouched[self._axes.bins_near(interferer.range_m, CORE_REACH_M)] = False
+        return untouched if untouched.any() else ~untouched
+
     def hides(self, range_m: float) -> bool:
         return any(abs(range_m - other.range_m) < _HIDDEN_M for other in self._interferers)
 
@@ -245,6 +253,11 @@ class Interference:
         window = self._window(_ROUGH_EVIDENCE_S)
         fast = filter_rows(window, self._flicker.kernel)
         excess = power(fast).mean(axis=0) - self._noise_power
+        if personal.any() and not personal[self._axes.bins_near(range_m, 0)].any():
+            # Splashes can make two peaks.
+            near = self._axes.bins_near(range_m, _AROUND_REACH_M)
+            shares = np.maximum(excess[near], 1e-300)
+            range_m = float(shares @ self._axes.ranges_m[near] / shares.sum())
         small, around = (
             self._axes.bins_near(range_m, m) for m in (_SMALL_REACH_M, _AROUND_REACH_M)
         )

@@ -162,12 +162,16 @@ class Interferer:
         seconds = max(int(len(window) / self._axes.sample_rate_hz) - 1, 1)
         for kernel, weight in zip(self._bands, (1.0, _SLOW_WEIGHT), strict=True):
             filtered = filter_rows(window[len(self._tail) + 1 - len(kernel) :], kernel)
+            powers = power(filtered[:, self._core] @ self._weights).mean(axis=0) + 1e-300
+            # Signals that are mostly noise in this band would pull the shape towards zero.
+            worth = weight * np.maximum(1 - noise_power / powers, 0) ** 4
             for rows in np.array_split(filtered, seconds):
                 signals, heard = rows[:, self._core] @ self._weights, rows[:, self.reaches]
                 residual = heard - signals @ self._shape[:, self.reaches]
-                trust = weight / (power(residual).mean(axis=0) + noise_power)
-                gram = gram + trust[:, None, None] * (signals.conj().T @ signals)
-                cross = cross + (trust * (signals.conj().T @ heard)).T
+                trust = 1 / (power(residual).mean(axis=0) + noise_power)
+                weighed = (signals * worth).conj().T
+                gram = gram + trust[:, None, None] * (weighed @ signals)
+                cross = cross + (trust * (weighed @ heard)).T
         return gram, cross
 
     def _solve_shape(self) -> None:

@@ -36,6 +36,8 @@ class Look:
     def is_unchanged(self, is_strict: bool) -> bool:
         """Whether the echo there is still one that they gave, at any point of a breath."""
         now = self._echoes.window(1)[:, self._bins]
+        if is_strict and not np.iscomplexobj(now):
+            return False  # one real channel swings through the value that it has with nobody there
         allowed = self._allowed * (_STRICT if is_strict else 1)
         noise = 3 * self._echoes.noise_power * len(self._bins)
         # A phase that goes round fills a disc, whose middle is what is left when the body has gone.

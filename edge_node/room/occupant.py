@@ -110,9 +110,9 @@ class Occupant:
         """What was taken for their echo is the empty room's."""
         self.is_disturbed, self._look = True, None
 
-    def confirm(self, range_m: float) -> None:
+    def confirm(self, range_m: float | None) -> None:
         """The search finds their life here. The pause clock runs on if that is a new place."""
-        if abs(range_m - self.range_m) > _MAX_WANDER_M:
+        if range_m is not None and abs(range_m - self.range_m) > _MAX_WANDER_M:
             self.chest = Chest(self._echoes, self._pace, range_m)
             self.timer.size.note_movement(is_sustained=True)
             self._confirmed_s = 0
@@ -121,7 +121,7 @@ class Occupant:
         else:
             self._confirmed_s += self.is_breathing
             self.is_disturbed &= not self._has_breathed_for(_BREATHED_S)
-        self._anchor_m = range_m
+        self._anchor_m = self._anchor_m if range_m is None else range_m
 
     def note_discovery(self) -> None:
         """Their breathing has just given them away."""
@@ -189,7 +189,7 @@ class Occupant:
         if self._may_have_turned and self.is_pausing and self.still_s >= _IN_PAUSE_S:
             # A short movement can be a turn too, after which breaths look far smaller.
             self._may_have_turned = False
-            if self.is_disturbed and self._axes.has_range:
+            if self.is_disturbed and not self.timer.may_fade:
                 self.timer.size.note_movement(is_sustained=True)
         self._may_have_turned &= self._echoes.seconds - self._stirring.last_s < _SETTLED_S
 

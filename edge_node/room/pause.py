@@ -45,8 +45,8 @@ _NOISE_SIGMAS = 5.0
 
 class PauseTimer:
     def __init__(self, pace: Pace, axes: Axes, now_s: float) -> None:
-        sample_rate_hz, self._may_fade = axes.sample_rate_hz, not 0 < axes.step_m < REACH_M
-        self.size = BreathSize(pace, self._may_fade)
+        sample_rate_hz, self.may_fade = axes.sample_rate_hz, not 0 < axes.step_m < REACH_M
+        self.size = BreathSize(pace, self.may_fade)
         self._scale = pace.time_scale
         self._kernel = hann_kernel(_SMOOTHING_S * self._scale, sample_rate_hz)
         self._stride = max(1, round(_STEP_S * self._scale * sample_rate_hz))
@@ -142,7 +142,7 @@ class PauseTimer:
     def _is_fading(self, motion: Motion) -> bool:
         """Slow movement goes on, though faintly: the echo has faded, not the breath."""
         count = round(_FADE_S * self._scale / self._step_s)
-        if not self._may_fade or not self.size.usual or len(motion.points) < count:
+        if not self.may_fade or not self.size.usual or len(motion.points) < count:
             return False
         kernel = hann_kernel(_FADE_SMOOTHING_S * self._scale, 1 / self._step_s)
         slow = filter_rows(remove_clutter(motion.points[-count:], degree=2), kernel)
@@ -157,9 +157,9 @@ class PauseTimer:
             strokes[-round(_HEARTBEAT_S * self._scale / self._step_s) :] /= _HEARTBEAT_DISCOUNT
             return np.minimum(strokes, audible)
         is_long = self.pause_s > _RELENT_AFTER_S
-        if not self._may_fade:
+        if not self.may_fade:
             strokes = np.maximum(strokes, self._whole_strokes(motion))
-        if self.size.may_be_slow or (is_long and self._may_fade):
+        if self.size.may_be_slow or (is_long and self.may_fade):
             strokes = np.maximum(strokes, self._slower_strokes(motion, least_stroke))
         return np.minimum(strokes * (_RELENT if is_long else 1), audible)
 
@@ -182,7 +182,7 @@ class PauseTimer:
 
     def _hides_twitches(self, motion: Motion) -> bool:
         """So faint a body's jerks drown in the noise, and only their shortness gives them away."""
-        return not self._may_fade and (self.size.usual or 0) < _FAINT * motion.noise_stroke
+        return not self.may_fade and (self.size.usual or 0) < _FAINT * motion.noise_stroke
 
     def _scan(self, strokes: NDArray[np.float64], hides_twitches: bool) -> None:
         """`strokes` is in multiples of the least one that counts."""

@@ -14,13 +14,13 @@ from edge_node.room.occupancy import REPORTED, Event, State, after
 from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
-from edge_node.room.setup import RoomSetup
+from edge_node.room.setup import BED, RoomSetup
 from edge_node.room.tracker import TRAIL_S, Track, Tracker
+from edge_node.subject import Subject
 
 _ELSEWHERE_M, _STEP_M = 0.8, 0.35
 _START_UP_S, _LONGER_THAN_A_SLAM_S = 10, 3.0
 _VISITOR_GONE_AFTER_S = 300
-_STUCK_M = 0.3
 _BREATH_S = 4
 _GHOST_SHARE, _GHOST_REACH_M = 0.25, 1.6
 _COMPANY_VOTES = 4
@@ -38,6 +38,9 @@ class Presence:
         self.tracker = Tracker(self._axes, setup.tracker)
         self.state = State.UNKNOWN
         self.has_company = False
+        # At a high carrier an infant's breathing flickers as evenly as a tap.
+        bed = setup.area_named(BED) if setup.subject is Subject.INFANT else None
+        self._crib_m = (bed.near_m + bed.far_m) / 2 if bed and not pace.breath_is_slow else None
         self._watched: Place | None = None
         self._stirred: Place | None = None  # by the present track
         self._began_elsewhere: bool | None = None
@@ -68,7 +71,9 @@ class Presence:
         """Every place where a person is or may be. A track stuck on one spot may be on a tap."""
         ranges_m = [place.range_m for place in self._places.heirs if not place.is_outside]
         track, stirred = self.tracker.track, self._stirred
-        if track is None or (track.moving_s > WINDOW_S and track.travel_m(WINDOW_S) < _STUCK_M):
+        if self._crib_m is not None and self.state is State.UNKNOWN:
+            ranges_m.append(self._crib_m)
+        if track is None or track.is_stuck:
             return ranges_m
         has_risen = (
             stirred and not stirred.is_there and abs(stirred.range_m - track.start_m) < SAME_PLACE_M

@@ -29,7 +29,7 @@ _GATE_M, _GATE_GROWTH_M = 0.7, 0.25
 _LEAP_M = 0.45  # in a quarter second; a longer step is a jump to something else
 _OUTDONE = 3.0
 _PASSING_M_S = 0.3
-_LATELY_S = 5
+_LATELY_S, _STUCK_S = 5, 8
 # Nothing but a person travels this far through a room.
 _HUMAN_TRAVEL_M = 0.7
 _MIN_HUMAN_S = 1.5
@@ -91,6 +91,16 @@ class Track:
         return bool(
             one_way and np.abs(steps_m).min() > 0.1 and abs(steps_m.sum()) > _HUMAN_TRAVEL_M
         )
+
+    @property
+    def is_stuck(self) -> bool:
+        """On one spot for long, which may be a tap's. A walker who stops there echoes as before."""
+        if self.moving_s <= _STUCK_S:
+            return False
+        if not self.is_human:
+            return self.travel_m(_STUCK_S) < _SNAG_M
+        has_weakened = _OUTDONE * self.echo_power < max(self.powers)
+        return self.travel_m(_STUCK_S if has_weakened else TRAIL_S) < _SNAG_M / 2
 
     @property
     def is_passing(self) -> bool:
