@@ -100,5 +100,4 @@ def _displacement(signal: NDArray[Any], noise_power: float) -> NDArray[np.float6
     arc = fit_arc(signal, may_wrap=True) if np.iscomplexobj(signal) else None
     if arc is None or arc.radius**2 < _ARC_OVER_NOISE * noise_power:
         return along_axis(signal)
-    along: NDArray[np.float64] = arc.radius * np.unwrap(np.angle(signal - arc.centre))
-    return along - along.mean()
+    return along_axis(arc.radius * np.unwrap(np.angle(signal - arc.centre)))

@@ -18,7 +18,7 @@ from edge_node.room.echoes import Echoes
 from edge_node.room.movement import Movement
 from edge_node.room.occupant import Occupant
 from edge_node.room.setup import RoomSetup
-from edge_node.room.tracker import Track
+from edge_node.room.track import Track
 
 _CALM = (pb.ACTIVITY_STILL, pb.ACTIVITY_MOVING, pb.ACTIVITY_WALKING)
 # Of the last 6 s. Turning over and lying down can be as violent as a struggle, but end sooner.

@@ -17,7 +17,7 @@ from edge_node.room.echoes import Echoes
 from edge_node.room.history import History
 from edge_node.room.movement import Movement
 from edge_node.room.occupant import Occupant
-from edge_node.room.tracker import Track
+from edge_node.room.track import Track
 from edge_node.subject import Subject
 
 _LATELY_S = 3

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from edge_node.dsp.clutter import power
-from edge_node.room.echoes import Echoes
+from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interferer import CORE_REACH_M
+from edge_node.room.movers import Mover
 
 _BODY_REACH_M = 0.55
 _FALL_M = 0.12
@@ -69,22 +70,20 @@ class Background:
         extra = np.minimum(power(change), power(change - self._echoes.removed_static)) - slack
         return max(float(extra[near][known].max()), 0.0)
 
-    def brings_echo(
-        self, range_m: float, seconds: float, ghost_gain: float, is_new: bool
-    ) -> bool | None:
-        """Whether what moves at a range has come there, if known.
+    def brings_echo(self, mover: Mover, seconds: float, ghost_gain: float = 0.0) -> bool | None:
+        """Whether what has moved for these seconds has come there, if known.
 
         A fan stood there before, so at some point of each swing it echoes as it did then.
         """
-        core = self._axes.bins_near(range_m, CORE_REACH_M)
+        core = self._axes.bins_near(mover.range_m, CORE_REACH_M)
         if not self._learned_s[core].all():
             return None
-        window = self._echoes.window(seconds) + self._echoes.removed_static
+        window = self._echoes.window(min(seconds, WINDOW_S)) + self._echoes.removed_static
         slack = self._slack(ghost_gain)
         change = window[:, core] - self._aligned_with(window.mean(axis=0), slack)[core]
         moving = np.var(change, axis=0).sum()
         least = power(change).sum(axis=1).min()
-        if not is_new:  # so the profile has its middle
+        if not mover.is_new:  # so the profile has its middle
             least = min(least, power(change.mean(axis=0)).sum())
         if least > 2 * slack[core].sum() + _NEW_ECHO_SHARE * moving:
             return True

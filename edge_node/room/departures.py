@@ -22,24 +22,16 @@ class Departures:
 
         `has_lead` says that there is life elsewhere which may yet turn out to be them.
         """
-        breathes = any(place.is_vacated and place.occupant.is_breathing for place in self._places)
-        is_missing = not any(place.is_there for place in self._places.heirs)
-        if calm_s < _LATEST_CLEAR_S and is_missing and (has_lead or breathes):
-            calm_s = 0
-        for place in self._places:
-            is_latest = place.occupant.age_s <= calm_s + 1
-            may_be_out = place.went_out and not place.has_lived
-            if may_be_out and (is_latest or not place.is_vacated) and self._is_clear(place, calm_s):
+        places = self._places
+        has_lead |= any(place.is_vacated and place.occupant.is_breathing for place in places)
+        must_wait = has_lead and not places.settled
+        may_clear = calm_s >= (_LATEST_CLEAR_S if must_wait else _CLEAR_AFTER_S)
+        for place in places:
+            if may_clear and self._is_clear(place, calm_s):
                 self._see_out(place)
                 return True
-            if (
-                place.is_left_over
-                and place.was_left
-                and not (place.is_there or place.is_proven)
-                and place.occupant.timer.pause_s >= WINDOW_S
-                and len(self._places) == 1
-            ):
-                self._places.remove(place)
+            if self._was_kept_in_vain(place):
+                places.remove(place)
                 return True
             if self._was_never_there(place):
                 place.occupant.doubt()
@@ -47,15 +39,59 @@ class Departures:
                 place.occupant.doubt()
                 place.is_vacated = True
             if self._has_moved_on(place):
-                self._places.remove(place)
+                places.remove(place)
         return False
+
+    def _is_clear(self, place: Place, calm_s: int) -> bool:
+        """A walk led out from here, and neither life nor a body is left."""
+        who, first = place.occupant, self._places.first
+        has_returned = place.is_vacated and who.age_s > calm_s + 1
+        if not place.may_be_out or has_returned:
+            return False
+        if who.still_s < _CLEAR_AFTER_S / 2 or who.timer.pause_s < WINDOW_S:
+            return False
+        was_a_visitor = first is not None and first is not place and first.is_there
+        return was_a_visitor or not self._holds_a_body(place)
+
+    def _holds_a_body(self, place: Place) -> bool:
+        # The ghosts that left with them may pass for a body, or hide one that fell at the door.
+        ghost_gain = self._places.ghost_gain if place.went_through else 0.0
+        return self._exits.lies_there(place.range_m, place.arrival_power, ghost_gain)
+
+    def _see_out(self, leaver: Place) -> None:
+        places, first = self._places, self._places.first
+        gone = [place for place in places if place is leaver or self._went_along(place)]
+        for place in places:
+            is_doubtful = place is not first or self._exits.is_out_of_bed(place.range_m)
+            place.is_left_over, place.is_vacated = place.was_left or is_doubtful, False
+            if place in gone:
+                places.remove(place)
+        places.has_visitor = False
+
+    def _went_along(self, place: Place) -> bool:
+        """Whether nobody is left at another place, now that one person has gone out."""
+        if place not in self._places.heirs:
+            return place.unseen_surveys >= _UNSEEN_SURVEYS or not place.is_proven
+        breathes = place.occupant.is_breathing and not place.ghost_surveys
+        if breathes or place.is_there or not place.is_vacated:
+            return False
+        if place.went_out or not self._places.is_guarded(place):
+            return True
+        if place.arrival_power and not place.occupant.echo_power:
+            return not self._holds_a_body(place)
+        return self._exits.left_too(place.occupant)
+
+    def _was_kept_in_vain(self, place: Place) -> bool:
+        """It seemed to breathe when its only person went out, and that has come to nothing."""
+        is_last = len(self._places) == 1 and place.is_left_over and place.was_left
+        is_silent = place.occupant.timer.pause_s >= WINDOW_S
+        return is_last and is_silent and not (place.is_there or place.is_proven)
 
     def _was_never_there(self, place: Place) -> bool:
         """It had the ghost of somebody who has since come to breathe elsewhere."""
-        others = (heir for heir in self._places.heirs if heir is not place)
-        if not place.is_there or not any(heir.is_there for heir in others):
+        if not place.is_there or all(other is place for other in self._places.settled):
             return False
-        is_ghost = place.ghost_s >= _GHOST_SURVEYS
+        is_ghost = place.ghost_surveys >= _GHOST_SURVEYS
         if is_ghost and not self._places.has_visitor:
             return True
         is_silent = is_ghost or place.occupant.timer.pause_s >= WINDOW_S
@@ -63,76 +99,35 @@ class Departures:
         return is_silent and (is_unproven or self._exits.is_bare(place.occupant))
 
     def _was_carried_off(self, place: Place) -> bool:
-        """A small body can echo so weakly that the place looks the same without it."""
+        """A small body can echo so weakly that its place looks the same without it."""
         who = place.occupant
-        fell_silent_then = (
-            who.since_stir_s - _STIR_TAIL_S < who.timer.pause_s < who.since_stir_s + _STIR_TAIL_S
-        )
-        has_exit = any(other.went_out and not other.has_lived for other in self._places)
-        return (
-            place.is_there
-            and has_exit
-            and who.is_pausing
-            and fell_silent_then
-            and self._exits.is_bare(who)
-        )
+        if not (place.is_there and who.is_pausing):
+            return False
+        fell_silent_then = abs(who.timer.pause_s - who.since_stir_s) < _STIR_TAIL_S
+        has_exit = any(other.may_be_out for other in self._places)
+        return fell_silent_then and has_exit and self._exits.is_bare(who)
 
     def _has_moved_on(self, place: Place) -> bool:
-        """Nothing of its own moves there any more, and somebody breathes elsewhere."""
+        """Nothing of its own moves there any more, and somebody is known to be elsewhere."""
         places, who = self._places, place.occupant
-        heirs = [heir for heir in places.heirs if heir is not place and heir.is_there]
-        if not heirs:
+        others = [other for other in places.settled if other is not place]
+        if not others:
             return False
-        if any(places.rank(heir) < places.rank(place) for heir in heirs):
-            is_double = any(abs(heir.range_m - place.range_m) < _ONE_BODY_M for heir in heirs)
-            if (
-                is_double
-                or place.ghost_s > _GHOST_SURVEYS
-                or place.outvoted_s > _OUTVOTED_SURVEYS
-                or who.timer.pause_s > SOUGHT_S
-            ):
-                return True
-        if place.is_there or place.unseen_s < _UNSEEN_SURVEYS or who.still_s < SOUGHT_S:
+        if places.rank(others[0]) < places.rank(place) and _is_spare(place, others):
+            return True
+        if place.is_there or place.unseen_surveys < _UNSEEN_SURVEYS or who.still_s < SOUGHT_S:
             return False
-        is_sure = any(heir.is_proven for heir in heirs) or who.still_s > _PROBATION_S
+        is_sure = any(other.is_proven for other in others) or who.still_s > _PROBATION_S
         if place.went_out:
             return is_sure or not self._holds_a_body(place)
         return place is not places.first or (is_sure and not places.has_visitor)
 
-    def _holds_a_body(self, leaver: Place) -> bool:
-        ghost_gain = max(place.occupant.echo_over_breath for place in self._places)
-        return self._exits.lies_there(
-            leaver.range_m, leaver.arrival_power, ghost_gain * leaver.went_through
-        )
 
-    def _is_clear(self, leaver: Place, calm_s: int) -> bool:
-        who, first = leaver.occupant, self._places.first
-        if calm_s < _CLEAR_AFTER_S or who.still_s < _CLEAR_AFTER_S / 2:
-            return False
-        if who.timer.pause_s < WINDOW_S:
-            return False
-        if first and first is not leaver and first.is_there:
-            return True
-        return not self._holds_a_body(leaver)
-
-    def _see_out(self, leaver: Place) -> None:
-        places, first = self._places, self._places.first
-        for place in places:
-            is_silent = place.ghost_s or not place.occupant.is_breathing
-            is_gone = place.is_vacated and is_silent and not place.is_there
-            if is_gone and place is first and places.has_visitor and not place.went_out:
-                has_look = place.occupant.echo_power > 0
-                is_gone = (
-                    self._exits.left_too(place.occupant)
-                    if has_look or not place.arrival_power
-                    else not self._holds_a_body(place)
-                )
-            if not place.has_arrived and place is not first:
-                is_gone = place.unseen_s >= _UNSEEN_SURVEYS or not place.is_proven
-            place.is_left_over = (
-                place.was_left or place is not first or self._exits.is_out_of_bed(place.range_m)
-            )
-            if is_gone or place is leaver:
-                places.remove(place)
-            place.is_vacated = False
-        places.has_visitor = False
+def _is_spare(place: Place, others: list[Place]) -> bool:
+    """With the occupant accounted for, a second place is kept only while it shows its own life."""
+    return (
+        any(abs(other.range_m - place.range_m) < _ONE_BODY_M for other in others)
+        or place.ghost_surveys > _GHOST_SURVEYS
+        or place.outvoted_surveys > _OUTVOTED_SURVEYS
+        or place.occupant.timer.pause_s > SOUGHT_S
+    )

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from edge_node.dsp.bands import BLOCKS_PER_S, block_means, fast_kernel, filter_rows, quantile
 from edge_node.dsp.clutter import power
 from edge_node.methods.base import HISTORY_S
+from edge_node.room.flicker import FlickerSearch
 from edge_node.room.front_end import Axes, WorkingSecond
 from edge_node.room.history import History
 from edge_node.room.interference import Interference
@@ -26,6 +27,7 @@ class Echoes:
         self.axes = axes
         self.history = History(axes.samples_in(HISTORY_S))
         self.interference = Interference(axes, pace, self.history)
+        self._flicker = FlickerSearch(axes, pace, self.history, self.interference)
         self._kernel = fast_kernel(axes.sample_rate_hz, pace.fast_time_scale)
         self._blocks = History(WINDOW_S * BLOCKS_PER_S)
         self._removed, self._averaged_out = History(WINDOW_S), History(WINDOW_S)
@@ -63,8 +65,8 @@ class Echoes:
         self.static = cleaned.mean(axis=0) + self.removed_static
         self.history.append(cleaned)
         self._append_fast_blocks(second.bridged)
-        if self.axes.has_range and self.interference.discover(
-            self.fast_blocks, people_m, body_power
+        if self.axes.has_range and self._flicker.discover(
+            self.fast_blocks, people_m, body_power, self.noise_power
         ):
             fast = power(filter_rows(self.window(len(self._blocks) / BLOCKS_PER_S), self._kernel))
             self.fast_blocks[:] = block_means(fast, len(self._blocks))

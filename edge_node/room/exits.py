@@ -4,7 +4,7 @@ from edge_node.room.background import Background
 from edge_node.room.echoes import Echoes
 from edge_node.room.occupant import Occupant
 from edge_node.room.setup import BED, DOOR, RoomSetup
-from edge_node.room.tracker import Track
+from edge_node.room.track import Track
 from edge_node.subject import Subject
 
 _DOOR_MARGIN_M = 0.25

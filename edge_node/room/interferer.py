@@ -13,8 +13,8 @@ from edge_node.methods.base import HISTORY_S
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
 
-CORE_REACH_M = 0.1
-_SPLASH_REACH_M, _OWN_REACH_M, _GHOST_REACH_M = 0.15, 0.3, 1.5
+CORE_REACH_M, GHOST_REACH_M = 0.1, 1.5
+_SPLASH_REACH_M, _OWN_REACH_M = 0.15, 0.3
 # A head that swings, blades and splashes each have an echo of their own.
 _MAX_SIGNALS, _SIGNAL_OVER_NOISE = 4, 2.5
 _MAX_OWN, _MAX_GHOST = 1.5, 0.7  # in amplitude
@@ -59,7 +59,7 @@ class Interferer:
         self._tail = window[1 - max(map(len, bands)) :].copy()
         # Ghosts lie behind it, and are weaker.
         behind_m = axes.ranges_m - range_m
-        self._limit = np.where((behind_m > 0) & (behind_m < _GHOST_REACH_M), _MAX_GHOST, 0.0)
+        self._limit = np.where((behind_m > 0) & (behind_m < GHOST_REACH_M), _MAX_GHOST, 0.0)
         self._limit *= np.abs(self._weights[:, 0]).max()
         self._own = axes.bins_near(range_m, _OWN_REACH_M)
         self._limit[self._own] = _MAX_OWN

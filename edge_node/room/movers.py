@@ -11,17 +11,21 @@ from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import principal_axes
 from edge_node.dsp.ranging import is_peak, nearest_body_m
 from edge_node.room.echoes import WINDOW_S, Echoes
-from edge_node.room.interferer import CORE_REACH_M
+from edge_node.room.interferer import CORE_REACH_M, GHOST_REACH_M
 from edge_node.room.life import LifeSearch
 from edge_node.room.regularity import LEAST_EVIDENCE_S, Regularity, regularity
+from edge_node.room.track import Track
 
 SAME_PLACE_M = 0.45
+TELLS_GHOSTS_S = 12  # with less calm than this, a ghost can pass for somebody else
+_AFTER_A_TRACK_S, _ONSET_ERROR_S = 30, 6
+_RUN_UP_S = 2  # of a fan that is switched on with the node
 _MOST_MOVERS = 3
 _BODY_REACH_M, _SKIRT_M = 0.3, 0.2
 _COMPARED_S, _S_PER_COMPONENT, _MOST_COMPONENTS = 20, 6, 3
 # Of a bin's movement, the share that those found before it cannot give.
 _OWN_SHARE, _HIDDEN_SHARE = 0.45, 0.05
-_GHOST_SHARE, _GHOST_REACH_M, _NOISE_MARGIN = 0.35, 1.5, 1.3
+_GHOST_SHARE, _NOISE_MARGIN = 0.35, 1.3
 _UNMIXED_S = 25
 _DISTINCT_SHARE = 0.02  # of the first one's power; ghosts of ghosts are weaker
 _OVER_NOISE = 20.0
@@ -33,13 +37,21 @@ _NEW_RISE, _PAST_S = 20.0, 60
 class Mover:
     range_m: float
     shows_life: bool  # it moves as smoothly as a chest
-    is_faint: bool
+    is_faint: bool  # only its spectral line shows
     is_distinct: bool  # too strong and too different to be a part of another's ghost
     since_s: float  # it has moved steadily from this time on
     is_new: bool  # it was seen to begin
     seen_s: float
     sightings: int = 1  # surveys running that showed its life
     distinct_sightings: int = 0
+
+    @property
+    def is_weak(self) -> bool:
+        return self.is_faint or not self.is_distinct
+
+    @property
+    def may_breathe(self) -> bool:
+        return self.shows_life and self.sightings > 1
 
 
 class Movers:
@@ -49,15 +61,34 @@ class Movers:
         self._life = life
         self._known: list[Mover] = []
         self._is_ghost = np.zeros(len(self._axes.ranges_m), np.bool_)
+        self._track_end_m, self._track_end_s = 0.0, -np.inf
+
+    @property
+    def untracked_s(self) -> float:
+        return self._echoes.seconds - self._track_end_s
+
+    @property
+    def is_after_a_track(self) -> bool:
+        return self.untracked_s <= _AFTER_A_TRACK_S
+
+    def is_at_track_end(self, mover: Mover) -> bool:
+        began_then = mover.since_s < self._track_end_s + _ONSET_ERROR_S
+        return began_then and abs(mover.range_m - self._track_end_m) < SAME_PLACE_M
+
+    def note_track(self, ended: Track) -> None:
+        self._track_end_m, self._track_end_s = ended.range_m, self._echoes.seconds
+
+    def age_s(self, since_s: float) -> float:
+        return self._echoes.seconds - max(since_s, _RUN_UP_S)
 
     def survey(self, seconds: float, calm_s: float) -> list[Mover]:
-        """Those of the last `seconds`, the nearest strong one first. Nobody has walked for `calm_s`."""
+        """Those of the last `seconds`, the nearest strong one first. `calm_s` is since a walk."""
         now_s, life = self._echoes.seconds, self._life.profile(seconds)
         plain = np.maximum(life, self._life.swings(seconds))
         if not self._axes.has_range:
             places = [(0.0, True)] if life.any() else []
         else:
-            life = np.maximum(life, self._life.faint(seconds))
+            life = np.maximum(life, self._life.faint(min(seconds, self.untracked_s)))
             places = self._separate(np.maximum(life, plain), seconds)
         earlier = [mover for mover in self._known if now_s - mover.seen_s <= _SEEN_WITHIN_S]
         found = []
@@ -86,7 +117,10 @@ class Movers:
         """Whether, in the last survey, what moved at a range only repeated something else."""
         return bool(self._is_ghost[self._axes.bins_near(range_m, 0)].any())
 
-    def regularity(self, range_m: float, seconds: float, quiet_s: float) -> Regularity:
+    def regularity(self, mover: Mover) -> Regularity:
+        return self.regularity_at(mover.range_m, self.age_s(mover.since_s), self.untracked_s + 1)
+
+    def regularity_at(self, range_m: float, seconds: float, quiet_s: float) -> Regularity:
         """Of the last `seconds`. A movement `quiet_s` ago may have spoiled them, or was its own."""
         verdict = self._regularity(range_m, min(seconds, quiet_s))
         if verdict is Regularity.UNCLEAR and min(seconds, _PAST_S) > quiet_s:
@@ -101,7 +135,7 @@ class Movers:
         axes, window = self._axes, self._echoes.window(seconds)
         core = window[:, axes.bins_near(range_m, CORE_REACH_M)]
         verdict = regularity(core, axes.sample_rate_hz, self._echoes.noise_power)
-        ahead = [m for m in self._known if SAME_PLACE_M < range_m - m.range_m < _GHOST_REACH_M]
+        ahead = [m for m in self._known if SAME_PLACE_M < range_m - m.range_m < GHOST_REACH_M]
         if verdict.is_exact or not ahead:
             return verdict
         # The ghost of a chest in front makes a fan look uneven.
@@ -110,12 +144,9 @@ class Movers:
         unmixed = core - basis @ (basis.conj().T @ core)
         verdict = regularity(unmixed, axes.sample_rate_hz, self._echoes.noise_power)
         # Over a short time, taking the chest out takes some of the fan with it.
-        is_short = verdict.is_uneven and seconds < _UNMIXED_S
-        if (
-            is_short
-            and not regularity(body, axes.sample_rate_hz, self._echoes.noise_power).is_exact
-        ):
-            return Regularity.UNCLEAR
+        if verdict.is_uneven and seconds < _UNMIXED_S:
+            in_front = regularity(body, axes.sample_rate_hz, self._echoes.noise_power)
+            return verdict if in_front.is_exact else Regularity.UNCLEAR
         return verdict
 
     def _steady_s(self, range_m: float) -> float:
@@ -149,9 +180,8 @@ class Movers:
         peaks = distinct = is_peak(profile) & (profile > 0)
         while peaks.any() and len(places) < _MOST_MOVERS:
             chosen = distinct if distinct.any() else peaks
-            skirts = np.abs(ranges_m[:, None] - ranges_m[chosen]).min(axis=1) <= max(
-                _SKIRT_M, self._axes.step_m
-            )
+            gaps_m = np.abs(ranges_m[:, None] - ranges_m[chosen]).min(axis=1)
+            skirts = gaps_m <= max(_SKIRT_M, self._axes.step_m)
             range_m = float(nearest_body_m((profile * skirts)[None], ranges_m)[0])
             places.append((range_m, bool(distinct.any())))
             body = slow[:, self._axes.bins_near(range_m, _BODY_REACH_M)]

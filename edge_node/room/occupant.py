@@ -16,7 +16,7 @@ _IN_PAUSE_S = 2.5
 _SLIGHT_S = 2.0
 _CANCELLING_S = 4
 _CONFIRMED_S = 10
-_SETTLED_S, _BREATHED_S = 8, 3.5
+_BREATHED_S, _TURN_SHOWS_WITHIN_S = 3.5, 8
 _MAX_WANDER_M, _CENTRING_M = 0.25, 0.12
 _NEGLIGIBLE, _OVERSHADOWS = 0.005, 0.2  # of the power of their breathing
 _LOOK_RENEWED_EVERY_S = 5
@@ -111,7 +111,7 @@ class Occupant:
         self.is_disturbed, self._look = True, None
 
     def confirm(self, range_m: float | None) -> None:
-        """The search finds their life here. The pause clock runs on if that is a new place."""
+        """The search finds their life. `range_m` is None if the place is to stay put."""
         if range_m is not None and abs(range_m - self.range_m) > _MAX_WANDER_M:
             self.chest = Chest(self._echoes, self._pace, range_m)
             self.timer.size.note_movement(is_sustained=True)
@@ -179,19 +179,20 @@ class Occupant:
         if self.is_stirring:
             self._note_stir(moving_power)
         self._follow_chest()
+        self._look_for_them()
+
+    def _look_for_them(self) -> None:
+        """After a stir, see whether their echo is as it was."""
         # Right beside an interferer, cancelling hides whether a body is there.
-        if (
-            self.is_disturbed
-            and self.since_stir_s >= 1
-            and not self._echoes.interference.hides(self.range_m)
-        ):
-            self.is_disturbed = self._look is None or not self._look.is_unchanged(self._has_walked)
+        is_hidden = self._echoes.interference.hides(self.range_m)
+        if self.is_disturbed and self._look and self.since_stir_s >= 1 and not is_hidden:
+            self.is_disturbed = not self._look.is_unchanged(is_strict=self._has_walked)
         if self._may_have_turned and self.is_pausing and self.still_s >= _IN_PAUSE_S:
             # A short movement can be a turn too, after which breaths look far smaller.
             self._may_have_turned = False
             if self.is_disturbed and not self.timer.may_fade:
                 self.timer.size.note_movement(is_sustained=True)
-        self._may_have_turned &= self._echoes.seconds - self._stirring.last_s < _SETTLED_S
+        self._may_have_turned &= self.since_stir_s < _TURN_SHOWS_WITHIN_S
 
     def settle(self, may_renew_look: bool) -> None:
         """Nobody walks, and what moves here is not just another's ghost."""

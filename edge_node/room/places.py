@@ -10,6 +10,7 @@ from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupant import Occupant
 
 _MOST_PLACES = 4
+_MAX_VOTES = 7
 # A twitch hides for this long whether someone has stayed; with a visitor about, so does a turn.
 _PATIENCE_S, _PATIENCE_WITH_VISITOR_S = 3, 10
 
@@ -19,35 +20,52 @@ class Place:
     occupant: Occupant
     since_s: float
     has_arrived: bool  # somebody came here, as against a movement that was there all along
-    arrival_power: float = 0.0  # of the track that ended here, if one did
-    went_out: bool = False  # by the look of that track
-    went_through: bool = False  # and it did not merely end at the door
-    has_lived: bool = False  # it has breathed since, so they did not go out after all
-    is_vacated: bool = False  # as far as can be told
-    was_left: bool = False  # at some time, so what moves there now may be something else
+
+    # If a track ended here:
+    arrival_power: float = 0.0
+    went_out: bool = False  # it ended at the way out
+    went_through: bool = False  # and not merely at the door, where someone who falls ends up too
+    has_lived: bool = False  # there has been breathing since, so they did not go out after all
+
+    is_vacated: bool = False  # for now, as far as can be told
+    was_left: bool = False  # by the only one here, so what moves here now may be something else
+    is_left_over: bool = False  # somebody went out, and this may be no person's place
     is_proven: bool = False  # its breathing has been too uneven for a machine's
-    is_left_over: bool = False  # it was there all along, and everybody else has gone
-    unseen_s: int = 0  # surveys running that found nothing of its own there
-    ghost_s: int = 0  # surveys running in which its movement only repeated another's
-    outvoted_s: int = 0  # surveys running that left it with hardly a vote
+
+    # Surveys on end that found nothing of its own, only another's ghost, or hardly a vote for it.
+    unseen_surveys: int = 0
+    ghost_surveys: int = 0
+    outvoted_surveys: int = 0
     votes: int = 0  # surveys that found it breathing by itself, less those that did not
 
     @property
     def range_m(self) -> float:
         return self.occupant.range_m
 
+    @property
+    def is_there(self) -> bool:
+        """Whoever was here still is, breathing or not."""
+        return not self.occupant.is_disturbed
+
+    @property
+    def may_be_out(self) -> bool:
+        return self.went_out and not self.has_lived
+
+    @property
+    def is_abandoned(self) -> bool:
+        return self.was_left or self.is_left_over
+
     def note_left(self) -> None:
         self.was_left = True
         self.is_proven &= not self.has_arrived
 
-    @property
-    def is_outside(self) -> bool:
-        """All that is known says that nobody stayed here."""
-        return self.went_out and self.went_through and not self.has_lived
+    def note_survey(self, is_own: bool, is_ghost: bool) -> None:
+        self.unseen_surveys = 0 if is_own else self.unseen_surveys + 1
+        self.ghost_surveys = self.ghost_surveys + 1 if is_ghost and not is_own else 0
 
-    @property
-    def is_there(self) -> bool:
-        return not self.occupant.is_disturbed
+    def vote(self, breathes: bool) -> None:
+        self.votes = min(max(self.votes + (1 if breathes else -1), 0), _MAX_VOTES)
+        self.outvoted_surveys = 0 if self.votes > 1 else self.outvoted_surveys + 1
 
 
 class Places:
@@ -73,25 +91,19 @@ class Places:
         """Those that may be the occupant's. Nothing can stand in for them without coming there."""
         return self._places[:1] + [place for place in self._places[1:] if place.has_arrived]
 
-    def demote_revived(self) -> None:
-        """What moves at a place after the only person has left it is not that person."""
-        first, *others = self.heirs or [None]
-        if (
-            first
-            and first.was_left
-            and first.is_there
-            and first.occupant.is_breathing
-            and not self.has_visitor
-            and any(other.is_there for other in others)
-        ):
-            self._places.append(self._places.pop(0))
-            first.has_arrived = False
+    @property
+    def settled(self) -> list[Place]:
+        """The heirs at which somebody is known to be."""
+        return [place for place in self.heirs if place.is_there]
 
-    def note_visitor(self) -> None:
-        """From now on the first place is guarded, so it must be the one where the occupant is."""
-        if not self.has_visitor and (rested := next((p for p in self.heirs if p.is_there), None)):
-            del self._places[: self.rank(rested)]
-        self.has_visitor = True
+    @property
+    def ghost_gain(self) -> float:
+        """How much stronger a body's whole echo is than the part of it that breathes."""
+        return max(place.occupant.echo_over_breath for place in self._places)
+
+    def is_guarded(self, place: Place) -> bool:
+        """A visitor is in, whose movements say nothing about this place."""
+        return self.has_visitor and place is self.first
 
     def rank(self, place: Place) -> int:
         return self._places.index(place)
@@ -101,22 +113,27 @@ class Places:
         return nearest if nearest and abs(nearest.range_m - range_m) <= self._same_m else None
 
     def add(self, place: Place, came_from: Place | None = None) -> None:
-        """Whoever comes from another place takes its rank."""
-        is_heir = came_from is not None and came_from in self._places
-        self._places.insert(self.rank(came_from) + 1 if came_from and is_heir else len(self), place)
+        """Whoever comes from another place ranks next to it."""
+        self._places.insert(self.rank(came_from) + 1 if came_from else len(self), place)
         if len(self) > _MOST_PLACES:
             others = [other for other in self._places[1:] if other is not place]
             self.remove(min(others, key=lambda other: (other.is_there, other.since_s)))
 
     def replace(self, old: Place, new: Place) -> None:
-        self._places[self._places.index(old)] = new
+        self._places[self.rank(old)] = new
 
     def remove(self, place: Place) -> None:
         self._places.remove(place)
 
+    def note_visitor(self) -> None:
+        """From now on the first place is guarded, so it must be the one where the occupant is."""
+        if not self.has_visitor and self.settled:
+            del self._places[: self.rank(self.settled[0])]
+        self.has_visitor = True
+
     def choose(self, is_walking: bool) -> Place | None:
         """The first that has not been left. None if the walker may be the occupant."""
-        self.demote_revived()
+        self._demote_revived()
         heirs = self.heirs
         patience_s = _PATIENCE_WITH_VISITOR_S if self.has_visitor else _PATIENCE_S
         for rank, place in enumerate(heirs):
@@ -124,9 +141,18 @@ class Places:
             if place.is_there:
                 place.is_vacated = False
                 return place
-            is_silent = who.still_s >= patience_s and (who.is_pausing or place.ghost_s > 0)
+            is_silent = who.still_s >= patience_s and (who.is_pausing or place.ghost_surveys > 0)
             if is_silent and any(other.is_there for other in heirs[rank + 1 :]):
                 place.is_vacated = True
             if not (place.is_vacated or is_walking):
                 return place
         return None if is_walking else max(heirs, key=lambda place: place.since_s, default=None)
+
+    def _demote_revived(self) -> None:
+        """What moves at a place after the only person has left it is not that person."""
+        first = self.first
+        if first is None or not first.was_left or self.has_visitor:
+            return
+        if first.is_there and first.occupant.is_breathing and len(self.settled) > 1:
+            self._places.append(self._places.pop(0))
+            first.has_arrived = False

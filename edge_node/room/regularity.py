@@ -31,6 +31,10 @@ class Regularity(Enum):
         return self in (Regularity.UNEVEN, Regularity.RAGGED)
 
     @property
+    def is_even(self) -> bool:
+        return self.is_exact or self is Regularity.EVEN
+
+    @property
     def is_exact(self) -> bool:
         return self in (Regularity.FAN, Regularity.CLOCKWORK)
 

@@ -44,6 +44,10 @@ class RoomSetup:
     def area_named(self, name: str) -> Area | None:
         return next((area for area in self.areas if area.name == name), None)
 
+    def is_in_bed(self, range_m: float) -> bool:
+        bed = self.area_named(BED)
+        return bed is not None and bed.holds(range_m)
+
     def area_at(self, range_m: float) -> Area | None:
         """The area that holds a range. Where areas overlap, the narrowest."""
         holding = [area for area in self.areas if area.holds(range_m)]

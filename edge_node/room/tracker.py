@@ -3,7 +3,7 @@
 import statistics
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,118 +16,24 @@ from edge_node.dsp.ranging import is_peak, nearest_body_m, strongest_zone_m
 from edge_node.room.front_end import Axes
 from edge_node.room.movement import Movement
 from edge_node.room.setup import ZONE_M
+from edge_node.room.track import HUMAN_TRAVEL_M, LEAP_M, ONE_SPOT_M, TRAIL_S, Track
 
 _Ranges = NDArray[np.float64]
 TRACKERS: dict[str, Callable[[_Ranges, _Ranges], _Ranges]] = {
     "continuous": nearest_body_m,
     "zone-energy": partial(strongest_zone_m, zone_m=ZONE_M),
 }
-TRAIL_S = 12
 _ENDS_AFTER_S = 2
 # How far a body reaches from where it was a quarter second ago, and further for each idle second.
 _GATE_M, _GATE_GROWTH_M = 0.7, 0.25
-_LEAP_M = 0.45  # in a quarter second; a longer step is a jump to something else
+_ZONE_STEP_M = 0.8
 _OUTDONE = 3.0
-_PASSING_M_S = 0.3
-_LATELY_S, _STUCK_S = 5, 8
-# Nothing but a person travels this far through a room.
-_HUMAN_TRAVEL_M = 0.7
-_MIN_HUMAN_S = 1.5
 _RETRACE_S = 20
 _SNAGGED_S, _LONGEST_SNAG_S, _HIDDEN_S = 2, 6, 5
-_SNAG_M, _OVER_SNAG = 0.3, 6.0
+_OVER_SNAG = 6.0  # times the power of what moves on the spot
 _STRIDE_M, _ONWARD_STRIDES = 0.06, 4
 _STILL_MOVING_SHARE = 0.5
 _LEAD_SHARE = 0.25  # of the way covered in the last half second
-
-
-@dataclass
-class Track:
-    start_m: float
-    range_m: float
-    longest_step_m: float
-    is_human: bool = False
-    is_spurious: bool = False  # it passed for a walk until an interferer was found
-    idle_s: int = 0
-    # Range and peak power of the latest quarter seconds that showed movement.
-    trail_m: deque[float] = field(default_factory=lambda: deque(maxlen=TRAIL_S * BLOCKS_PER_S))
-    powers: deque[float] = field(default_factory=lambda: deque(maxlen=TRAIL_S * BLOCKS_PER_S))
-
-    def copy(self) -> "Track":
-        return replace(self, trail_m=self.trail_m.copy(), powers=self.powers.copy())
-
-    def travel_m(self, seconds: float) -> float:
-        """The stretch covered lately without a jump, with single outliers left out."""
-        trail = np.array(self.trail_m)[-round(seconds * BLOCKS_PER_S) - 2 :]
-        if len(trail) < 4:
-            return 0.0
-        smooth = np.sort(np.stack([trail[:-2], trail[1:-1], trail[2:]]), axis=0)[1]
-        steps_m = np.diff(smooth)
-        is_jump = np.abs(steps_m) > self.longest_step_m
-        # A walker who is hidden for a moment comes out further on.
-        is_onward = np.minimum(steps_m[:-2] * steps_m[2:], steps_m[1:-1] * steps_m[2:]) > 0
-        is_jump[2:] &= ~is_onward | (np.abs(steps_m[2:]) > 2 * self.longest_step_m)
-        jumps = np.flatnonzero(is_jump)
-        return float(np.ptp(smooth[jumps[-1] + 1 :] if len(jumps) else smooth))
-
-    @property
-    def last_seen_m(self) -> float:
-        last_m = list(self.trail_m)[-4:]
-        steps_m = np.diff(last_m)
-        is_striding = len(steps_m) == 3 and (steps_m * steps_m[0] > 0).all()
-        return (
-            last_m[-1]
-            if is_striding and abs(steps_m[-1]) < _LEAP_M
-            else statistics.median(last_m[-3:])
-        )
-
-    @property
-    def has_travelled(self) -> bool:
-        if self.moving_s >= _MIN_HUMAN_S and self.travel_m(TRAIL_S) >= _HUMAN_TRAVEL_M:
-            return True
-        # A brisk step is over in a second, but leads one way throughout.
-        steps_m = np.diff(list(self.trail_m)[-BLOCKS_PER_S:])
-        one_way = len(steps_m) == BLOCKS_PER_S - 1 and abs(np.sign(steps_m).sum()) == len(steps_m)
-        return bool(
-            one_way and np.abs(steps_m).min() > 0.1 and abs(steps_m.sum()) > _HUMAN_TRAVEL_M
-        )
-
-    @property
-    def is_stuck(self) -> bool:
-        """On one spot for long, which may be a tap's. A walker who stops there echoes as before."""
-        if self.moving_s <= _STUCK_S:
-            return False
-        if not self.is_human:
-            return self.travel_m(_STUCK_S) < _SNAG_M
-        has_weakened = _OUTDONE * self.echo_power < max(self.powers)
-        return self.travel_m(_STUCK_S if has_weakened else TRAIL_S) < _SNAG_M / 2
-
-    @property
-    def is_passing(self) -> bool:
-        return abs(self.speed_m_s) > _PASSING_M_S
-
-    @property
-    def nearest_m(self) -> float:
-        return statistics.median_low(sorted(list(self.trail_m)[-2 * BLOCKS_PER_S :])[:4])
-
-    @property
-    def farthest_m(self) -> float:
-        """Lately, leaving out a single point on a ghost."""
-        return sorted(list(self.trail_m)[-_LATELY_S * BLOCKS_PER_S :])[-2:][0]
-
-    @property
-    def moving_s(self) -> float:
-        return len(self.trail_m) / BLOCKS_PER_S
-
-    @property
-    def echo_power(self) -> float:
-        return statistics.median(list(self.powers)[-2 * BLOCKS_PER_S :])
-
-    @property
-    def speed_m_s(self) -> float:
-        """Over its last second and a half; positive away from the sensor."""
-        trail = list(self.trail_m)[-7:]
-        return (trail[-1] - trail[0]) * BLOCKS_PER_S / max(len(trail) - 1, 1)
 
 
 class Tracker:
@@ -138,8 +44,8 @@ class Tracker:
             )
         self._axes = axes
         self._locate = TRACKERS[name]
-        self._longest_step_m = _LEAP_M if name == "continuous" and axes.step_m < ZONE_M / 2 else 0.8
         self._is_continuous = name == "continuous" and axes.step_m < ZONE_M / 2
+        self._longest_step_m = LEAP_M if self._is_continuous else _ZONE_STEP_M
         self.track: Track | None = None
         # The latest seconds, each with the track as it was before them.
         self._record: deque[tuple[Track | None, Movement]] = deque(maxlen=_RETRACE_S)
@@ -179,7 +85,10 @@ class Tracker:
         earlier: NDArray[np.float64],
         ends_after_s: int = _ENDS_AFTER_S,
     ) -> tuple[Track | None, Track | None]:
-        """The track that goes on, and the one that has ended."""
+        """The track that goes on, and the one that has ended.
+
+        `earlier` is the power of what was moving already.
+        """
         ended, moving_power = None, movement.trackable
         if track is not None and self._is_continuous:
             is_missing = ~moving_power.any(axis=1, keepdims=True)
@@ -205,24 +114,18 @@ class Tracker:
         """Something else moves more, so what is not yet known to be a walk makes way for it."""
         if not places or not self._is_continuous:
             return not places and bool(movement.trackable.any())
-        leaps = (
-            abs(places[-1][0] - track.trail_m[-1]) > _HUMAN_TRAVEL_M
-            and places[-1][1] > _OUTDONE * track.echo_power
-        )
-        is_weaker = movement.trackable.max() > _OUTDONE * max(power for _, power in places)
-        return bool(
-            is_weaker
-            or (
-                leaps
-                and track.travel_m(TRAIL_S) < _SNAG_M
-                and not track.is_passing
-                and np.abs(np.diff([track.trail_m[-1], *(m for m, _ in places)])).max() > _LEAP_M
-            )
-        )
+        if movement.trackable.max() > _OUTDONE * max(power for _, power in places):
+            return True
+        if track.is_passing or track.travel_m(TRAIL_S) >= ONE_SPOT_M:
+            return False
+        # From one spot, by way of a ghost, to something stronger.
+        steps_m = np.diff([track.trail_m[-1], *(range_m for range_m, _ in places)])
+        leaps = abs(steps_m.sum()) > HUMAN_TRAVEL_M and np.abs(steps_m).max() > LEAP_M
+        return bool(leaps and places[-1][1] > _OUTDONE * track.echo_power)
 
     def _without_interferer(self, track: Track, fast_power: NDArray[np.float64]) -> Track | None:
         """The track as it would have gone, if it has stuck to what is now known to be no person."""
-        there = self._axes.bins_near(track.range_m, _SNAG_M)
+        there = self._axes.bins_near(track.range_m, ONE_SPOT_M)
         if _OVER_SNAG * fast_power[there].max() < track.echo_power:
             return None
         spurious = replace(track, is_human=False, is_spurious=True, idle_s=_ENDS_AFTER_S)
@@ -231,13 +134,13 @@ class Tracker:
     def _past_a_snag(self, track: Track) -> Track | None:
         """A tap, or somebody else who moves, holds the track while the walker goes on."""
         stuck_s = next(
-            (s for s in range(_LONGEST_SNAG_S + 1) if track.travel_m(s + 1) > _SNAG_M), 0
+            (s for s in range(_LONGEST_SNAG_S + 1) if track.travel_m(s + 1) > ONE_SPOT_M), 0
         )
         if not _SNAGGED_S <= stuck_s < len(self._record):
             return None
         lately = np.vstack([movement.trackable for _, movement in list(self._record)[-stuck_s:]])
         onward = self._retrace(stuck_s + 1, quantile(lately, 0.4))
-        if onward is None or abs(onward.range_m - track.range_m) < _HUMAN_TRAVEL_M:
+        if onward is None or abs(onward.range_m - track.range_m) < HUMAN_TRAVEL_M:
             return None
         # A ghost that flares up is reached in one jump, and a walk takes many steps.
         way = np.sign(onward.range_m - track.range_m)
@@ -280,7 +183,7 @@ class Tracker:
             if last_m is not None and track and track.is_human and self._is_continuous:
                 # A walker does not leap to where something was moving already, least of all back.
                 is_back = (ranges_m - last_m) * np.sign(track.speed_m_s) * track.is_passing < 0
-                is_near = np.abs(ranges_m - last_m) < np.where(is_back, _LEAP_M / 2, _LEAP_M)
+                is_near = np.abs(ranges_m - last_m) < np.where(is_back, LEAP_M / 2, LEAP_M)
                 gated = gated * (is_near | (profile > _OVER_SNAG * earlier))
             # The skirt of something outside the gate must not pull the track over to it.
             if (is_peak(profile) & (gated > 0)).any():

@@ -1,0 +1,176 @@
+"""Deciding whether a mover away from every known place is a person or a machine."""
+
+from edge_node.room.background import Background
+from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.movers import SAME_PLACE_M, TELLS_GHOSTS_S, Mover, Movers
+from edge_node.room.occupant import Occupant
+from edge_node.room.pace import Pace
+from edge_node.room.places import Place, Places
+from edge_node.room.regularity import Regularity
+from edge_node.room.setup import BED, DOOR, RoomSetup
+
+_LONGEST_DOUBT_S, _DOUBT_WHEN_EMPTY_S = 60, 30
+_SURE_SIGHTINGS, _LASTING_SIGHTINGS = 3, 10
+
+
+class Strangers:
+    def __init__(
+        self,
+        echoes: Echoes,
+        pace: Pace,
+        setup: RoomSetup,
+        places: Places,
+        movers: Movers,
+        background: Background,
+    ) -> None:
+        self._echoes = echoes
+        self._pace = pace
+        self._setup = setup
+        self._places = places
+        self._movers = movers
+        self._background = background
+        self._interference = echoes.interference
+        self._released_m: float | None = None
+        self.has_lead = False  # one of them may yet turn out to be whoever is missing
+
+    def release(self, seconds: float, missing_m: float | None) -> None:
+        """Nobody is heard, so see whether they were cancelled by mistake."""
+        quiet_s = min(seconds, self._movers.untracked_s)
+        released_m = self._interference.release_the_living(quiet_s, missing_m)
+        self._released_m = released_m or self._released_m
+
+    def find_first(self, movers: list[Mover], seconds: float, was_seen_empty: bool) -> list[Place]:
+        """Nobody was seen to come in. Life in the bed goes before any other."""
+        self.has_lead = False
+        is_proven = self._is_plainly_alive if was_seen_empty else self._has_outlasted_doubt
+        for mover in sorted(movers, key=lambda mover: not self._setup.is_in_bed(mover.range_m)):
+            is_trace = self._interference.hides(mover.range_m) or (
+                was_seen_empty and mover.is_faint and self._interference.is_present
+            )
+            may_count = mover.may_breathe and mover.is_distinct and not is_trace
+            if may_count and (
+                self._has_slipped_in(mover, seconds) if was_seen_empty else self._is_resting(mover)
+            ):
+                return [self._admit_first(mover, seconds, was_seen_empty)]
+            if not self._echoes.axes.has_range:
+                break
+            verdict = self._movers.regularity(mover)
+            if verdict.is_even and self._interference.cancel_swing(mover.range_m):
+                break
+            if may_count and is_proven(mover, verdict):
+                return [self._admit_first(mover, seconds, was_seen_empty)]
+        return []
+
+    def _admit_first(self, mover: Mover, seconds: float, was_seen_empty: bool) -> Place:
+        place = self._admit(mover, seconds, has_arrived=False)
+        place.is_left_over = was_seen_empty and not self._setup.is_in_bed(mover.range_m)
+        return place
+
+    def _is_resting(self, mover: Mover) -> bool:
+        """At start-up: it is where people rest, or it is broader than a fan."""
+        area = self._setup.area_at(mover.range_m)
+        is_resting_place = area.name != DOOR if area else self._setup.area_named(BED) is None
+        if is_resting_place or not self._echoes.axes.has_range:
+            return True
+        return not mover.is_faint and self._interference.point_signal(mover.range_m) is None
+
+    def _has_outlasted_doubt(self, mover: Mover, verdict: Regularity) -> bool:
+        has_waited = self._movers.age_s(mover.since_s) >= _LONGEST_DOUBT_S
+        return verdict.is_uneven or (has_waited and not mover.is_faint)
+
+    def _has_slipped_in(self, mover: Mover, seconds: float) -> bool:
+        brings_echo = self._background.brings_echo(mover, seconds)
+        if self._setup.is_in_bed(mover.range_m):
+            return brings_echo is not False
+        if brings_echo is None:
+            brings_echo = mover.is_new and self._movers.is_at_track_end(mover)
+        return brings_echo and self._movers.is_after_a_track
+
+    def _is_plainly_alive(self, mover: Mover, verdict: Regularity) -> bool:
+        has_lasted = mover.sightings > _LASTING_SIGHTINGS
+        has_waited = self._movers.age_s(mover.since_s) >= _DOUBT_WHEN_EMPTY_S
+        return verdict is Regularity.RAGGED and has_lasted and has_waited
+
+    def meet(self, movers: list[Mover], seconds: float, is_missing: bool, may_hide: bool) -> None:
+        """Admit or cancel at most one, in a room with somebody in it.
+
+        `may_hide` says that the first place may be a fan's, with a weak chest among its ghosts.
+        """
+        self.has_lead = False
+        hears_ghost = any(place.ghost_surveys for place in self._places)
+        for mover in movers:
+            has_come = self._has_come(mover, seconds, hears_ghost)
+            self.has_lead |= has_come is not False and mover.is_distinct
+            is_sought = is_missing or hears_ghost
+            if has_come or (has_come is None and is_sought):
+                is_settled = self._meet_arrival(mover, seconds, bool(has_come), is_sought)
+            else:
+                is_unannounced = has_come is False and not is_missing
+                is_settled = self._meet_bystander(mover, seconds, is_unannounced, may_hide)
+            if is_settled:
+                return
+
+    def _has_come(self, mover: Mover, seconds: float, hears_ghost: bool) -> bool | None:
+        """Whether somebody stepped there without leaving a track that shows it, if known."""
+        if self._released_m is not None and abs(mover.range_m - self._released_m) < SAME_PLACE_M:
+            return True
+        if not self._movers.is_after_a_track:
+            return False
+        has_come: bool | None
+        if self._movers.is_at_track_end(mover):
+            has_come = self._background.brings_echo(mover, seconds) is not False
+        else:
+            has_come = self._background.brings_echo(mover, seconds, self._places.ghost_gain)
+        # The parts of a small body can cancel, so that it seems to bring no echo.
+        return None if has_come is False and mover.is_new and not hears_ghost else has_come
+
+    def _meet_arrival(self, mover: Mover, seconds: float, is_sure: bool, is_sought: bool) -> bool:
+        if not is_sure:
+            verdict = self._movers.regularity(mover)
+            if not verdict.is_uneven:
+                return verdict.is_exact and self._interference.cancel_swing(mover.range_m)
+        if not (mover.may_breathe and mover.is_distinct):
+            return False
+        if not (is_sought or _is_no_ghost(mover, seconds)):
+            return False
+        self._admit(mover, seconds, has_arrived=True)
+        return True
+
+    def _meet_bystander(
+        self, mover: Mover, seconds: float, is_unannounced: bool, may_hide: bool
+    ) -> bool:
+        """Nobody came there: it has just been switched on, or it was there all along."""
+        first, is_no_ghost = self._places.heirs[0], _is_no_ghost(mover, seconds)
+        # One in front cannot wait, since its ghost falls on the chest.
+        is_due = mover.range_m < first.range_m or (is_unannounced and is_no_ghost)
+        is_suspect = mover.is_new and mover.is_distinct and is_due
+        if is_suspect and self._interference.cancel_on_suspicion(mover.range_m):
+            return True
+        if mover.is_weak and not may_hide:
+            return False
+        verdict = self._movers.regularity(mover)
+        is_machine = verdict.is_even if first.is_proven else verdict.is_exact
+        if is_machine and self._interference.cancel_swing(mover.range_m):
+            return True
+        if mover.is_new or self._interference.hides(mover.range_m):
+            return False
+        if not (mover.may_breathe and (is_no_ghost or mover.is_weak)):
+            return False
+        self._admit(mover, seconds, has_arrived=False)
+        return True
+
+    def _admit(self, mover: Mover, seconds: float, has_arrived: bool) -> Place:
+        occupant = Occupant(self._echoes, self._pace, mover.range_m, min(seconds, WINDOW_S))
+        occupant.note_discovery()
+        place = Place(occupant, mover.since_s, has_arrived)
+        left = [other for other in self._places if has_arrived and not other.is_there]
+        self._places.add(place, min(left, key=lambda p: p.occupant.unstirred_s, default=None))
+        self._released_m = None
+        if not has_arrived:
+            self._background.forget(mover.range_m)
+        return place
+
+
+def _is_no_ghost(mover: Mover, seconds: float) -> bool:
+    has_lasted = mover.distinct_sightings >= _SURE_SIGHTINGS
+    return has_lasted and not mover.is_faint and seconds >= TELLS_GHOSTS_S

@@ -1,0 +1,105 @@
+"""The trail of one gross movement, and what its shape says."""
+
+import statistics
+from collections import deque
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from edge_node.dsp.bands import BLOCKS_PER_S
+
+TRAIL_S = 12
+LEAP_M = 0.45  # in a quarter second; a longer step is a jump to something else
+ONE_SPOT_M = 0.3
+# Nothing but a person travels this far through a room.
+HUMAN_TRAVEL_M = 0.7
+_MIN_HUMAN_S = 1.5
+_PASSING_M_S = 0.3
+_LATELY_S, _STUCK_S = 5, 8
+_WEAKENED = 3.0
+
+
+@dataclass
+class Track:
+    start_m: float
+    range_m: float
+    longest_step_m: float
+    is_human: bool = False
+    is_spurious: bool = False  # it passed for a walk until an interferer was found
+    idle_s: int = 0
+    # Range and peak power of the latest quarter seconds that showed movement.
+    trail_m: deque[float] = field(default_factory=lambda: deque(maxlen=TRAIL_S * BLOCKS_PER_S))
+    powers: deque[float] = field(default_factory=lambda: deque(maxlen=TRAIL_S * BLOCKS_PER_S))
+
+    def copy(self) -> "Track":
+        return replace(self, trail_m=self.trail_m.copy(), powers=self.powers.copy())
+
+    def travel_m(self, seconds: float) -> float:
+        """The stretch covered lately without a jump, with single outliers left out."""
+        trail = np.array(self.trail_m)[-round(seconds * BLOCKS_PER_S) - 2 :]
+        if len(trail) < 4:
+            return 0.0
+        smooth = np.sort(np.stack([trail[:-2], trail[1:-1], trail[2:]]), axis=0)[1]
+        steps_m = np.diff(smooth)
+        is_jump = np.abs(steps_m) > self.longest_step_m
+        # A walker who is hidden for a moment comes out further on.
+        is_onward = np.minimum(steps_m[:-2] * steps_m[2:], steps_m[1:-1] * steps_m[2:]) > 0
+        is_jump[2:] &= ~is_onward | (np.abs(steps_m[2:]) > 2 * self.longest_step_m)
+        jumps = np.flatnonzero(is_jump)
+        return float(np.ptp(smooth[jumps[-1] + 1 :] if len(jumps) else smooth))
+
+    @property
+    def last_seen_m(self) -> float:
+        last_m = list(self.trail_m)[-4:]
+        steps_m = np.diff(last_m)
+        is_striding = len(steps_m) == 3 and (steps_m * steps_m[0] > 0).all()
+        if is_striding and abs(steps_m[-1]) < LEAP_M:
+            return last_m[-1]
+        return statistics.median(last_m[-3:])
+
+    @property
+    def has_travelled(self) -> bool:
+        if self.moving_s >= _MIN_HUMAN_S and self.travel_m(TRAIL_S) >= HUMAN_TRAVEL_M:
+            return True
+        # A brisk step is over in a second, but leads one way throughout.
+        steps_m = np.diff(list(self.trail_m)[-BLOCKS_PER_S:])
+        one_way = len(steps_m) == BLOCKS_PER_S - 1 and abs(np.sign(steps_m).sum()) == len(steps_m)
+        return bool(one_way and np.abs(steps_m).min() > 0.1 and abs(steps_m.sum()) > HUMAN_TRAVEL_M)
+
+    @property
+    def is_stuck(self) -> bool:
+        """On one spot for long, which may be a tap's. A walker who stops there echoes as before."""
+        if self.moving_s <= _STUCK_S:
+            return False
+        if not self.is_human:
+            return self.travel_m(_STUCK_S) < ONE_SPOT_M
+        has_weakened = _WEAKENED * self.echo_power < max(self.powers)
+        return self.travel_m(_STUCK_S if has_weakened else TRAIL_S) < ONE_SPOT_M / 2
+
+    @property
+    def is_passing(self) -> bool:
+        return abs(self.speed_m_s) > _PASSING_M_S
+
+    @property
+    def nearest_m(self) -> float:
+        """In the last two seconds, leaving out a single stray point."""
+        return statistics.median_low(sorted(list(self.trail_m)[-2 * BLOCKS_PER_S :])[:4])
+
+    @property
+    def farthest_m(self) -> float:
+        """Lately, leaving out a single point on a ghost."""
+        return sorted(list(self.trail_m)[-_LATELY_S * BLOCKS_PER_S :])[-2:][0]
+
+    @property
+    def moving_s(self) -> float:
+        return len(self.trail_m) / BLOCKS_PER_S
+
+    @property
+    def echo_power(self) -> float:
+        return statistics.median(list(self.powers)[-2 * BLOCKS_PER_S :])
+
+    @property
+    def speed_m_s(self) -> float:
+        """Over its last second and a half; positive away from the sensor."""
+        trail = list(self.trail_m)[-7:]
+        return (trail[-1] - trail[0]) * BLOCKS_PER_S / max(len(trail) - 1, 1)

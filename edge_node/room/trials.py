@@ -1,0 +1,94 @@
+"""Finding out whether what breathes at a place is a machine after all."""
+
+from edge_node.room.echoes import Echoes
+from edge_node.room.movers import Mover, Movers
+from edge_node.room.places import Place, Places
+from edge_node.room.regularity import Regularity
+from edge_node.room.setup import RoomSetup
+
+_RETRIAL_EVERY = 3  # surveys
+
+
+class Trials:
+    def __init__(self, echoes: Echoes, setup: RoomSetup, places: Places, movers: Movers) -> None:
+        self._echoes = echoes
+        self._setup = setup
+        self._places = places
+        self._movers = movers
+        self._surveys = 0
+
+    def is_suspect(self, place: Place) -> bool:
+        is_open = not (place.is_proven or place.has_arrived)
+        return is_open and self._verdict(place, self._echoes.seconds).is_even
+
+    def update(self, calm_s: float) -> None:
+        """Try each place that is due, and cancel at most one."""
+        self._surveys += 1
+        for place in filter(self._is_due, self._places):
+            others = [other for other in self._places if other is not place]
+            has_rival = any(other.is_proven for other in others)
+            verdict = self._verdict(place, calm_s)
+            is_machine = verdict.is_even if has_rival and not place.is_proven else verdict.is_exact
+            may_cancel = verdict is Regularity.FAN or self._may_be_a_machine(place, others)
+            self._note_verdict(place, verdict, has_rival)
+            if is_machine and may_cancel and self._echoes.interference.cancel_swing(place.range_m):
+                self._give_up(place)
+                return
+
+    def unmask_ghost(self, watched: Place, origin: Mover) -> None:
+        """The watch hears only the ghost of something that is not taken for the occupant."""
+        place = self._places.near(origin.range_m)
+        if place is None or place in self._places.heirs:
+            return
+        if place.is_proven and not watched.is_there:
+            place.has_arrived = True
+        elif self._echoes.interference.cancel_on_suspicion(origin.range_m):
+            self._places.remove(place)
+
+    def _is_due(self, place: Place) -> bool:
+        if place.occupant.is_pausing or place.unseen_surveys:
+            return False
+        # Nobody turns into a fan, so only a proof that may be another's doing is tried again.
+        is_doubted = place is not self._places.first or place.is_abandoned
+        return not place.is_proven or (is_doubted and self._surveys % _RETRIAL_EVERY == 0)
+
+    def _verdict(self, place: Place, calm_s: float) -> Regularity:
+        seconds = min(self._movers.age_s(place.since_s), calm_s)
+        quiet_s = place.occupant.since_stir_s - 1
+        if place is not self._places.first:
+            quiet_s = min(quiet_s, self._movers.untracked_s + 1)
+        return self._movers.regularity_at(place.range_m, seconds, quiet_s)
+
+    def _may_be_a_machine(self, place: Place, others: list[Place]) -> bool:
+        """A ventilated chest is clockwork too, so something else must say that nobody is here."""
+        if place.went_out or place.is_abandoned:
+            return True
+        if place is not self._places.first:
+            return not place.arrival_power or any(other.is_there for other in others)
+        rivals = [other for other in others if other.is_proven and not other.is_vacated]
+        if not self._setup.is_in_bed(place.range_m):
+            return bool(rivals)
+        return not place.arrival_power and any(self._setup.is_in_bed(r.range_m) for r in rivals)
+
+    def _note_verdict(self, place: Place, verdict: Regularity, has_rival: bool) -> None:
+        if verdict is Regularity.RAGGED:
+            place.is_proven = True
+            if len(self._places) == 1:
+                place.was_left = place.is_left_over = False
+        elif verdict is Regularity.UNEVEN:
+            # A person's ghost can make a fan look this uneven.
+            place.is_proven |= place.has_arrived or not has_rival
+        elif verdict.is_even:
+            place.is_proven = False
+        # Whoever breathes in the bed needs no track to be taken for the occupant.
+        if place.is_proven and place is not self._places.first:
+            place.has_arrived |= self._setup.is_in_bed(place.range_m)
+
+    def _give_up(self, place: Place) -> None:
+        """Where a walk ended, somebody may still lie beside the machine, so that place stays."""
+        if place is self._places.first:
+            self._places.has_visitor = False
+        place.occupant.doubt()
+        place.has_lived = False
+        if not place.arrival_power or (place.is_abandoned and not place.went_out):
+            self._places.remove(place)

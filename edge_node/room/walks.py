@@ -1,0 +1,150 @@
+"""What a track means for the places: who got up, who came in, and where they came to rest."""
+
+from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.exits import Exits
+from edge_node.room.movers import SAME_PLACE_M
+from edge_node.room.occupancy import Event
+from edge_node.room.occupant import Occupant
+from edge_node.room.pace import Pace
+from edge_node.room.places import Place, Places
+from edge_node.room.track import TRAIL_S, Track
+
+BODY_GHOST_REACH_M = 1.6
+_ELSEWHERE_M, _STEP_M = 0.8, 0.35
+_BREATH_S = 4
+
+
+class Walks:
+    def __init__(self, echoes: Echoes, pace: Pace, places: Places, exits: Exits) -> None:
+        self._echoes = echoes
+        self._pace = pace
+        self._places = places
+        self._exits = exits
+        self._stirred: Place | None = None  # by the present track
+        self._began_elsewhere: bool | None = None
+
+    def limbs_m(self, place: Place, track: Track | None) -> float | None:
+        """Where a movement that began at a place has got to, unless it is a walk."""
+        if track is None or track.is_human or place is not self._stirred:
+            return None
+        return track.range_m if abs(track.range_m - place.range_m) <= _ELSEWHERE_M else None
+
+    def may_be_a_person(self, track: Track) -> bool:
+        if track.is_stuck:
+            return False
+        stirred = self._stirred
+        has_risen = stirred is not None and not stirred.is_there and _began_at(stirred, track)
+        return track.is_human or has_risen or track.travel_m(WINDOW_S) > SAME_PLACE_M
+
+    def follow(self, track: Track, were_settled: list[Place]) -> None:
+        """`were_settled` is from before this second's movement."""
+        places = self._places
+        if self._stirred is None:
+            stirring = [place for place in places if place.occupant.is_stirring]
+            self._stirred = _nearest(stirring, track.range_m, BODY_GHOST_REACH_M)
+        if self._began_elsewhere is None:
+            self._began_elsewhere = self._is_somebody_else(track, were_settled)
+        if track.is_human:
+            self._follow_walker(track)
+        elif (first := places.first) and first is self._stirred:
+            # Unless it walks up to them, it was their ghost that showed the movement first.
+            self._began_elsewhere &= track.start_m - first.range_m >= BODY_GHOST_REACH_M
+
+    def _is_somebody_else(self, track: Track, were_settled: list[Place]) -> bool:
+        first = were_settled[0] if were_settled else self._places.first
+        if first is None or abs(track.start_m - first.range_m) < _ELSEWHERE_M:
+            return False
+        if were_settled:
+            return True
+        may_return = any(
+            place.went_out or abs(track.start_m - place.range_m) < _ELSEWHERE_M
+            for place in self._places
+        )
+        return self._exits.is_at_way_out(track.start_m) and not may_return
+
+    def _follow_walker(self, track: Track) -> None:
+        places = self._places
+        is_alone = not (places.has_visitor or self._began_elsewhere)
+        for place in places:
+            place.is_vacated |= not place.is_there
+            if place.is_vacated and is_alone:
+                place.occupant.note_walk()
+            if place.is_vacated and (is_alone or place is not places.first):
+                place.note_left()
+        inward_m = track.start_m - track.range_m
+        has_come_in = _STEP_M < inward_m < 2 * track.travel_m(TRAIL_S)
+        if self._began_elsewhere and (has_come_in or places.settled):
+            places.note_visitor()
+
+    def end(self, track: Track) -> Event | None:
+        stirred, self._stirred, self._began_elsewhere = self._stirred, None, None
+        went_out = self._exits.is_way_out(track)
+        if track.is_human:
+            return self.arrive(track, went_out)
+        if track.is_spurious:
+            return self._take_back(track)
+        if stirred is None:
+            return None
+        if _has_stepped(stirred, track):
+            stirred.is_vacated = True
+            if not self._places.has_visitor:
+                stirred.note_left()
+            return self.arrive(track, went_out and self._exits.is_at_way_out(track.range_m))
+        if stirred.went_out and not self._exits.is_at_way_out(stirred.range_m):
+            # Away from a door, only their silence said that they had walked out of range.
+            stirred.went_out = False
+            return Event.LIFE
+        if went_out and track.speed_m_s > 0:
+            # From beside the door, one step leads out.
+            self._places.has_visitor &= stirred is self._places.first
+            if not stirred.is_there and self._exits.went_through(track):
+                stirred.has_lived = False
+        return None
+
+    def _take_back(self, track: Track) -> Event | None:
+        """It only seemed to travel, by jumping to an interferer."""
+        for place in self._places:
+            if place.is_vacated and place.occupant.unstirred_s < 2 * TRAIL_S:
+                place.is_vacated = place.was_left = False
+                # They did move, and the search for them has been held up.
+                place.occupant.timer.note_life(self._echoes.seconds - WINDOW_S)
+        return None if self._places else self.arrive(track, went_out=True)
+
+    def arrive(self, track: Track, went_out: bool) -> Event:
+        places, near = self._places, self._places.near(track.range_m)
+        since_s = self._echoes.seconds - track.idle_s
+        if near and near is places.first and (near.is_there or places.has_visitor) and not went_out:
+            near.is_vacated = False  # two people at one range look like one
+            if not near.is_there:
+                near.occupant.timer.note_life(since_s)
+            return Event.LIFE
+        occupant = Occupant(self._echoes, self._pace, track.range_m, track.idle_s)
+        occupant.note_arrival(track.echo_power)
+        went_through = self._exits.went_through(track)
+        place = Place(occupant, since_s, True, track.echo_power, went_out, went_through)
+        if near and not near.is_there and not places.is_guarded(near):
+            places.replace(near, place)
+        else:
+            left = [other for other in places if not other.is_there]
+            reach_m = _ELSEWHERE_M if places.has_visitor else float("inf")
+            places.add(place, _nearest(left, track.start_m, reach_m))
+        if places.has_visitor and places.first:
+            places.first.occupant.note_visitor_gone()
+        return Event.WALKED_OUT if went_out and not places.settled else Event.LIFE
+
+
+def _nearest(places: list[Place], range_m: float, reach_m: float) -> Place | None:
+    within = [place for place in places if abs(place.range_m - range_m) < reach_m]
+    return min(within, key=lambda place: abs(place.range_m - range_m), default=None)
+
+
+def _began_at(place: Place, track: Track) -> bool:
+    return abs(track.start_m - place.range_m) < SAME_PLACE_M
+
+
+def _has_stepped(place: Place, track: Track) -> bool:
+    """Too short a way for a walk, but it led from their place and left that changed."""
+    way_m = min(abs(track.range_m - track.start_m), abs(track.range_m - place.range_m))
+    # In a pause, a twitch of the legs looks the same.
+    was_breathing = place.occupant.timer.pause_s < track.moving_s + track.idle_s + _BREATH_S
+    return _began_at(place, track) and was_breathing and not place.is_there and way_m > _STEP_M
