@@ -93,6 +93,11 @@ class BreathSize:
         return bool(self._sizes) and not self._has_turned
 
     @property
+    def is_fresh(self) -> bool:
+        """It rests on the last few seconds alone."""
+        return self._breathing_s < _SETTLED and not self._best
+
+    @property
     def may_be_slow(self) -> bool:
         rates_bpm = self._rates_bpm
         return len(rates_bpm) < 2 or statistics.median(rates_bpm) * self._scale < _SLOW_BPM

@@ -98,6 +98,8 @@ class ChestSearch:
         is_on_it = abs(mover.range_m - place.range_m) < _ON_IT_M
         if not is_on_it and (is_pinned or not _may_shift(place, mover)):
             return False
+        if mover.is_faint:
+            place.occupant.note_faint_rhythm()
         place.occupant.confirm(None if is_pinned else mover.range_m)
         return True
 

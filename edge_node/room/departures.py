@@ -39,8 +39,18 @@ class Departures:
                 place.occupant.doubt()
                 place.is_vacated = True
             if self._has_moved_on(place):
-                places.remove(place)
+                self._drop(place)
         return False
+
+    def _drop(self, place: Place) -> None:
+        first = self._places.heirs[0]
+        # A visitor who went from here without stirring the occupant did not go to the bedside.
+        if (
+            place.arrival_power
+            and first.occupant.since_stir_s > place.occupant.since_stir_s + _STIR_TAIL_S
+        ):
+            self._places.has_visitor &= not first.is_there
+        self._places.remove(place)
 
     def _is_clear(self, place: Place, calm_s: int) -> bool:
         """A walk led out from here, and neither life nor a body is left."""
@@ -62,7 +72,7 @@ class Departures:
         places, first = self._places, self._places.first
         gone = [place for place in places if place is leaver or self._went_along(place)]
         for place in places:
-            is_doubtful = place is not first or self._exits.is_out_of_bed(place.range_m)
+            is_doubtful = place is not first or not self._exits.may_be_bed(place.range_m)
             place.is_left_over, place.is_vacated = place.was_left or is_doubtful, False
             if place in gone:
                 places.remove(place)
@@ -113,7 +123,7 @@ class Departures:
         others = [other for other in places.settled if other is not place]
         if not others:
             return False
-        if places.rank(others[0]) < places.rank(place) and _is_spare(place, others):
+        if places.rank(others[0]) < places.rank(place) and self._is_spare(place, others):
             return True
         if place.is_there or place.unseen_surveys < _UNSEEN_SURVEYS or who.still_s < SOUGHT_S:
             return False
@@ -122,12 +132,17 @@ class Departures:
             return is_sure or not self._holds_a_body(place)
         return place is not places.first or (is_sure and not places.has_visitor)
 
-
-def _is_spare(place: Place, others: list[Place]) -> bool:
-    """With the occupant accounted for, a second place is kept only while it shows its own life."""
-    return (
-        any(abs(other.range_m - place.range_m) < _ONE_BODY_M for other in others)
-        or place.ghost_surveys > _GHOST_SURVEYS
-        or place.outvoted_surveys > _OUTVOTED_SURVEYS
-        or place.occupant.timer.pause_s > SOUGHT_S
-    )
+    def _is_spare(self, place: Place, others: list[Place]) -> bool:
+        """With somebody accounted for, a second place is kept only while it shows its own life."""
+        # A sleeper can be too weak beside a visitor to win votes.
+        may_be_sleeper = (
+            place.is_proven
+            and self._exits.may_be_bed(place.range_m)
+            and place.range_m < others[0].range_m
+        )
+        return (
+            any(abs(other.range_m - place.range_m) < _ONE_BODY_M for other in others)
+            or place.ghost_surveys > _GHOST_SURVEYS
+            or (place.outvoted_surveys > _OUTVOTED_SURVEYS and not may_be_sleeper)
+            or place.occupant.timer.pause_s > SOUGHT_S
+        )

@@ -59,8 +59,8 @@ class Exits:
         )
         return (self.background.extra_echo(range_m, ghost_gain) or 0.0) > least
 
-    def is_out_of_bed(self, range_m: float) -> bool:
-        return self._bed is not None and not self._bed.holds(range_m)
+    def may_be_bed(self, range_m: float) -> bool:
+        return self._bed is None or self._bed.holds(range_m)
 
     def is_bare(self, who: Occupant) -> bool:
         """Their place is known to echo as it does with nobody there."""

@@ -27,7 +27,7 @@ _HEART_ROUGHNESS, _PERSONAL_ROUGHNESS = 0.03, 0.15
 # Of the fast power, the strongest second against the weakest.
 _EVEN, _FAIRLY_EVEN = 2.5, 8.0
 _SMALL_REACH_M, _AROUND_REACH_M = 0.18, 0.35
-_SMALL, _SMALLER = 0.85, 0.96  # the share of the power around it that lies in a small reach
+_SMALL, _SMALLER = 0.85, 0.98  # the share of the power around it that lies in a small reach
 _PERSONAL_SPACE_M, _LIMB_M = 0.3, 0.6
 _JITTER_SHARE = 3e-5  # of strong clutter's power flickers, even with the common phase taken out
 _SAME_SIGNAL = 0.9

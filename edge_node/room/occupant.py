@@ -15,6 +15,7 @@ _BREATHING_WITHIN_S = 2.5
 _IN_PAUSE_S = 2.5
 _SLIGHT_S = 2.0
 _CANCELLING_S = 4
+_LINE_LAG_S = 8
 _CONFIRMED_S = 10
 _BREATHED_S, _TURN_SHOWS_WITHIN_S = 3.5, 8
 _MAX_WANDER_M, _CENTRING_M = 0.25, 0.12
@@ -128,6 +129,11 @@ class Occupant:
         self.timer.note_life(self._echoes.seconds - _BREATHING_WITHIN_S)
         self._follow_chest()
 
+    def note_faint_rhythm(self) -> None:
+        """Where single breaths drown in the noise, their spectral line must do, late as it is."""
+        if not self.timer.size.is_known:
+            self.timer.note_life(self._echoes.seconds - _LINE_LAG_S)
+
     def note_arrival(self, echo_power: float) -> None:
         """They came to rest here from a movement with this much power."""
         wavelength_m = self._axes.wavelength_m or _X4_WAVELENGTH_M
@@ -152,9 +158,9 @@ class Occupant:
             self.timer.doubt_the_past()
         if removed > _OVERSHADOWS * whole and self.timer.size.usual and not self.is_pausing:
             self.chest = Chest(self._echoes, self._pace, self.range_m)
-            self.timer.size.fall_back_on(2 * max(whole - removed, _NEGLIGIBLE * whole) ** 0.5)
-            if self._look is None:
+            if self.timer.size.is_fresh:
                 self.timer.take_back()
+            self.timer.size.fall_back_on(2 * max(whole - removed, _NEGLIGIBLE * whole) ** 0.5)
             self.doubt()
             return True
         return False

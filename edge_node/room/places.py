@@ -153,6 +153,7 @@ class Places:
         first = self.first
         if first is None or not first.was_left or self.has_visitor:
             return
-        if first.is_there and first.occupant.is_breathing and len(self.settled) > 1:
+        has_successor = any(not place.was_left for place in self.settled)
+        if first.is_there and first.occupant.is_breathing and has_successor:
             self._places.append(self._places.pop(0))
             first.has_arrived = False

@@ -73,13 +73,14 @@ class Trials:
     def _note_verdict(self, place: Place, verdict: Regularity, has_rival: bool) -> None:
         if verdict is Regularity.RAGGED:
             place.is_proven = True
-            if len(self._places) == 1:
-                place.was_left = place.is_left_over = False
         elif verdict is Regularity.UNEVEN:
             # A person's ghost can make a fan look this uneven.
             place.is_proven |= place.has_arrived or not has_rival
         elif verdict.is_even:
             place.is_proven = False
+        if verdict.is_uneven and len(self._places) == 1:
+            place.was_left = False
+            place.is_left_over &= verdict is not Regularity.RAGGED
         # Whoever breathes in the bed needs no track to be taken for the occupant.
         if place.is_proven and place is not self._places.first:
             place.has_arrived |= self._setup.is_in_bed(place.range_m)
