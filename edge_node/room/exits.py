@@ -72,4 +72,4 @@ class Exits:
         if extra_power is None:
             # Their place has never been seen empty. An infant is carried; an adult may have turned.
             return self._subject is Subject.INFANT
-        return extra_power < _RESTING_ECHO_SHARE * other.echo_power
+        return extra_power <= _RESTING_ECHO_SHARE * other.echo_power

@@ -156,7 +156,8 @@ class Occupant:
         removed, whole = float(found.power[self.chest.bins].sum()), self.chest.fitted_power
         if removed > _NEGLIGIBLE * whole:
             self.timer.doubt_the_past()
-        if removed > _OVERSHADOWS * whole and self.timer.size.usual and not self.is_pausing:
+        was_heard = self.timer.size.is_known and not self.is_pausing
+        if removed > _OVERSHADOWS * whole and was_heard:
             self.chest = Chest(self._echoes, self._pace, self.range_m)
             if self.timer.size.is_fresh:
                 self.timer.take_back()

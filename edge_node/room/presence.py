@@ -18,7 +18,6 @@ from edge_node.room.setup import BED, RoomSetup
 from edge_node.room.track import Track
 from edge_node.room.tracker import Tracker
 from edge_node.room.walks import BODY_GHOST_REACH_M, Walks
-from edge_node.subject import Subject
 
 _START_UP_S, _LONGER_THAN_A_SLAM_S = 10, 3.0
 _VISITOR_GONE_AFTER_S = 300
@@ -40,9 +39,8 @@ class Presence:
         self.tracker = Tracker(self._axes, setup.tracker)
         self.state = State.UNKNOWN
         self.has_company = False
-        # At a high carrier an infant's breathing flickers as evenly as a tap.
-        bed = setup.area_named(BED) if setup.subject is Subject.INFANT else None
-        self._crib_m = (bed.near_m + bed.far_m) / 2 if bed and not pace.breath_is_slow else None
+        bed = setup.area_named(BED)
+        self._mid_bed_m = (bed.near_m + bed.far_m) / 2 if bed else None
         self._watched: Place | None = None
         self._calm_s = 0  # since anyone walked
         self._alone_s = 0
@@ -71,8 +69,8 @@ class Presence:
         """Every range at which a person is or may be."""
         heirs = self._places.heirs
         ranges_m = [at.range_m for at in heirs if not (at.may_be_out and at.went_through)]
-        if self._crib_m is not None and self.state is State.UNKNOWN:
-            ranges_m.append(self._crib_m)
+        if self._mid_bed_m is not None and not heirs:
+            ranges_m.append(self._mid_bed_m)  # somebody may have lain down unseen
         if (track := self.tracker.track) and self._walks.may_be_a_person(track):
             # Each of these can lie on a limb or a ghost.
             ranges_m += [track.range_m, track.last_seen_m, track.nearest_m]

@@ -11,6 +11,7 @@ from edge_node.room.track import TRAIL_S, Track
 
 BODY_GHOST_REACH_M = 1.6
 _ELSEWHERE_M, _STEP_M = 0.8, 0.35
+_BEDSIDE_M = 0.55
 _BREATH_S = 4
 
 
@@ -30,7 +31,8 @@ class Walks:
         return track.range_m if abs(track.range_m - place.range_m) <= _ELSEWHERE_M else None
 
     def may_be_a_person(self, track: Track) -> bool:
-        if track.is_stuck:
+        is_at_bedside = track.is_human and _nearest(self._places.heirs, track.range_m, _BEDSIDE_M)
+        if track.is_stuck and not is_at_bedside:
             return False
         stirred = self._stirred
         has_risen = stirred is not None and not stirred.is_there and _began_at(stirred, track)
