@@ -11,6 +11,7 @@ from edge_node.dsp.clutter import power, remove_clutter
 
 _STEPS_IN_BAND = 20
 _NEIGHBOURS = 3
+_SAMPLES_PER_CYCLE = 5
 
 
 def line_contrast(
@@ -21,6 +22,9 @@ def line_contrast(
     Noise that rises towards low rates is the same in all bins, and clutter that jitters is the
     same at all rates, so neither stands out. Over 20 s, real empty bins stay under about 6.
     """
+    group = max(int(sample_rate_hz / (_SAMPLES_PER_CYCLE * band_hz[1])), 1)
+    window = window[len(window) % group :].reshape(-1, group, window.shape[1]).mean(axis=1)
+    sample_rate_hz /= group
     rates_hz = np.linspace(*band_hz, _STEPS_IN_BAND)
     turns = np.exp(2j * np.pi * np.outer(rates_hz, np.arange(len(window)) / sample_rate_hz))
     turns *= np.hanning(len(window))

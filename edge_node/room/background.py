@@ -15,7 +15,7 @@ from edge_node.room.movers import Mover
 _BODY_REACH_M = 0.55
 _FALL_M = 0.12
 _MEMORY_S = 10
-_COMPARED_S = 4
+_COMPARED_S, _ALIGN_EVERY_S = 4, 4
 # What moved in a bin while it was learned, a ghost for one, may have had a static part too.
 _SLACK = 3.0
 _DRIFT_SHARE = 2e-4
@@ -41,8 +41,9 @@ class Background:
         free = np.ones(len(static))
         for range_m in people_m:
             free[self._axes.bins_near(range_m, _BODY_REACH_M)] = 0
-        # Or the bins that are being learned would turn away from those that wait.
-        self._profile = self._aligned_with(static, np.where(free, self._slack(0.0), np.inf))
+        if round(self._echoes.seconds) % _ALIGN_EVERY_S == 0:
+            # Or the bins that are being learned would turn away from those that wait.
+            self._profile = self._aligned_with(static, np.where(free, self._slack(0.0), np.inf))
         self._learned_s += free
         gain = free / np.clip(self._learned_s, 1, _MEMORY_S)
         deviation = np.where(self._learned_s > 1, power(static - self._profile), 0)

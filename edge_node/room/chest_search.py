@@ -10,7 +10,7 @@ from edge_node.room.setup import RoomSetup
 from edge_node.room.strangers import Strangers
 from edge_node.room.trials import Trials
 
-_SURVEY_EVERY_S, _COMPANY_EVERY_S = 6, 2
+_SURVEY_EVERY_S, _DOUBT_EVERY_S = 6, 2
 _ON_IT_M = 0.25
 
 
@@ -63,7 +63,10 @@ class ChestSearch:
     def _survey_every_s(self, watched: Place | None) -> int:
         if watched is None or not watched.occupant.is_confirmed or not watched.is_there:
             return 1
-        return _COMPANY_EVERY_S if len(self._places) > 1 or self._has_stranger else _SURVEY_EVERY_S
+        is_open = len(self._places) > 1 and not all(
+            place.is_proven and place.is_elected for place in self._places
+        )
+        return _DOUBT_EVERY_S if is_open or self._has_stranger else _SURVEY_EVERY_S
 
     def _still_s(self, watched: Place | None) -> float:
         if watched is None:

@@ -21,7 +21,7 @@ _FAST_BREATH_RATIO = 12.0
 # Fainter movement must also be periodic.
 _FAINT_RATIO, _FAINT_SHARE, _DRIFT_MARGIN = 7.0, 0.5, 1.6
 _LINE_CONTRAST = 12.0
-_MIN_FAINT_S, _MAX_FAINT_S, _FAINT_EVERY_S, _MIN_FAINT_BINS = 14, 20, 2, 30
+_MIN_FAINT_S, _MAX_FAINT_S, _FAINT_EVERY_S, _MIN_FAINT_BINS = 14, 20, 3, 30
 _FAINT_BAND_HZ = {Subject.ADULT: (0.13, 0.6), Subject.INFANT: (0.4, 1.3)}
 # Strong clutter wanders by this share of its power without being alive.
 _CLUTTER_WANDER, _LEAKAGE_WANDER = 1e-4, 2e-3
@@ -39,6 +39,7 @@ class LifeSearch:
         self._band_hz = (max(low_bpm / 60, 1 / WINDOW_S), high_bpm / 60)
         self._faint_band_hz = _FAINT_BAND_HZ[pace.subject]
         self._faint_s, self._has_line = -np.inf, np.zeros(len(self._axes.ranges_m), np.bool_)
+        self._slow_key, self._typical = (-1, 0.0), np.zeros(len(self._axes.ranges_m))
         self._breath_is_slow = pace.breath_is_slow
         self._wander = np.where(self._axes.ranges_m < _LEAKAGE_M, _LEAKAGE_WANDER, _CLUTTER_WANDER)
         self._stride = self._axes.samples_in(pace.time_scale / BLOCKS_PER_S)
@@ -108,6 +109,8 @@ class LifeSearch:
             window = echoes.window(min(seconds, _MAX_FAINT_S))
             contrast = line_contrast(window, self._axes.sample_rate_hz, self._faint_band_hz)
             self._faint_s, self._has_line = echoes.seconds, contrast > _LINE_CONTRAST
+        if not self._has_line.any():
+            return np.zeros(len(self._has_line))
         slow = self._slow_power(seconds)
         return np.where(self._has_line & (slow > self._least() + echoes.noise_power), slow, 0.0)
 
@@ -121,8 +124,12 @@ class LifeSearch:
         return filter_rows(self._echoes.window(seconds), self._kernel, self._stride)
 
     def _slow_power(self, seconds: float) -> NDArray[np.float64]:
-        typical: NDArray[np.float64] = quantile(power(self.slow(min(seconds, WINDOW_S))), 0.5)
-        return typical / float(np.log(2))
+        """Kept for the second, in which several tests ask for it."""
+        key = self._echoes.history.total, min(seconds, WINDOW_S)
+        if key != self._slow_key:
+            self._slow_key = key
+            self._typical = quantile(power(self.slow(key[1])), 0.5) / np.log(2)
+        return self._typical
 
     def _least(self) -> NDArray[np.float64]:
         echoes = self._echoes

@@ -10,7 +10,7 @@ from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupant import Occupant
 
 _MOST_PLACES = 4
-_MAX_VOTES = 7
+_ENOUGH_VOTES, _MAX_VOTES = 4, 7
 # A twitch hides for this long whether someone has stayed; with a visitor about, so does a turn.
 _PATIENCE_S, _PATIENCE_WITH_VISITOR_S = 3, 10
 
@@ -46,6 +46,10 @@ class Place:
     def is_there(self) -> bool:
         """Whoever was here still is, breathing or not."""
         return not self.occupant.is_disturbed
+
+    @property
+    def is_elected(self) -> bool:
+        return self.votes >= _ENOUGH_VOTES
 
     @property
     def may_be_out(self) -> bool:

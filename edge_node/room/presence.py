@@ -23,7 +23,6 @@ _START_UP_S, _LONGER_THAN_A_SLAM_S = 10, 3.0
 _VISITOR_GONE_AFTER_S = 300
 _SAME_SOURCE_M = 0.35
 _GHOST_SHARE = 0.25
-_COMPANY_VOTES = 4
 
 
 class Presence:
@@ -188,9 +187,9 @@ class Presence:
 
     def _count_people(self) -> None:
         places = self._places
-        votes = [place.votes for place in places if place.votes and self._is_a_person(place)]
-        is_sure = sum(count >= _COMPANY_VOTES for count in votes) > 1
-        self.has_company = len(votes) > 1 and (self.has_company or is_sure)
+        people = [place for place in places if place.votes and self._is_a_person(place)]
+        is_sure = sum(place.is_elected for place in people) > 1
+        self.has_company = len(people) > 1 and (self.has_company or is_sure)
         # A visitor can slip out with too short a walk to be tracked.
         self._alone_s = self._alone_s + 1 if self._calm_s and not self.has_company else 0
         places.has_visitor &= self._alone_s < _VISITOR_GONE_AFTER_S

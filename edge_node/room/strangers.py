@@ -44,9 +44,10 @@ class Strangers:
         self.has_lead = False
         is_proven = self._is_plainly_alive if was_seen_empty else self._has_outlasted_doubt
         for mover in sorted(movers, key=lambda mover: not self._setup.is_in_bed(mover.range_m)):
-            is_trace = self._interference.hides(mover.range_m) or (
-                was_seen_empty and mover.is_faint and self._interference.is_present
+            is_stray = (
+                was_seen_empty and mover.is_faint and not self._setup.is_in_bed(mover.range_m)
             )
+            is_trace = is_stray or self._interference.hides(mover.range_m)
             may_count = mover.may_breathe and mover.is_distinct and not is_trace
             if may_count and (
                 self._has_slipped_in(mover, seconds) if was_seen_empty else self._is_resting(mover)
