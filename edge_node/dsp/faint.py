@@ -19,8 +19,8 @@ def line_contrast(
 ) -> NDArray[np.float64]:
     """Each bin's strongest line in a band, against other bins and against its other rates.
 
-    Noise that rises towards low rates is the same in all bins, and clutter that jitters is the
-    same at all rates, so neither stands out. Over 20 s, real empty bins stay under about 6.
+    Noise that rises towards low rates is the same in all bins, and does not stand out: over 20 s,
+    real empty bins stay under about 6. Strong flicker, such as water's, now and then does.
     """
     group = max(int(sample_rate_hz / (_SAMPLES_PER_CYCLE * band_hz[1])), 1)
     window = window[len(window) % group :].reshape(-1, group, window.shape[1]).mean(axis=1)
@@ -31,5 +31,5 @@ def line_contrast(
     moving = remove_clutter(window, degree=2)
     lines = uniform_filter(power(turns @ moving) + power(turns.conj() @ moving), _NEIGHBOURS)
     lines /= quantile(lines.T, 0.5)[:, None] + 1e-300
-    contrast: NDArray[np.float64] = lines.max(axis=0) / np.maximum(quantile(lines, 0.25), 1)
+    contrast: NDArray[np.float64] = lines.max(axis=0) / np.maximum(quantile(lines, 0.5), 1)
     return contrast

@@ -88,6 +88,11 @@ class BreathSize:
         return _usual(self._sizes) if self._sizes else None
 
     @property
+    def modest(self) -> float | None:
+        """Unlike the usual size, a sigh among slow breaths does not raise this."""
+        return sorted(self._sizes)[len(self._sizes) // 4] if self._sizes else None
+
+    @property
     def is_known(self) -> bool:
         """A breath has been seen since the last sustained movement."""
         return bool(self._sizes) and not self._has_turned
@@ -279,7 +284,7 @@ class BreathSize:
             self._sizes.append(min(size, _MAX_GROWTH * usual))
             if self._breathing_s >= _SETTLED:
                 self._former = 0.0
-                self._note_lasting_size(sorted(self._sizes)[len(self._sizes) // 4])
+                self._note_lasting_size(self.modest or 0.0)
 
     def _note_lasting_size(self, size: float) -> None:
         """A spell of deep breaths must not set the standard for the night."""

@@ -20,7 +20,7 @@ _ONE_CHANNEL_RATIO, _MANY_BINS_RATIO = 7.0, 25.0
 _FAST_BREATH_RATIO = 12.0
 # Fainter movement must also be periodic.
 _FAINT_RATIO, _FAINT_SHARE, _DRIFT_MARGIN = 7.0, 0.5, 1.6
-_LINE_CONTRAST = 12.0
+_LINE_CONTRAST, _FLICKER_OVER_NOISE = 12.0, 3.0
 _MIN_FAINT_S, _MAX_FAINT_S, _FAINT_EVERY_S, _MIN_FAINT_BINS = 14, 20, 3, 30
 _FAINT_BAND_HZ = {Subject.ADULT: (0.13, 0.6), Subject.INFANT: (0.4, 1.3)}
 # Strong clutter wanders by this share of its power without being alive.
@@ -112,7 +112,10 @@ class LifeSearch:
         if not self._has_line.any():
             return np.zeros(len(self._has_line))
         slow = self._slow_power(seconds)
-        return np.where(self._has_line & (slow > self._least() + echoes.noise_power), slow, 0.0)
+        is_smooth = echoes.steady < _FLICKER_OVER_NOISE * echoes.noise_power
+        return np.where(
+            self._has_line & is_smooth & (slow > self._least() + echoes.noise_power), slow, 0.0
+        )
 
     def swings(self, seconds: float) -> NDArray[np.float64]:
         """Each bin's slow power where that stands out from the noise, be it smooth or not."""

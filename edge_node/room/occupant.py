@@ -15,7 +15,7 @@ _BREATHING_WITHIN_S = 2.5
 _IN_PAUSE_S = 2.5
 _SLIGHT_S = 2.0
 _CANCELLING_S = 4
-_LINE_LAG_S = 8
+_LINE_SPAN_S, _LINE_LAG_S = 20, 8
 _CONFIRMED_S = 10
 _BREATHED_S, _TURN_SHOWS_WITHIN_S = 3.5, 8
 _MAX_WANDER_M, _CENTRING_M = 0.25, 0.12
@@ -42,7 +42,7 @@ class Occupant:
         self._look: Look | None = None
         self._look_s = -np.inf
         self._as_looked: tuple[float, float | None] = range_m, None
-        self._cancelled_s = -np.inf
+        self._cancelled_s = self._heard_s = -np.inf
         self._confirmed_s = 0
         self._anchor_m: float | None = None  # where the search last found them
         self._may_have_turned = self._has_walked = False
@@ -131,7 +131,7 @@ class Occupant:
 
     def note_faint_rhythm(self) -> None:
         """Where single breaths drown in the noise, their spectral line must do, late as it is."""
-        if not self.timer.size.is_known:
+        if self._echoes.seconds - self._heard_s > _LINE_SPAN_S:
             self.timer.note_life(self._echoes.seconds - _LINE_LAG_S)
 
     def note_arrival(self, echo_power: float) -> None:
@@ -224,6 +224,8 @@ class Occupant:
         refit = not self.timer.size.is_known or self.timer.pause_s < _BREATHING_WITHIN_S
         self.chest.update(self.calm_samples, round(self.still_s * self._axes.sample_rate_hz), refit)
         self.timer.update(self.chest, self._echoes.seconds)
+        if self.timer.size.is_known:
+            self._heard_s = self._echoes.seconds
 
     def _note_stir(self, moving_power: NDArray[np.float64]) -> None:
         stirring, bins = self._stirring, self.chest.bins

@@ -22,7 +22,7 @@ _STEP_S = 0.2
 _STROKE_S = 1.0
 _CREEP_S = 3.0
 _LONG_STROKE_S, _LONG_STROKE_SHARE, _SLOWER = 2.5, 0.35, 2.0
-_WHOLE_STROKE_S, _WHOLE_STROKE_SHARE, _STILL_GOING_SHARE = 4.5, 0.6, 0.12
+_WHOLE_STROKE_S, _WHOLE_STROKE_SHARE, _STILL_GOING_SHARE = 4.5, 0.66, 0.13
 _LOOK_BACK_S = 16.0
 # Stillness earns this much credit, and movement must use it up before it ends a pause. So one
 # strong heartbeat ends none.
@@ -178,7 +178,7 @@ class PauseTimer:
         whole: NDArray[np.float64] = np.minimum(
             far / _WHOLE_STROKE_SHARE, motion.travels / _STILL_GOING_SHARE
         )
-        return whole / (self.size.usual or np.inf)
+        return whole / (self.size.modest or np.inf)
 
     def _hides_twitches(self, motion: Motion) -> bool:
         """So faint a body's jerks drown in the noise, and only their shortness gives them away."""

@@ -195,8 +195,7 @@ class Presence:
         places.has_visitor &= self._alone_s < _VISITOR_GONE_AFTER_S
 
     def _is_a_person(self, place: Place) -> bool:
-        has_walked_in = place.arrival_power > 0 and not place.was_left
-        is_known = place.is_proven or has_walked_in or place is self._places.first
+        is_known = place.is_proven or not place.was_left or place is self._places.first
         return is_known and not place.is_vacated
 
     def _learn_background(self) -> None:

@@ -180,16 +180,30 @@ class Tracker:
         reach_m = _GATE_M + (track.idle_s * _GATE_GROWTH_M if track else 0) + self._axes.step_m
         for profile in moving_power[moving_power.any(axis=1)]:
             gated = profile if last_m is None else profile * (np.abs(ranges_m - last_m) <= reach_m)
-            if last_m is not None and track and track.is_human and self._is_continuous:
-                # A walker does not leap to where something was moving already, least of all back.
-                is_back = (ranges_m - last_m) * np.sign(track.speed_m_s) * track.is_passing < 0
-                is_near = np.abs(ranges_m - last_m) < np.where(is_back, LEAP_M / 2, LEAP_M)
-                gated = gated * (is_near | (profile > _OVER_SNAG * earlier))
             # The skirt of something outside the gate must not pull the track over to it.
-            if (is_peak(profile) & (gated > 0)).any():
+            peaks = is_peak(profile)
+            if last_m is not None and track and track.is_human and self._is_continuous:
+                likely = gated * self._is_no_leap(track, last_m, profile, earlier)
+                # Whoever turns on their heel does go back, and echoes as before.
+                if likely[peaks].any() or _OUTDONE * gated.max() < track.powers[-1]:
+                    gated = likely
+            if gated[peaks].any():
                 last_m = float(self._locate(gated[None], ranges_m)[0])
                 places.append((last_m, float(gated.max())))
         return places
+
+    def _is_no_leap(
+        self,
+        track: Track,
+        last_m: float,
+        profile: NDArray[np.float64],
+        earlier: NDArray[np.float64],
+    ) -> NDArray[np.bool_]:
+        """A walker does not leap to where something was moving already, least of all back."""
+        ways_m = self._axes.ranges_m - last_m
+        is_back = (ways_m * track.speed_m_s < 0) & track.is_passing
+        is_near = np.abs(ways_m) < np.where(is_back, ONE_SPOT_M, LEAP_M)
+        return np.asarray(is_near | (profile > _OVER_SNAG * earlier))
 
     def _catch_up(self, track: Track, freshest: NDArray[np.float64]) -> None:
         """The filters see a walker 0.4 s late, and extrapolating that far overshoots each turn."""

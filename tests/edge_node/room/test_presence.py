@@ -7,7 +7,6 @@ from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY, OCCUPANCY_OCCUPIED, OCCU
 from edge_node.room.occupancy import TRANSITIONS, Event, State, after
 from edge_node.room.setup import BED, Area
 from edge_node.simulation.catalogue import make_scene
-from edge_node.simulation.random_scenes import random_quiet, random_stop
 from edge_node.simulation.render import Simulation
 from edge_node.simulation.scene import Scene
 from tests.edge_node.room.watching import (
@@ -117,17 +116,3 @@ def test_a_still_sleeper_keeps_range_zone_and_area():
     for reading in during(watch_named("arrest"), 10):
         assert reading.range_m == pytest.approx(1.9, abs=0.15)
         assert (reading.zone, reading.area, reading.bed_marked) == (3, BED, True)
-
-
-# Rooms that each went wrong once: fans near the bed or the door, falls, twitches, a visitor.
-@pytest.mark.parametrize("seed", [1072, 1079, 1129, 1132, 1200, 1233, 1270, 100006, 100294])
-def test_hard_stops(seed):
-    scene = random_stop(seed, sensor="x4")
-    assert 10 <= alarm_s(watch(scene)) - Simulation(scene).truth().stops_s[-1] <= 25
-
-
-@pytest.mark.parametrize(("seed", "seconds"), [(1006, 640), (1037, 260), (1042, 450)])
-def test_hard_quiet_rooms(seed, seconds):
-    scene = random_quiet(seed, 900, sensor="x4")
-    scene.duration_s = seconds
-    assert alarm_s(watch(scene)) is None

@@ -1,0 +1,28 @@
+import numpy as np
+import pytest
+
+from edge_node.dsp.faint import line_contrast
+
+RATE_HZ, BAND_HZ = 17.0, (0.13, 0.6)
+TIME_S = np.arange(340) / RATE_HZ
+
+
+def noise(seed, bins=80):
+    """As an X4's, which rises towards low rates."""
+    rng = np.random.default_rng(seed)
+    white = rng.normal(0, 0.7, (len(TIME_S), 2 * bins)).view(complex)
+    return white + 0.03 * np.cumsum(rng.normal(0, 1, (len(TIME_S), 2 * bins)).view(complex), 0)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_rhythm_as_weak_as_the_noise_stands_out_at_its_range(seed):
+    window = noise(seed)
+    window[:, 39:42] += 1.4 * np.sin(2 * np.pi * 0.27 * TIME_S)[:, None]
+    contrast = line_contrast(window, RATE_HZ, BAND_HZ)
+    assert contrast.argmax() in (39, 40, 41)
+    assert contrast[40] > 12
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_alone_does_not(seed):
+    assert line_contrast(noise(seed), RATE_HZ, BAND_HZ).max() < 7

@@ -1,0 +1,94 @@
+"""Rooms in which the watch has to choose between a person and something else."""
+
+from dataclasses import replace
+
+import pytest
+
+from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY, OCCUPANCY_OCCUPIED, OCCUPANCY_UNSPECIFIED
+from edge_node.simulation.body import TYPICAL
+from edge_node.simulation.random_scenes import random_quiet, random_stop
+from edge_node.simulation.render import Simulation
+from edge_node.simulation.scene import Scene
+from edge_node.subject import Subject
+from tests.edge_node.room.watching import alarm_s, during, watch
+
+STOPS = {
+    "fans near the bed or the door, falls, twitches, a visitor": [
+        1072, 1079, 1129, 1132, 1200, 1233, 1270, 100006, 100294,
+    ],
+    "a chest near the noise": [200031, 2075, 100096, 100385],
+    "a fan that runs from the start": [200422, 1981, 100278, 100281, 200131],
+    "a fan that starts as they move": [1119, 1426, 1732, 100251, 538],
+    "the ghost of a fan where they fall": [200413, 1840, 100348],
+    "a tap that draws the track": [200471, 100099, 185, 360],
+    "a fall short of the door": [1138, 1319],
+    "a heart as slow as fast breathing": [226, 416],
+    "faint twitches": [100050, 2853],
+}  # fmt: skip
+
+# Each with the seconds that it takes to make its point.
+QUIET = {
+    "fans, visitors and exits": [(1006, 640), (1037, 260), (1042, 450)],
+    "an infant's smaller breaths": [(200048, 190), (100183, 200)],
+    "a tap on the way out": [(1233, 200), (200109, 310)],
+    "ghosts that leave with them": [(200332, 90), (100104, 190)],
+    "a fast or short walk": [(200062, 210), (200074, 175), (200245, 275)],
+    "a sleeper as regular as a fan": [(1116, 200)],
+}
+
+
+@pytest.mark.parametrize(("why", "seed"), [(why, s) for why, seeds in STOPS.items() for s in seeds])
+def test_a_stop_is_flagged_in_time(why, seed):
+    scene = random_stop(seed, sensor="x4")
+    assert 10 <= alarm_s(watch(scene)) - Simulation(scene).truth().stops_s[-1] <= 25, why
+
+
+@pytest.mark.parametrize(
+    ("why", "seed", "seconds"), [(why, *room) for why, rooms in QUIET.items() for room in rooms]
+)
+def test_daily_life_raises_no_alarm(why, seed, seconds):
+    scene = random_quiet(seed, 900, sensor="x4")
+    scene.duration_s = seconds
+    assert alarm_s(watch(scene)) is None, why
+
+
+@pytest.mark.parametrize("rate_bpm", [5, 7])
+def test_breathing_that_slows_abruptly_is_no_pause(rate_bpm):
+    scene = Scene("test", 110)
+    scene.person(1.9, rate_bpm=20).until(40).breathe(rate_bpm)
+    assert max(reading.pause_s for reading in watch(scene).values()) < 10
+
+
+@pytest.mark.parametrize("areas", [Scene("", 0).areas, ()])
+def test_a_manikin_is_watched_through_a_visit(areas):
+    scene = Scene("test", 130, areas=areas)
+    clockwork = replace(TYPICAL[Subject.ADULT], irregularity=0.0, heart_share=0.0)
+    scene.person(1.9, physique=clockwork).until(100).stop_breathing()
+    scene.person().until(50).enter(3.0).wait(5).leave()
+    readings = watch(scene)
+    assert {reading.occupancy for reading in during(readings, 10)} == {OCCUPANCY_OCCUPIED}
+    assert 117 <= alarm_s(readings) <= 125
+
+
+def test_a_fan_that_passed_for_an_occupant_at_start_up_is_given_up():
+    scene = Scene("test", 70, subject=Subject.INFANT, areas=())
+    scene.fan(1.2, swings_per_min=20)
+    readings = watch(scene)
+    assert readings[10].occupancy == OCCUPANCY_OCCUPIED
+    assert {reading.occupancy for reading in during(readings, 45)} == {OCCUPANCY_UNSPECIFIED}
+
+
+def test_a_fan_that_is_switched_off_in_an_empty_room_makes_no_occupant():
+    scene = Scene("test", 130)
+    scene.person(1.9).until(40).leave()
+    scene.fan(3.0, 10, 90)
+    assert {reading.occupancy for reading in during(watch(scene), 70)} == {OCCUPANCY_EMPTY}
+
+
+def test_the_room_stays_occupied_when_one_of_two_goes_out():
+    scene = Scene("test", 130)
+    scene.person(1.5).until(50).leave()
+    scene.person(2.9, rate_bpm=19).until(100).stop_breathing()
+    readings = watch(scene)
+    assert {reading.occupancy for reading in during(readings, 10)} == {OCCUPANCY_OCCUPIED}
+    assert 117 <= alarm_s(readings) <= 125
