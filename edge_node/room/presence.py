@@ -68,6 +68,8 @@ class Presence:
         """Every range at which a person is or may be."""
         heirs = self._places.heirs
         ranges_m = [at.range_m for at in heirs if not (at.may_be_out and at.went_through)]
+        if self.state is State.UNKNOWN:
+            ranges_m += self._search.strangers.bodies_m
         if self._mid_bed_m is not None and not heirs:
             ranges_m.append(self._mid_bed_m)  # somebody may have lain down unseen
         if (track := self.tracker.track) and self._walks.may_be_a_person(track):

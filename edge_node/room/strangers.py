@@ -31,6 +31,7 @@ class Strangers:
         self._background = background
         self._interference = echoes.interference
         self._released_m: float | None = None
+        self.bodies_m: list[float] = []  # broad life, while nobody has been found yet
         self.has_lead = False  # one of them may yet turn out to be whoever is missing
 
     def release(self, seconds: float, missing_m: float | None) -> None:
@@ -42,12 +43,15 @@ class Strangers:
     def find_first(self, movers: list[Mover], seconds: float, was_seen_empty: bool) -> list[Place]:
         """Nobody was seen to come in. Life in the bed goes before any other."""
         self.has_lead = False
+        self.bodies_m = [
+            mover.range_m for mover in movers if mover.shows_life and self._is_broad(mover)
+        ]
         is_proven = self._is_plainly_alive if was_seen_empty else self._has_outlasted_doubt
         for mover in sorted(movers, key=lambda mover: not self._setup.is_in_bed(mover.range_m)):
             is_stray = (
                 was_seen_empty and mover.is_faint and not self._setup.is_in_bed(mover.range_m)
             )
-            is_trace = is_stray or self._interference.hides(mover.range_m)
+            is_trace = is_stray or (was_seen_empty and self._interference.hides(mover.range_m))
             may_count = mover.may_breathe and mover.is_distinct and not is_trace
             if may_count and (
                 self._has_slipped_in(mover, seconds) if was_seen_empty else self._is_resting(mover)
@@ -73,6 +77,9 @@ class Strangers:
         is_resting_place = area.name != DOOR if area else self._setup.area_named(BED) is None
         if is_resting_place or not self._echoes.axes.has_range:
             return True
+        return self._is_broad(mover)
+
+    def _is_broad(self, mover: Mover) -> bool:
         return not mover.is_faint and self._interference.point_signal(mover.range_m) is None
 
     def _has_outlasted_doubt(self, mover: Mover, verdict: Regularity) -> bool:

@@ -28,7 +28,7 @@ _ENDS_AFTER_S = 2
 _GATE_M, _GATE_GROWTH_M = 0.7, 0.25
 _ZONE_STEP_M = 0.8
 _OUTDONE = 3.0
-_RETRACE_S = 20
+_ALREADY_S, _RETRACE_S = 3, 20
 _SNAGGED_S, _LONGEST_SNAG_S, _HIDDEN_S = 2, 6, 5
 _OVER_SNAG = 6.0  # times the power of what moves on the spot
 _STRIDE_M, _ONWARD_STRIDES = 0.06, 4
@@ -60,8 +60,11 @@ class Tracker:
         if not self._axes.has_range:
             return None
         self._record.append((self.track and self.track.copy(), movement))
-        earlier = [past.trackable.mean(axis=0) for _, past in list(self._record)[-3:-1]]
-        earlier_power = np.minimum(*earlier) if len(earlier) > 1 else 0 * movement.freshest
+        earlier = [past.trackable for _, past in list(self._record)[-1 - _ALREADY_S : -1]]
+        is_known = self.track is not None and len(earlier) == _ALREADY_S
+        earlier_power = (
+            2 * quantile(np.vstack(earlier), 0.25) if is_known else 0 * movement.freshest
+        )
         self.track, ended = self._follow(self.track, movement, earlier_power)
         track = self.track or ended
         if track is None or not track.is_human or not self._is_continuous:
@@ -185,7 +188,8 @@ class Tracker:
             if last_m is not None and track and track.is_human and self._is_continuous:
                 likely = gated * self._is_no_leap(track, last_m, profile, earlier)
                 # Whoever turns on their heel does go back, and echoes as before.
-                if likely[peaks].any() or _OUTDONE * gated.max() < track.powers[-1]:
+                spreading = min(last_m / max(float(ranges_m[gated.argmax()]), _GATE_M), 1) ** 4
+                if likely[peaks].any() or _OUTDONE * gated.max() < spreading * track.powers[-1]:
                     gated = likely
             if gated[peaks].any():
                 last_m = float(self._locate(gated[None], ranges_m)[0])
