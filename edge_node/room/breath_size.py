@@ -147,7 +147,7 @@ class BreathSize:
         # Sway and noise look like a rhythm for a moment, if one keeps looking.
         self._rhythm_s = self._rhythm_s + 1 if count else 0
         must_last = self._sizes and not self._in_doubt and not self._may_fade
-        if not count or (must_last and self._rhythm_s < _LASTING_S):
+        if not count or (must_last and self._rhythm_s < _LASTING_S * self._scale):
             return 0.0
         self._adopt(motion, count)
         return count * motion.step_s
@@ -225,10 +225,14 @@ class BreathSize:
             )
             if pause_s < span_s * self._scale:
                 return False
+        # An infant's rate wanders more. Only a faster one could be a failing heart's.
+        slower = (
+            2 * _SAME_RATE if self._subject is Subject.INFANT and not self._may_fade else _SAME_RATE
+        )
         moving, rhythm = self._latest_rhythm(motion, span_s)
         size = float(distances(moving).max()) * (1 if self._may_fade else rhythm.clarity**0.5)
         return (
-            abs(rhythm.rate_bpm - usual_bpm) < _SAME_RATE * usual_bpm
+            -slower < rhythm.rate_bpm / usual_bpm - 1 < _SAME_RATE
             and rhythm.clarity > _OWN_RATE_CLARITY
             and not self._is_heart(rhythm, size, motion.is_folded)
             and size > self._least_size(motion, at_own_rate=True)

@@ -34,7 +34,8 @@ _LEAST_BREATH_S, _REST_S = 1.7, 5.0
 # Before a pause becomes an alarm, somewhat smaller breaths will do. A heartbeat still will not.
 _RELENT_AFTER_S, _RELENT = 12.0, 1.25
 _HEARTBEAT_DISCOUNT, _HEARTBEAT_S = 2.5, 3.0
-_FULL_STROKE, _FAINT = 2.5, 15.0
+_FULL_STROKE = 2.5
+_FAINT, _TWITCH_S, _TWITCH_REST_S = 15.0, 0.8, 3.5
 # One channel fades when two parts of a body cancel. Several bins never do so all at once.
 _FADE_S, _FADE_SMOOTHING_S, _FADE_SHARE = 9.0, 1.3, 0.11
 _SMALL_SMOOTHING_S, _SMALL_STROKE_S, _SMALL_SHARE, _SMALL_OVER_UNREST = 0.9, 1.6, 0.16, 2.0
@@ -197,7 +198,9 @@ class PauseTimer:
                 )
 
     def _add_movement(self, at_s: float, stroke: float, hides_twitches: bool) -> None:
-        if at_s - max(self._stirred_s, self._alive_s) > _REST_S * self._scale:
+        is_wary = hides_twitches and self._scale == 1  # an infant's must be two breaths anyway
+        rest_s = _TWITCH_REST_S if is_wary else _REST_S * self._scale
+        if at_s - max(self._stirred_s, self._alive_s) > rest_s:
             self._bout_s = 0.0
         # One full stroke of an adult's is a breath in, even if it is then held.
         is_full = stroke > _FULL_STROKE and not hides_twitches
@@ -205,5 +208,5 @@ class PauseTimer:
         self._stirred_s = at_s
         if self._credit_s == 0:
             self._moved_s = max(self._moved_s, at_s)
-            if self._bout_s >= _LEAST_BREATH_S:
+            if self._bout_s >= _LEAST_BREATH_S + _TWITCH_S * is_wary:
                 self.note_life(at_s)

@@ -23,7 +23,7 @@ STOPS = {
     "a tap that draws the track": [200471, 100099, 185, 360],
     "a fall short of the door": [1138, 1319],
     "a heart as slow as fast breathing": [226, 416],
-    "faint twitches": [100050, 2853],
+    "faint twitches": [100050, 2853, 1444],
 }  # fmt: skip
 
 # Each with the seconds that it takes to make its point.
