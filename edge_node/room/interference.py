@@ -46,6 +46,7 @@ class Interference:
         self._offset: NDArray[Any] | float = 0.0
         self._noise_power = np.inf
         self.seconds = 0
+        self.found_count = 0
         self._cleared_s = np.full(len(axes.ranges_m), -np.inf)
         self._forgotten_s = self._cleared_s.copy()
         self._found: list[Found] = []
@@ -119,6 +120,7 @@ class Interference:
         found = Interferer(self._axes, window, range_m, telltale, self._bands, self._noise_power)
         found.cancel_past(self._history.last(len(self._history)))
         self._interferers.append(found)
+        self.found_count += 1
         self._found.append(
             Found(range_m, found.removed_power(), found.removed_power(self._bands[0]))
         )

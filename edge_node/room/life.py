@@ -39,6 +39,7 @@ class LifeSearch:
         self._band_hz = (max(low_bpm / 60, 1 / WINDOW_S), high_bpm / 60)
         self._faint_band_hz = _FAINT_BAND_HZ[pace.subject]
         self._faint_s, self._has_line = -np.inf, np.zeros(len(self._axes.ranges_m), np.bool_)
+        self._found_count = 0
         self._slow_key, self._typical = (-1, 0.0), np.zeros(len(self._axes.ranges_m))
         self._breath_is_slow = pace.breath_is_slow
         self._wander = np.where(self._axes.ranges_m < _LEAKAGE_M, _LEAKAGE_WANDER, _CLUTTER_WANDER)
@@ -105,7 +106,10 @@ class LifeSearch:
         echoes = self._echoes
         if seconds < _MIN_FAINT_S or len(self._axes.ranges_m) < _MIN_FAINT_BINS:
             return np.zeros(len(self._axes.ranges_m))
-        if echoes.seconds - self._faint_s >= _FAINT_EVERY_S:
+        # A line from before a cancellation may have been that machine's.
+        is_stale = self._found_count != echoes.interference.found_count
+        self._found_count = echoes.interference.found_count
+        if is_stale or echoes.seconds - self._faint_s >= _FAINT_EVERY_S:
             window = echoes.window(min(seconds, _MAX_FAINT_S))
             contrast = line_contrast(window, self._axes.sample_rate_hz, self._faint_band_hz)
             self._faint_s, self._has_line = echoes.seconds, contrast > _LINE_CONTRAST
