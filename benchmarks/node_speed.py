@@ -105,8 +105,10 @@ def report_a121(path: Path) -> None:
         for result in results:
             processor.process(result)
 
-    ours_s = pipeline_cpu_s(list(open_recording(path).frames()), RoomSetup(), 7)
-    theirs_s = least_cpu_s(reference, 7)
+    # In turns, so that a machine whose speed drifts treats both alike.
+    frames = list(open_recording(path).frames())
+    turns = [(pipeline_cpu_s(frames, RoomSetup(), 1), least_cpu_s(reference, 1)) for _ in range(15)]
+    ours_s, theirs_s = (min(times_s) for times_s in zip(*turns, strict=True))
     per_frame_ms = 1000 / len(results)
     print(
         f"A121: {ours_s * per_frame_ms:.3f} ms a frame, Acconeer's reference app "

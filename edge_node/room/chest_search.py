@@ -41,7 +41,8 @@ class ChestSearch:
         is_missing = watched is None or not (watched.is_there or watched.occupant.is_breathing)
         if is_missing and self._has_range:
             self.strangers.release(seconds, watched.range_m if watched else None)
-        movers = self.movers.survey(seconds, calm_s)
+        farthest_m = max((place.range_m for place in self._places), default=0.0)
+        movers = self.movers.survey(seconds, calm_s, farthest_m)
         owners = [self._owner(mover, seconds) for mover in movers]
         strangers = [mover for mover, owner in zip(movers, owners, strict=True) if owner is None]
         self._has_stranger = any(mover.is_distinct for mover in strangers)
@@ -76,7 +77,7 @@ class ChestSearch:
 
     def _cancel_what_stirs(self, calm_s: float) -> None:
         """What keeps the occupant from being still may be the ghost of a fan."""
-        for mover in self.movers.survey(WINDOW_S, calm_s):
+        for mover in self.movers.survey(WINDOW_S, calm_s, 0.0):
             if self._places.near(mover.range_m) is None and self.movers.regularity(mover).is_exact:
                 self._echoes.interference.cancel_swing(mover.range_m)
 

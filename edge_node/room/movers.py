@@ -81,15 +81,18 @@ class Movers:
     def age_s(self, since_s: float) -> float:
         return self._echoes.seconds - max(since_s, _RUN_UP_S)
 
-    def survey(self, seconds: float, calm_s: float) -> list[Mover]:
-        """Those of the last `seconds`, the nearest strong one first. `calm_s` is since a walk."""
+    def survey(self, seconds: float, calm_s: float, farthest_m: float) -> list[Mover]:
+        """Those of the last `seconds`, the nearest strong one first.
+
+        `calm_s` is since a walk. `is_ghost` may be asked about ranges up to `farthest_m`.
+        """
         now_s, life = self._echoes.seconds, self._life.profile(seconds)
         plain = np.maximum(life, self._life.swings(seconds))
         if not self._axes.has_range:
             places = [(0.0, True)] if life.any() else []
         else:
             life = np.maximum(life, self._life.faint(min(seconds, self.untracked_s)))
-            places = self._separate(np.maximum(life, plain), seconds)
+            places = self._separate(np.maximum(life, plain), seconds, farthest_m)
         earlier = [mover for mover in self._known if now_s - mover.seen_s <= _SEEN_WITHIN_S]
         found = []
         for range_m, is_distinct in places:
@@ -160,12 +163,26 @@ class Movers:
                 return max((len(core) - end) / self._axes.sample_rate_hz - 3, 0.0)
         return len(core) / self._axes.sample_rate_hz
 
-    def _separate(self, profile: NDArray[np.float64], seconds: float) -> list[tuple[float, bool]]:
+    def _nearest_m(self, profile: NDArray[np.float64], peaks: NDArray[np.bool_]) -> float:
+        ranges_m = self._axes.ranges_m
+        gaps_m = np.abs(ranges_m[:, None] - ranges_m[peaks]).min(axis=1)
+        skirts = gaps_m <= max(_SKIRT_M, self._axes.step_m)
+        return float(nearest_body_m((profile * skirts)[None], ranges_m)[0])
+
+    def _separate(
+        self, profile: NDArray[np.float64], seconds: float, farthest_m: float
+    ) -> list[tuple[float, bool]]:
         """Each one's range, and whether it is distinct."""
         ranges_m, places = self._axes.ranges_m, list[tuple[float, bool]]()
         self._is_ghost = np.zeros(len(profile), np.bool_)
         if not profile.any():
             return places
+        # Judged at the peaks alone, since the skirts of a ghost are mostly noise.
+        peaks = distinct = is_peak(profile) & (profile > 0)
+        range_m = self._nearest_m(profile, peaks)
+        is_alone = np.abs(ranges_m[peaks] - range_m).max() <= SAME_PLACE_M
+        if is_alone and farthest_m + self._axes.step_m <= range_m + _BODY_REACH_M:
+            return [(range_m, True)]
         slow = remove_clutter(self._life.slow(min(seconds, _COMPARED_S)), 0)
         noise_power = float(quantile(power(slow).mean(axis=0), 0.25))
         # Each moment counts about alike, or one shift of posture would outweigh all the breaths.
@@ -176,13 +193,8 @@ class Movers:
         noise_share = np.minimum(_NOISE_MARGIN * noise_power * weights.sum() / totals, 1)
         components = min(max(int(seconds / _S_PER_COMPONENT), 1), _MOST_COMPONENTS)
         movements: list[NDArray[Any]] = []
-        # Judged at the peaks alone, since the skirts of a ghost are mostly noise.
-        peaks = distinct = is_peak(profile) & (profile > 0)
         while peaks.any() and len(places) < _MOST_MOVERS:
-            chosen = distinct if distinct.any() else peaks
-            gaps_m = np.abs(ranges_m[:, None] - ranges_m[chosen]).min(axis=1)
-            skirts = gaps_m <= max(_SKIRT_M, self._axes.step_m)
-            range_m = float(nearest_body_m((profile * skirts)[None], ranges_m)[0])
+            range_m = self._nearest_m(profile, distinct if distinct.any() else peaks)
             places.append((range_m, bool(distinct.any())))
             body = slow[:, self._axes.bins_near(range_m, _BODY_REACH_M)]
             movements.append(np.linalg.svd(body, full_matrices=False)[0][:, :components])
