@@ -53,8 +53,9 @@ class Interferer:
         self._core = axes.bins_near(range_m, CORE_REACH_M if telltale.swings else _SPLASH_REACH_M)
         moving = remove_clutter(window[:, self._core], 0)
         weights = principal_axes(moving, _MAX_SIGNALS)
-        is_heard = power(moving @ weights).mean(axis=0) > _SIGNAL_OVER_NOISE * noise_power
-        self._weights = weights[:, : max(np.count_nonzero(is_heard), 1)]
+        powers = power(moving @ weights).mean(axis=0)
+        count = max(np.count_nonzero(powers > _SIGNAL_OVER_NOISE * noise_power), 1)
+        self._weights, self._first_powers = weights[:, :count], powers[:count]
         self._signals = History(axes.samples_in(HISTORY_S))
         self._tail = window[1 - max(map(len, bands)) :].copy()
         # Ghosts lie behind it, and are weaker.
@@ -71,10 +72,10 @@ class Interferer:
             self._solve_shape()
         self.offset: NDArray[Any] = np.zeros(len(behind_m), window.dtype)
         self.uneven_s = 0
-        self._first_powers = power(moving @ self._weights).mean(axis=0)
         self.absent_s, self.steady_s = 0, len(window) / axes.sample_rate_hz - 1
-        self._fast_level = self._power_in(bands[0], window[:, self._core] @ self._weights)
-        self._level = self._power_in(telltale.kernel, window[:, self._core] @ self._weights)
+        signals = window[:, self._core] @ self._weights
+        self._fast_level = self._power_in(bands[0], signals)
+        self._level = self._power_in(telltale.kernel, signals)
 
     def removed_power(self, kernel: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
         """What it lately had in each bin: all of its movement, or that in one band."""

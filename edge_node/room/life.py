@@ -75,9 +75,7 @@ class LifeSearch:
             noise = _MANY_BINS_RATIO * echoes.noise_power
             alive = slow > least + np.maximum(_FAST_BREATH_RATIO * steady, noise)
         if is_start_up:
-            alive |= (slow > least + _MANY_BINS_RATIO * echoes.noise_power) & self._is_fitful(
-                blocks
-            )
+            alive |= (self.swings(seconds) > 0) & self._is_fitful(blocks)
         faint = ~alive & (slow > least + _FAINT_RATIO * steady)
         if not alive.any() and faint.any() and seconds >= WINDOW_S <= echoes.seconds:
             alive[faint] = self._is_periodic(echoes.window()[:, faint])

@@ -10,6 +10,7 @@ from edge_node.dsp.bands import quantile
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import principal_axes
 from edge_node.dsp.ranging import is_peak, nearest_body_m
+from edge_node.methods.base import HISTORY_S
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interferer import CORE_REACH_M, GHOST_REACH_M
 from edge_node.room.life import LifeSearch
@@ -30,7 +31,7 @@ _UNMIXED_S = 25
 _DISTINCT_SHARE = 0.02  # of the first one's power; ghosts of ghosts are weaker
 _OVER_NOISE = 20.0
 _SEEN_WITHIN_S = 7
-_NEW_RISE, _PAST_S = 20.0, 60
+_NEW_RISE = 20.0
 
 
 @dataclass
@@ -103,7 +104,7 @@ class Movers:
             if same is None:
                 steady_s = self._steady_s(range_m)
                 mover.since_s = now_s - steady_s
-                mover.is_new = steady_s < min(now_s, _PAST_S) - 2
+                mover.is_new = steady_s < min(now_s, HISTORY_S) - 2
             else:
                 earlier.remove(same)
                 mover.since_s, mover.is_new = same.since_s, same.is_new
@@ -126,7 +127,7 @@ class Movers:
     def regularity_at(self, range_m: float, seconds: float, quiet_s: float) -> Regularity:
         """Of the last `seconds`. A movement `quiet_s` ago may have spoiled them, or was its own."""
         verdict = self._regularity(range_m, min(seconds, quiet_s))
-        if verdict is Regularity.UNCLEAR and min(seconds, _PAST_S) > quiet_s:
+        if verdict is Regularity.UNCLEAR and min(seconds, HISTORY_S) > quiet_s:
             whole = self._regularity(range_m, seconds)
             return verdict if whole.is_uneven else whole
         return verdict
@@ -154,7 +155,7 @@ class Movers:
 
     def _steady_s(self, range_m: float) -> float:
         """How long it has been moving, to judge by the last time that its bins were quiet."""
-        core = self._echoes.window(_PAST_S)[:, self._axes.bins_near(range_m, CORE_REACH_M)]
+        core = self._echoes.window(HISTORY_S)[:, self._axes.bins_near(range_m, CORE_REACH_M)]
         span = self._axes.samples_in(3)
         level = float(np.var(core[-self._axes.samples_in(WINDOW_S) :], axis=0).sum())
         least = level / _NEW_RISE + 2 * core.shape[1] * self._echoes.noise_power

@@ -250,6 +250,6 @@ class Occupant:
     def _take_back_stirring(self) -> None:
         """A bout that ends just as an interferer is cancelled was that interferer's ghost."""
         now_s, stirring = self._echoes.seconds, self._stirring
-        if now_s - stirring.last_s < 2 and now_s - stirring.bout_start_s < WINDOW_S + _CANCELLING_S:
+        if self.since_stir_s < 2 and now_s - stirring.bout_start_s < WINDOW_S + _CANCELLING_S:
             self._still_from_s, self._stirring = stirring.bout_start_s, Stirring()
             self.timer.doubt_the_past()
