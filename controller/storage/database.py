@@ -104,9 +104,7 @@ class Database:
         try:
             return await asyncio.get_running_loop().run_in_executor(self._reader, fetch)
         except (sqlite3.Error, DamageError) as error:
-            if _is_damage(error) and generation == self._generation:
-                with contextlib.suppress(OSError):
-                    await self._set_aside(error)
+            await self._set_aside_if_damaged(error, generation)
             raise StorageError(f"cannot read {self.path.name}: {error}") from None
 
     async def rescue(self, work: Callable[[sqlite3.Connection], _Result]) -> _Result:
@@ -130,6 +128,7 @@ class Database:
 
         def checkpoint() -> None:
             if connection := self._connection:
+                self._require_intact()
                 # It does not wait for a reader: the next write tries again.
                 connection.execute("PRAGMA busy_timeout = 0")
                 try:
@@ -137,8 +136,11 @@ class Database:
                 finally:
                     connection.execute(f"PRAGMA busy_timeout = {_BUSY_TIMEOUT_S * 1000:.0f}")
 
-        with contextlib.suppress(sqlite3.Error):
+        generation = self._generation
+        try:
             await self._on_writer(checkpoint)
+        except (sqlite3.Error, DamageError, OSError) as error:
+            await self._set_aside_if_damaged(error, generation)
 
     async def keep_checking(self, query: str, judge: Callable[[list[Any]], object]) -> None:
         """The writer works from its cache, and would not notice damage until the next start."""
@@ -175,13 +177,17 @@ class Database:
                 if not _is_damage(error):
                     self._disconnect()
                 raise
-        elif not self.path.exists():
-            raise DamageError("the file has been removed")
-        elif self._descriptor is not None and os.pread(self._descriptor, len(_MAGIC), 0) != _MAGIC:
-            # SQLite has the header in its cache, and would write over the evidence.
-            raise DamageError("its header has been overwritten")
+        else:
+            self._require_intact()
         with self._connection:
             return work(self._connection)
+
+    def _require_intact(self) -> None:
+        """SQLite has the header in its cache, and would write over the evidence."""
+        if not self.path.exists():
+            raise DamageError("the file has been removed")
+        if self._descriptor is not None and os.pread(self._descriptor, len(_MAGIC), 0) != _MAGIC:
+            raise DamageError("its header has been overwritten")
 
     def _check_identity(self, connection: sqlite3.Connection) -> bool:
         """Whether it has its tables yet."""
@@ -207,6 +213,12 @@ class Database:
                 f"BEGIN; {self._schema} PRAGMA application_id = {_APPLICATION_ID};"
                 f"PRAGMA user_version = {SCHEMA_VERSION}; COMMIT;"
             )
+
+    async def _set_aside_if_damaged(self, error: Exception, generation: int) -> None:
+        """Unless the file of that generation has been replaced already."""
+        if _is_damage(error) and generation == self._generation:
+            with contextlib.suppress(OSError):
+                await self._set_aside(error)
 
     async def _set_aside(self, error: Exception) -> None:
         self._generation += 1

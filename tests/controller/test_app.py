@@ -85,11 +85,15 @@ async def test_a_controller_with_an_expired_certificate_alarms_until_it_is_renew
 
 
 async def test_damage_under_a_running_controller_is_found_and_loses_no_action(tmp_path):
+    def spoil(_connection):
+        for path in (tmp_path / "alarms.sqlite3", tmp_path / "alarms.sqlite3-wal"):
+            path.write_bytes(path.read_bytes().replace(b"SQLite format 3", b"x" * 15))
+
     with ScriptedNode() as node:
         async with Controller(settings(tmp_path, a=node)) as controller:
             assert (await controller.actions.pause("a", "officer", "cleaning", 600))[1]
-            for path in (tmp_path / "alarms.sqlite3", tmp_path / "alarms.sqlite3-wal"):
-                path.write_bytes(path.read_bytes().replace(b"SQLite format 3", b"x" * 15))
+            # Between writes: a checkpoint under way would put a sound header back.
+            await controller.state.database.transact(spoil)
             await until(controller.ward.other_alarms)
             await until(lambda: not controller.state.database.unreported_damage())
         async with Controller(settings(tmp_path, a=node)) as controller:

@@ -114,6 +114,15 @@ async def test_a_write_does_not_cover_up_damage(tmp_path):
     assert [kept.read_bytes() for kept in tmp_path.glob("*.damaged-*-1")] == [spoilt]
 
 
+async def test_moving_the_log_into_the_file_does_not_cover_up_damage(tmp_path):
+    database, path = StateStore(tmp_path).database, tmp_path / "alarms.sqlite3"
+    await database.transact(lambda _connection: None)  # its tables are in the log alone
+    path.write_bytes(spoilt := b"x" * 16 + path.read_bytes()[16:])
+    await database.settle()
+    await database.close()
+    assert [kept.read_bytes() for kept in tmp_path.glob("*.damaged-*-1")] == [spoilt]
+
+
 def test_two_controllers_cannot_share_a_folder(tmp_path):
     with (
         exclusive_folder(tmp_path),
