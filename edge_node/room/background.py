@@ -15,10 +15,11 @@ from edge_node.room.movers import Mover
 _BODY_REACH_M = 0.55
 _FALL_M = 0.12
 _MEMORY_S = 10
+_SWING_S, _MOST_SHIFT = 7, 2.0
 _COMPARED_S, _ALIGN_EVERY_S = 4, 4
 # What moved in a bin while it was learned, a ghost for one, may have had a static part too.
 _SLACK = 3.0
-_DRIFT_SHARE = 2e-4
+_DRIFT_SHARE, _DRIFT_S, _MOST_DRIFT = 2e-4, 15, 2.0
 _LIMB_M, _LIMB_SHARE = 0.3, 0.1
 _NEW_ECHO_SHARE = 0.25  # of the power with which it moves
 
@@ -31,11 +32,14 @@ class Background:
         self._profile: NDArray[Any] = np.zeros(count)
         self._unrest = np.zeros(count)
         self._learned_s = np.zeros(count)
+        # Only while people move, or drift would in time excuse a body on the floor.
+        self._unlearned_s = np.zeros(count)
         self._present: NDArray[Any] = np.zeros(count)
 
     def update(self, people_m: Sequence[float], is_calm: bool, may_learn: bool) -> None:
         static = self._echoes.static
         self._present = self._present + (static - self._present) / (_COMPARED_S if is_calm else 1)
+        self._unlearned_s += not is_calm
         if not may_learn:
             return
         free = np.ones(len(static))
@@ -45,16 +49,21 @@ class Background:
             # Or the bins that are being learned would turn away from those that wait.
             self._profile = self._aligned_with(static, np.where(free, self._slack(0.0), np.inf))
         self._learned_s += free
+        self._unlearned_s *= 1 - free / _MEMORY_S
         gain = free / np.clip(self._learned_s, 1, _MEMORY_S)
         deviation = np.where(self._learned_s > 1, power(static - self._profile), 0)
         self._unrest += gain * (deviation - self._unrest)
         self._profile = self._profile + gain * (static - self._profile)
 
-    def forget(self, range_m: float) -> None:
-        """Someone turns out to have been there all along."""
-        self._learned_s[self._axes.bins_near(range_m, _BODY_REACH_M)] = 0
+    def forget(self, range_m: float, others_m: Sequence[float] = ()) -> None:
+        """Someone turns out to have been there all along. What others lie on is still needed."""
+        gaps_m = np.abs(self._axes.ranges_m - np.array([range_m, *others_m])[:, None])
+        near = self._axes.bins_near(range_m, _BODY_REACH_M)
+        self._learned_s[near] *= gaps_m.argmin(axis=0)[near] != 0
 
-    def extra_echo(self, range_m: float, ghost_gain: float = 0.0) -> float | None:
+    def extra_echo(
+        self, range_m: float, ghost_gain: float = 0.0, reach_m: float | None = None
+    ) -> float | None:
         """The power of the strongest echo near a range that the empty room lacks, if known.
 
         Whoever gets up takes their ghosts with them, which were learned as part of the room.
@@ -62,14 +71,42 @@ class Background:
         """
         # A body falls onwards, away from the ghosts of the place that it came from.
         near = self._axes.bins_near(range_m + _FALL_M, _BODY_REACH_M - _FALL_M)
+        near = near if reach_m is None else self._axes.bins_near(range_m, reach_m)
         known = self._learned_s[near] > 0
         if not self._learned_s[self._axes.bins_near(range_m, _BODY_REACH_M / 2)].all():
             return None
         slack = self._slack(ghost_gain)
-        change = self._present - self._aligned_with(self._present, slack)
-        # A fan that has just started has changed its own mean echo, unless that is cancelled too.
-        extra = np.minimum(power(change), power(change - self._echoes.removed_static)) - slack
+        profile = self._aligned_with(self._present, slack)
+        change = self._present - profile
+        # A fan that has just started has changed its own mean echo, though by less than it swings.
+        swing = self._echoes.interference.swing_power + self._unresting_power()
+        at_rest = np.minimum(
+            power(change - self._echoes.removed_static), self._least_change(profile)
+        )
+        extra = np.clip(at_rest, power(change) - _MOST_SHIFT * swing, power(change)) - slack
         return max(float(extra[near][known].max()), 0.0)
+
+    def _unresting_power(self) -> NDArray[np.float64]:
+        halves = np.array_split(self._echoes.window(_SWING_S), 2)
+        least = np.minimum(*(np.var(half, axis=0) for half in halves))
+        return np.asarray(np.maximum(least - _SLACK * self._echoes.noise_power, 0))
+
+    def _least_change(self, profile: NDArray[Any]) -> NDArray[np.float64]:
+        """A fan that is not cancelled yet echoes as it did at rest at some point of each swing."""
+        window = self._echoes.window(_SWING_S)
+        least = power(window - profile).min(axis=0) - _NEW_ECHO_SHARE * np.var(window, axis=0)
+        return np.asarray(least if np.iscomplexobj(window) else np.full(len(least), np.inf))
+
+    def was_there(self, mover: Mover, seconds: float) -> bool:
+        """Whether what swings at a range has the very echo that the empty room had there."""
+        core = self._axes.bins_near(mover.range_m, CORE_REACH_M)
+        window = self._echoes.window(min(seconds, 2 * WINDOW_S)) + self._echoes.removed_static
+        if not (self._learned_s[core].all() and np.iscomplexobj(window)):
+            return False
+        middle = window.mean(axis=0)
+        change = power(middle - self._aligned_with(middle, self._slack(0.0)))[core].sum()
+        moving = (np.var(window[:, core], axis=0) - self._echoes.noise_power).sum()
+        return bool(change < _NEW_ECHO_SHARE * moving)
 
     def brings_echo(self, mover: Mover, seconds: float, ghost_gain: float = 0.0) -> bool | None:
         """Whether what has moved for these seconds has come there, if known.
@@ -96,7 +133,8 @@ class Background:
         echoes = self._echoes
         slack = _SLACK * (self._unrest + echoes.interference.trace_power)
         slack += _SLACK * echoes.interference.stopped_power
-        slack += _DRIFT_SHARE * power(self._profile) + echoes.noise_power
+        drifted = 1 + np.minimum(self._unlearned_s / _DRIFT_S, _MOST_DRIFT) ** 2
+        slack += _DRIFT_SHARE * drifted * power(self._profile) + echoes.noise_power
         if ghost_gain:
             ghosts = np.maximum(self._unrest - 3 * np.median(self._unrest), 0)
             # The parts of a body that do not breathe have ghosts as well, beside the chest's.

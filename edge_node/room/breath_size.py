@@ -62,6 +62,7 @@ class Motion:
     step_s: float
     noise_stroke: float  # noise alone stays below this
     trace_size: float  # and so does what is left of a cancelled machine
+    sway_size: float  # of the body by itself, while it breathed
     is_folded: bool
 
 
@@ -98,14 +99,22 @@ class BreathSize:
         return bool(self._sizes) and not self._has_turned
 
     @property
+    def is_in_doubt(self) -> bool:
+        """They have moved, so their breaths may look different now."""
+        return self._in_doubt
+
+    @property
     def is_fresh(self) -> bool:
         """It rests on the last few seconds alone."""
         return self._breathing_s < _SETTLED and not self._best
 
     @property
+    def rate_bpm(self) -> float | None:
+        return statistics.median(self._rates_bpm) if len(self._rates_bpm) > 1 else None
+
+    @property
     def may_be_slow(self) -> bool:
-        rates_bpm = self._rates_bpm
-        return len(rates_bpm) < 2 or statistics.median(rates_bpm) * self._scale < _SLOW_BPM
+        return (self.rate_bpm or 0.0) * self._scale < _SLOW_BPM
 
     @property
     def least_stroke(self) -> float | None:
@@ -175,8 +184,8 @@ class BreathSize:
         is_clear = rhythm.clarity > _MIN_CLARITY and cycles > 2
         if not (self._may_fade or self._in_doubt):
             # Nothing explains smaller breaths, so sway must not add to their size or number.
-            is_clear &= cycles > _OWN_RATE_BREATHS
             size = float(distances(remove_clutter(moving, degree=2)).max()) * rhythm.clarity**0.5
+            is_clear &= cycles > _OWN_RATE_BREATHS
         needs_rhythm = (is_shallow and self._sizes) or not self._is_plain(motion, size)
         is_breathing = (
             (is_clear if needs_rhythm else True)
@@ -265,7 +274,7 @@ class BreathSize:
         least = share * (self._best or self.usual or 0.0)
         if self._former and not self._best:
             least = _LEAST_SHARE_AFTER_TURNING * self._former
-        return max(least, _OVER_NOISE * motion.noise_stroke, motion.trace_size)
+        return max(least, _OVER_NOISE * motion.noise_stroke, motion.trace_size, motion.sway_size)
 
     def follow(self, motion: Motion, pause_s: float) -> None:
         self.relative = None

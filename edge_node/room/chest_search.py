@@ -4,6 +4,7 @@ from edge_node.room.background import Background
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.life import MIN_EVIDENCE_S, LifeSearch
 from edge_node.room.movers import TELLS_GHOSTS_S, Mover, Movers
+from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
 from edge_node.room.setup import RoomSetup
@@ -22,7 +23,8 @@ class ChestSearch:
         self._has_range = echoes.axes.has_range
         self._places = places
         self._background = background
-        self.movers = Movers(echoes, LifeSearch(echoes, pace))
+        self._life = LifeSearch(echoes, pace)
+        self.movers = Movers(echoes, self._life)
         self._trials = Trials(echoes, setup, places, self.movers)
         self.strangers = Strangers(echoes, pace, setup, places, self.movers, background)
         self._surveyed_s = 0.0
@@ -39,7 +41,7 @@ class ChestSearch:
                 self._cancel_what_stirs(calm_s)
             return []
         is_missing = watched is None or not (watched.is_there or watched.occupant.is_breathing)
-        if is_missing and self._has_range:
+        if is_missing and self._has_range and not (watched and watched.occupant.is_overheard):
             self.strangers.release(seconds, watched.range_m if watched else None)
         farthest_m = max((place.range_m for place in self._places), default=0.0)
         movers = self.movers.survey(seconds, calm_s, farthest_m)
@@ -57,9 +59,17 @@ class ChestSearch:
             may_hide = any(mover.is_weak for mover in strangers) and self._trials.is_suspect(first)
             self.strangers.meet(strangers, seconds, is_missing, may_hide)
             self._trials.update(calm_s)
+            if watched and all(mover.range_m > watched.range_m - _ON_IT_M for mover in movers):
+                self._listen_closely(watched.occupant)
             if watched and watched.ghost_surveys > 1 and movers:
-                self._trials.unmask_ghost(watched, movers[0])
+                is_bare = self._background.extra_echo(watched.range_m) == 0
+                self._trials.unmask_ghost(watched, movers[0], is_bare)
         return alive
+
+    def _listen_closely(self, who: Occupant) -> None:
+        """Nothing moves in front, so a rhythm at their place is no ghost."""
+        if who.is_lost_in_noise and self._life.has_line_at(who.range_m, who.unstirred_s):
+            who.note_weak_line()
 
     def _survey_every_s(self, watched: Place | None) -> int:
         if watched is None or not watched.occupant.is_confirmed or not watched.is_there:
@@ -95,6 +105,9 @@ class ChestSearch:
         place.note_survey(is_own, is_ghost)
         if seconds >= TELLS_GHOSTS_S:
             place.vote(mover is not None and mover.is_distinct and mover.shows_life)
+        is_doubted = place.went_out or (place.was_left and place is not self._places.first)
+        is_bodiless = is_doubted and mover and self._background.was_there(mover, seconds)
+        place.bodiless_surveys = place.bodiless_surveys + 1 if is_bodiless else 0
         if mover is None or not is_own or mover.sightings <= 1:
             return False
         # The watch must not creep over to a visitor who stands at the bedside.

@@ -14,7 +14,9 @@ _LEAVING_SPEED_M_S, _LOST_OVER_NOISE = 0.3, 40.0
 # A body on the floor echoes far less than it did on its feet, but not this much less.
 _FALLEN_ECHO_SHARE, _ECHO_OVER_NOISE = 0.012, 12.0
 _FAINT_ECHO_SHARE = 0.06  # where the walker was faint, a fainter echo must do
-_RESTING_ECHO_SHARE = 0.25
+# A crib's own echo drifts by more, against an infant's.
+_RESTING_ECHO_SHARE = {Subject.ADULT: 0.25, Subject.INFANT: 0.5}
+_BODY_M, _INFANT_M = 0.25, 0.15
 
 
 class Exits:
@@ -59,6 +61,11 @@ class Exits:
         )
         return (self.background.extra_echo(range_m, ghost_gain) or 0.0) > least
 
+    def may_rest_there(self, track: Track) -> bool:
+        """Whether what moved may have been a body. A tap or a fan leaves no new echo."""
+        extra_power = self.background.extra_echo(track.range_m, reach_m=_BODY_M)
+        return extra_power is None or extra_power > _FAINT_ECHO_SHARE * track.echo_power
+
     def may_be_bed(self, range_m: float) -> bool:
         return self._bed is None or self._bed.holds(range_m)
 
@@ -68,8 +75,9 @@ class Exits:
 
     def left_too(self, other: Occupant) -> bool:
         """Two were in and one walk led out. The other's echo has changed, but has it gone?"""
-        extra_power = self.background.extra_echo(other.range_m, 1.0)
+        reach_m = _INFANT_M if self._subject is Subject.INFANT else None
+        extra_power = self.background.extra_echo(other.range_m, 1.0, reach_m)
         if extra_power is None:
             # Their place has never been seen empty. An infant is carried; an adult may have turned.
             return self._subject is Subject.INFANT
-        return extra_power <= _RESTING_ECHO_SHARE * other.echo_power
+        return extra_power <= _RESTING_ECHO_SHARE[self._subject] * other.echo_power

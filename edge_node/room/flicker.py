@@ -23,9 +23,9 @@ from edge_node.subject import Subject
 _ROUGH_EVIDENCE_S = 4
 _ROUGH_OVER_NOISE, _WHIR_OVER_NOISE = 4.0, 0.9
 _STRONG, _WHIRRING_SWING = 8.0, 100.0
-_HEART_ROUGHNESS, _PERSONAL_ROUGHNESS = 0.03, 0.15
+_HEART_ROUGHNESS, _PERSONAL_ROUGHNESS, _WATER_ROUGHNESS = 0.03, 0.15, 0.3
 # Of the fast power, the strongest second against the weakest.
-_EVEN, _FAIRLY_EVEN = 2.5, 8.0
+_EVEN, _EVEN_FOR_LONG, _FAIRLY_EVEN = 2.5, 3.3, 8.0
 _SMALL_REACH_M, _AROUND_REACH_M = 0.18, 0.35
 _SMALL, _SMALLER = 0.85, 0.98  # the share of the power around it that lies in a small reach
 _PERSONAL_SPACE_M, _LIMB_M = 0.3, 0.6
@@ -82,14 +82,15 @@ class FlickerSearch:
         long_spread = _spread(fast_blocks) if len(fast_blocks) > 1.9 * len(recent) else np.inf
         suspects &= np.where(
             personal | self._is_zoned,
-            long_spread < _EVEN,
+            long_spread < (_EVEN if self._is_zoned else _EVEN_FOR_LONG),
             (_spread(recent) < _EVEN) | (long_spread < _FAIRLY_EVEN),
         )
         variance = np.var(self._window(_ROUGH_EVIDENCE_S), axis=0)
         rough = steady > np.maximum(
             _ROUGH_OVER_NOISE * self._noise_power, self._min_roughness * variance
         )
-        rough &= steady > np.where(personal, _PERSONAL_ROUGHNESS, _HEART_ROUGHNESS) * body_power
+        may_be_heart = personal & (steady < _WATER_ROUGHNESS * variance)
+        rough &= steady > np.where(may_be_heart, _PERSONAL_ROUGHNESS, _HEART_ROUGHNESS) * body_power
         # A sleeper's ghosts are suspects all night, so they are not looked at every second.
         may_whir = self._chest_cannot_whir and (not people_m or self._interference.seconds % 4 == 0)
         suspects &= rough | (

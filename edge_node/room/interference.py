@@ -60,6 +60,11 @@ class Interference:
         return any(not interferer.absent_s for interferer in self._interferers)
 
     @property
+    def swing_power(self) -> NDArray[np.float64]:
+        """What they had in each bin when they were found."""
+        return sum((each.swing_power for each in self._interferers), 0 * self.trace_power)
+
+    @property
     def reached(self) -> NDArray[np.bool_]:
         """The bins that may hold the ghost of a known interferer."""
         reached = np.zeros(len(self._axes.ranges_m), np.bool_)
@@ -77,7 +82,12 @@ class Interference:
 
     def hides(self, range_m: float) -> bool:
         """Whether cancelling takes much of a body at this range with it."""
-        return any(abs(range_m - other.range_m) < _HIDDEN_M for other in self._interferers)
+        return self.hiding(range_m) is not None
+
+    def hiding(self, range_m: float) -> Interferer | None:
+        """The interferer that does so."""
+        nearest = min(self._interferers, key=lambda i: abs(range_m - i.range_m), default=None)
+        return nearest if nearest and abs(range_m - nearest.range_m) < _HIDDEN_M else None
 
     def is_near(self, range_m: float) -> bool:
         return bool(

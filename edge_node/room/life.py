@@ -21,6 +21,7 @@ _FAST_BREATH_RATIO = 12.0
 # Fainter movement must also be periodic.
 _FAINT_RATIO, _FAINT_SHARE, _DRIFT_MARGIN = 7.0, 0.5, 1.6
 _LINE_CONTRAST, _FLICKER_OVER_NOISE = 12.0, 3.0
+_EXPECTED_LINE_CONTRAST, _CHEST_M = 4.2, 0.2
 _MIN_FAINT_S, _MAX_FAINT_S, _FAINT_EVERY_S, _MIN_FAINT_BINS = 14, 20, 3, 30
 _FAINT_BAND_HZ = {Subject.ADULT: (0.13, 0.6), Subject.INFANT: (0.4, 1.3)}
 # Strong clutter wanders by this share of its power without being alive.
@@ -102,15 +103,14 @@ class LifeSearch:
     def faint(self, seconds: float) -> NDArray[np.float64]:
         """The slow power of the bins whose rhythm shows only over a long calm."""
         echoes = self._echoes
-        if seconds < _MIN_FAINT_S or len(self._axes.ranges_m) < _MIN_FAINT_BINS:
+        if not self._may_show_line(seconds):
             return np.zeros(len(self._axes.ranges_m))
         # A line from before a cancellation may have been that machine's.
         is_stale = self._found_count != echoes.interference.found_count
         self._found_count = echoes.interference.found_count
         if is_stale or echoes.seconds - self._faint_s >= _FAINT_EVERY_S:
-            window = echoes.window(min(seconds, _MAX_FAINT_S))
-            contrast = line_contrast(window, self._axes.sample_rate_hz, self._faint_band_hz)
-            self._faint_s, self._has_line = echoes.seconds, contrast > _LINE_CONTRAST
+            self._faint_s = echoes.seconds
+            self._has_line = self._line_contrast(seconds) > _LINE_CONTRAST
         if not self._has_line.any():
             return np.zeros(len(self._has_line))
         slow = self._slow_power(seconds)
@@ -118,6 +118,20 @@ class LifeSearch:
         return np.where(
             self._has_line & is_smooth & (slow > self._least() + echoes.noise_power), slow, 0.0
         )
+
+    def has_line_at(self, range_m: float, seconds: float) -> bool:
+        """Where someone is known to have come to rest, a weaker line will do."""
+        near = self._axes.bins_near(range_m, _CHEST_M)
+        if not self._may_show_line(seconds) or self._echoes.interference.reached[near].any():
+            return False
+        return bool(self._line_contrast(seconds)[near].max() > _EXPECTED_LINE_CONTRAST)
+
+    def _may_show_line(self, seconds: float) -> bool:
+        return seconds >= _MIN_FAINT_S and len(self._axes.ranges_m) >= _MIN_FAINT_BINS
+
+    def _line_contrast(self, seconds: float) -> NDArray[np.float64]:
+        window = self._echoes.window(min(seconds, _MAX_FAINT_S))
+        return line_contrast(window, self._axes.sample_rate_hz, self._faint_band_hz)
 
     def swings(self, seconds: float) -> NDArray[np.float64]:
         """Each bin's slow power where that stands out from the noise, be it smooth or not."""

@@ -7,16 +7,19 @@ from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interference import Found
 from edge_node.room.look import LOOK_S, Look
+from edge_node.room.overhearing import HEARD_S, Overhearing
 from edge_node.room.pace import Pace
 from edge_node.room.pause import PauseTimer
 from edge_node.room.stirring import Stirring
+from edge_node.subject import Subject
 
 _BREATHING_WITHIN_S = 2.5
 _IN_PAUSE_S = 2.5
 _SLIGHT_S = 2.0
+_TURNING_SIZE = 2.8  # of a breath
 _CANCELLING_S = 4
-_LINE_SPAN_S, _LINE_LAG_S = 20, 8
-_CONFIRMED_S = 10
+_LINE_SPAN_S, _LINE_LAG_S, _WEAK_LINE_LAG_S = 20, 8, 12
+_CONFIRMED_S, _OVERHEARD_LAG_S = 10, 3
 _BREATHED_S, _TURN_SHOWS_WITHIN_S = 3.5, 8
 _MAX_WANDER_M, _CENTRING_M = 0.25, 0.12
 _NEGLIGIBLE, _OVERSHADOWS = 0.005, 0.2  # of the power of their breathing
@@ -40,6 +43,8 @@ class Occupant:
         self._came_s = echoes.seconds
         self._upset = 0.0
         self._look: Look | None = None
+        self._overhearing: Overhearing | None = None
+        self._overheard_s = -np.inf
         self._look_s = -np.inf
         self._as_looked: tuple[float, float | None] = range_m, None
         self._cancelled_s = self._heard_s = -np.inf
@@ -80,6 +85,17 @@ class Occupant:
     def is_breathing(self) -> bool:
         is_recent = self.timer.pause_s < _BREATHING_WITHIN_S
         return self.timer.size.is_known and is_recent and self.still_s > 1
+
+    @property
+    def is_lost_in_noise(self) -> bool:
+        """A long pause, but their breaths in this posture have never stood out from the noise."""
+        size = self.timer.size
+        return self.timer.pause_s > _WEAK_LINE_LAG_S + 1 and not (size.is_known and size.is_clear)
+
+    @property
+    def is_overheard(self) -> bool:
+        """Their breathing has lately been heard through an interferer that is cancelled."""
+        return self._echoes.seconds - self._overheard_s < HEARD_S
 
     @property
     def is_pausing(self) -> bool:
@@ -134,10 +150,16 @@ class Occupant:
         if self._echoes.seconds - self._heard_s > _LINE_SPAN_S:
             self.timer.note_life(self._echoes.seconds - _LINE_LAG_S)
 
+    def note_weak_line(self) -> None:
+        """This only keeps a pause from growing, since a line outlasts the last breath by long."""
+        self.timer.note_life(self._echoes.seconds - _WEAK_LINE_LAG_S)
+
     def note_arrival(self, echo_power: float) -> None:
         """They came to rest here from a movement with this much power."""
         wavelength_m = self._axes.wavelength_m or _X4_WAVELENGTH_M
         self.timer.size.note_arrival(echo_power**0.5 * _X4_WAVELENGTH_M / wavelength_m)
+        if self.still_s > WINDOW_S:  # a retraced walk, after which they may have been breathing
+            self._follow_chest()
 
     def note_visitor_gone(self) -> None:
         """Whoever stood close may have drawn the watch to their own, far larger, breaths."""
@@ -186,7 +208,18 @@ class Occupant:
         if self.is_stirring:
             self._note_stir(moving_power)
         self._follow_chest()
+        self._overhear()
         self._look_for_them()
+
+    def _overhear(self) -> None:
+        is_due = self.unstirred_s > HEARD_S and self.timer.pause_s > HEARD_S
+        if (interferer := self._echoes.interference.hiding(self.range_m)) is None:
+            self._overhearing = None
+        elif self._overhearing is None or self._overhearing.interferer is not interferer:
+            self._overhearing = Overhearing(interferer, self._axes, self._pace)
+        elif is_due and self._overhearing.hears_breathing(self._echoes.noise_power):
+            self._overheard_s = self._echoes.seconds
+            self.timer.note_life(self._echoes.seconds - _OVERHEARD_LAG_S)
 
     def _look_for_them(self) -> None:
         """After a stir, see whether their echo is as it was."""
@@ -199,6 +232,14 @@ class Occupant:
             self._may_have_turned = False
             if self.is_disturbed and not self.timer.may_fade:
                 self.timer.size.note_movement(is_sustained=True)
+                self.timer.note_life(self._stirring.last_s)
+        is_large = (self.timer.size.relative or 0.0) > _TURNING_SIZE and not self.timer.may_fade
+        if self._may_have_turned and is_large and self._pace.subject is Subject.INFANT:
+            # An infant turns as smoothly as it breathes, so only the start of that is a stir.
+            self._still_from_s = self._calm_from_s = self._echoes.seconds
+            self.timer.size.note_movement(is_sustained=True)
+            self.timer.note_life(self._echoes.seconds)
+            self.is_disturbed = True
         self._may_have_turned &= self.since_stir_s < _TURN_SHOWS_WITHIN_S
 
     def settle(self, may_renew_look: bool) -> None:

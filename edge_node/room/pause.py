@@ -15,6 +15,7 @@ from edge_node.room.breath_size import BreathSize, Motion
 from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.front_end import Axes
 from edge_node.room.pace import Pace
+from edge_node.room.sway import Sway
 
 # Spans in seconds for an adult. An infant's are scaled down.
 _SMOOTHING_S = 0.4
@@ -41,13 +42,14 @@ _FADE_S, _FADE_SMOOTHING_S, _FADE_SHARE = 9.0, 1.3, 0.11
 _SMALL_SMOOTHING_S, _SMALL_STROKE_S, _SMALL_SHARE, _SMALL_OVER_UNREST = 0.9, 1.6, 0.16, 2.0
 _TAPER_GAP_S = 5.5
 _RESCAN_S = 12
-_NOISE_SIGMAS = 5.0
+_NOISE_SIGMAS, _OVER_SWAY = 5.0, 2.5
 
 
 class PauseTimer:
     def __init__(self, pace: Pace, axes: Axes, now_s: float) -> None:
         sample_rate_hz, self.may_fade = axes.sample_rate_hz, not 0 < axes.step_m < REACH_M
         self.size = BreathSize(pace, self.may_fade)
+        self._sway = Sway(sample_rate_hz)
         self._scale = pace.time_scale
         self._kernel = hann_kernel(_SMOOTHING_S * self._scale, sample_rate_hz)
         self._stride = max(1, round(_STEP_S * self._scale * sample_rate_hz))
@@ -89,10 +91,19 @@ class PauseTimer:
             self.size.follow(motion, self.pause_s)
         else:
             self.size.relative = None
+        self._measure_sway(chest)
         if now_s - self._moved_s > _REST_S * self._scale:
             self._moved_s = -np.inf
         self._alive_before_s.append(self._alive_s)
         self._doubts_past = False
+
+    def _measure_sway(self, chest: Chest) -> None:
+        if self.size.is_in_doubt or self.may_fade or self._scale < 1:  # an infant lies down
+            self._sway.forget()
+        elif self.pause_s > _REST_S * self._scale or not len(chest.path):
+            self._sway.note_pause()
+        else:
+            self._sway.note_breathing(chest, self.size.rate_bpm)
 
     def _rewind(self, known_s: int) -> None:
         """Go back no further than the signal that can now be judged afresh."""
@@ -117,9 +128,9 @@ class PauseTimer:
         steadied = without_creep(points, round(_CREEP_S * self._scale / self._step_s))
         travels = running_diameter(between, stroke_steps)
         strokes = np.minimum(travels, running_diameter(distances(steadied), stroke_steps))
-        trace = chest.trace_power**0.5
+        trace, sway = chest.trace_power**0.5, self._sway.size
         return Motion(
-            points, between, travels, strokes, self._step_s, noise, trace, chest.is_folded
+            points, between, travels, strokes, self._step_s, noise, trace, sway, chest.is_folded
         )
 
     def _redate(self, motion: Motion) -> None:
@@ -162,13 +173,15 @@ class PauseTimer:
             strokes = np.maximum(strokes, self._whole_strokes(motion))
         if self.size.may_be_slow or (is_long and self.may_fade):
             strokes = np.maximum(strokes, self._slower_strokes(motion, least_stroke))
-        return np.minimum(strokes * (_RELENT if is_long else 1), audible)
+        may_relent = is_long and _OVER_SWAY * motion.sway_size < (self.size.usual or 0)
+        return np.minimum(strokes * (_RELENT if may_relent else 1), audible)
 
     def _slower_strokes(self, motion: Motion, least_stroke: float) -> NDArray[np.float64]:
         """A slow breath looks like creep. It counts at a lower speed if it goes far enough."""
         ends = np.arange(len(motion.points))[-len(motion.travels) :]
         starts = np.maximum(ends - round(_LONG_STROKE_S * self._scale / self._step_s), 0)
-        far = motion.distances[starts, ends] / (_LONG_STROKE_SHARE * (self.size.usual or np.inf))
+        least = max(_LONG_STROKE_SHARE * (self.size.usual or np.inf), motion.sway_size)
+        far = motion.distances[starts, ends] / least
         slower: NDArray[np.float64] = np.minimum(_SLOWER * motion.travels / least_stroke, far)
         return slower
 
@@ -176,10 +189,12 @@ class PauseTimer:
         """Breaths of about the usual size count at any pace."""
         steps = round(_WHOLE_STROKE_S * self._scale / self._step_s)
         far = np.triu(np.tril(motion.distances), -steps).max(axis=1)[-len(motion.travels) :]
+        size = self.size.modest or np.inf
         whole: NDArray[np.float64] = np.minimum(
-            far / _WHOLE_STROKE_SHARE, motion.travels / _STILL_GOING_SHARE
+            far / max(_WHOLE_STROKE_SHARE * size, _OVER_SWAY * motion.sway_size),
+            motion.travels / (_STILL_GOING_SHARE * size),
         )
-        return whole / (self.size.modest or np.inf)
+        return whole
 
     def _hides_twitches(self, motion: Motion) -> bool:
         """So faint a body's jerks drown in the noise, and only their shortness gives them away."""

@@ -6,6 +6,7 @@ Each has a pause clock of its own, so that giving up a wrong guess loses no time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from edge_node.room.interferer import GHOST_REACH_M
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupant import Occupant
 
@@ -36,6 +37,7 @@ class Place:
     unseen_surveys: int = 0
     ghost_surveys: int = 0
     outvoted_surveys: int = 0
+    bodiless_surveys: int = 0  # or a movement that brings no echo with it
     votes: int = 0  # surveys that found it breathing by itself, less those that did not
 
     @property
@@ -157,7 +159,14 @@ class Places:
         first = self.first
         if first is None or not first.was_left or self.has_visitor:
             return
-        has_successor = any(not place.was_left for place in self.settled)
+        has_successor = any(
+            not place.was_left and (place.votes > 1 or not _may_be_ghost(place, first))
+            for place in self.settled
+        )
         if first.is_there and first.occupant.is_breathing and has_successor:
             self._places.append(self._places.pop(0))
             first.has_arrived = False
+
+
+def _may_be_ghost(place: Place, origin: Place) -> bool:
+    return 0 < place.range_m - origin.range_m < GHOST_REACH_M

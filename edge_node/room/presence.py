@@ -67,7 +67,12 @@ class Presence:
     def people_m(self) -> list[float]:
         """Every range at which a person is or may be."""
         heirs = self._places.heirs
-        ranges_m = [at.range_m for at in heirs if not (at.may_be_out and at.went_through)]
+        is_found = bool(self._places.settled) and not self._places.has_visitor
+        ranges_m = [
+            at.range_m
+            for at in heirs
+            if not (at.may_be_out and at.went_through) and not (at.is_vacated and is_found)
+        ]
         if self.state is State.UNKNOWN:
             ranges_m += self._search.strangers.bodies_m
         if self._mid_bed_m is not None and not heirs:
@@ -127,7 +132,11 @@ class Presence:
 
     def _update_place(self, place: Place, movement: Movement) -> None:
         track = self.tracker.track
-        is_theirs = self._places.has_visitor or not self._is_ghost_movement(movement, place.range_m)
+        is_theirs = (
+            self._places.has_visitor
+            or self._walks.set_out_from(place, track)
+            or not self._is_ghost_movement(movement, place.range_m)
+        )
         place.occupant.update(movement.power, self._walks.limbs_m(place, track), is_theirs)
         if not (self.walker or place.ghost_surveys or place.is_vacated):
             # Their echo without the visitor's is what shows, later, that they were not taken along.

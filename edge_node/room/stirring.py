@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from edge_node.dsp.bands import BLOCKS_PER_S
 
 # Filters and quarter seconds make a 3 s twitch look this long.
-_LONGEST_TWITCH_S = 3.75
+LONGEST_TWITCH_S = 3.75
 _NEW_BOUT_AFTER_S = 1.0
 _RESTLESS_SPAN_S, _RESTLESS_S, _RESTLESS_BOUTS = 12, 6.0, 3
 
@@ -30,7 +30,7 @@ class Stirring:
         self.is_sustained = (
             may_be_sustained
             and bool(moved.any())
-            and (self.last_s - self.bout_start_s > _LONGEST_TWITCH_S or self._is_restless())
+            and (self.last_s - self.bout_start_s > LONGEST_TWITCH_S or self._is_restless())
         )
 
     def _is_restless(self) -> bool:

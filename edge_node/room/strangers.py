@@ -10,6 +10,7 @@ from edge_node.room.regularity import Regularity
 from edge_node.room.setup import BED, DOOR, RoomSetup
 
 _LONGEST_DOUBT_S, _DOUBT_WHEN_EMPTY_S = 60, 30
+_UNCOVERED_S = 20  # to find whoever stood at a tap that has been turned off
 _SURE_SIGHTINGS, _LASTING_SIGHTINGS = 3, 10
 
 
@@ -123,7 +124,8 @@ class Strangers:
         if self._released_m is not None and abs(mover.range_m - self._released_m) < SAME_PLACE_M:
             return True
         if not self._movers.is_after_a_track:
-            return False
+            was_hidden = self._interference.uncancelled_s(mover.range_m) < _UNCOVERED_S
+            return bool(was_hidden and self._background.brings_echo(mover, seconds))
         has_come: bool | None
         if self._movers.is_at_track_end(mover):
             has_come = self._background.brings_echo(mover, seconds) is not False
@@ -175,7 +177,9 @@ class Strangers:
         self._places.add(place, min(left, key=lambda p: p.occupant.unstirred_s, default=None))
         self._released_m = None
         if not has_arrived:
-            self._background.forget(mover.range_m)
+            self._background.forget(
+                mover.range_m, [at.range_m for at in self._places if at.went_out]
+            )
         return place
 
 

@@ -17,6 +17,8 @@ _MIN_HUMAN_S = 1.5
 _PASSING_M_S = 0.3
 _LATELY_S, _STUCK_S = 5, 8
 _WEAKENED = 3.0
+_LANDED_S = 3
+_STEP_M = _PASSING_M_S / 2  # in half a second
 
 
 @dataclass
@@ -43,7 +45,9 @@ class Track:
         steps_m = np.diff(smooth)
         is_jump = np.abs(steps_m) > self.longest_step_m
         # A walker who is hidden for a moment comes out further on.
-        is_onward = np.minimum(steps_m[:-2] * steps_m[2:], steps_m[1:-1] * steps_m[2:]) > 0
+        way = np.sign(steps_m[2:])
+        before_m = np.stack([steps_m[:-2] * way, steps_m[1:-1] * way])
+        is_onward = (before_m.min(axis=0) > 0) & (before_m.sum(axis=0) > _STEP_M)
         is_jump[2:] &= ~is_onward | (np.abs(steps_m[2:]) > 2 * self.longest_step_m)
         jumps = np.flatnonzero(is_jump)
         return float(np.ptp(smooth[jumps[-1] + 1 :] if len(jumps) else smooth))
@@ -75,6 +79,34 @@ class Track:
             return self.travel_m(_STUCK_S) < ONE_SPOT_M
         has_weakened = _WEAKENED * self.echo_power < max(self.powers)
         return self.travel_m(_STUCK_S if has_weakened else TRAIL_S) < ONE_SPOT_M / 2
+
+    @property
+    def is_rooted(self) -> bool:
+        """The whole trail lies on one spot, stray points aside, so this is no walk any more."""
+        ordered_m, strays = sorted(self.trail_m), len(self.trail_m) // 10
+        return self.moving_s >= TRAIL_S and ordered_m[-1 - strays] - ordered_m[strays] < ONE_SPOT_M
+
+    def before_its_leap(self) -> "Track | None":
+        """The walk as it ended, if the track then leapt to something weaker and has stayed there."""
+        trail_m, powers = list(self.trail_m), list(self.powers)
+        spot_m = statistics.median(trail_m[-_LANDED_S * BLOCKS_PER_S :])
+        away = [i for i, range_m in enumerate(trail_m) if abs(range_m - spot_m) > ONE_SPOT_M]
+        end = away[-1] + 1 if away else 0
+        if end < BLOCKS_PER_S or not 0 <= (len(trail_m) - end) / BLOCKS_PER_S - _LANDED_S < 2:
+            return None
+        before_m = np.array(trail_m[:end][-2 * BLOCKS_PER_S :])
+        was_heading_there = (before_m[-1] - before_m[-3]) * np.sign(spot_m - before_m[-1]) > _STEP_M
+        if was_heading_there or np.abs(before_m[-2:] - spot_m).min() < LEAP_M:
+            return None
+        expected = np.median(powers[end - len(before_m) : end] * (before_m / spot_m) ** 4)
+        if _WEAKENED * statistics.median(powers[end:]) > expected:
+            return None
+        ended = self.copy()
+        for _ in trail_m[end:]:
+            ended.trail_m.pop()
+            ended.powers.pop()
+        ended.range_m, ended.idle_s = ended.last_seen_m, _LANDED_S
+        return ended
 
     @property
     def is_passing(self) -> bool:

@@ -67,14 +67,18 @@ class Tracker:
         )
         self.track, ended = self._follow(self.track, movement, earlier_power)
         track = self.track or ended
-        if track is None or not track.is_human or not self._is_continuous:
+        if track is None or not self._is_continuous:
             return ended
         retraced = None
         if cancelled_power is not None:
             retraced = self._without_interferer(track, cancelled_power)
-        elif self.track is not None:
-            retraced = self._past_a_snag(track)
+        elif self.track is not None and track.is_human:
+            retraced = self._past_a_snag(track) or track.before_its_leap()
+            if retraced is None and track.is_rooted:
+                retraced = replace(track, idle_s=_ENDS_AFTER_S)
         if retraced is None:
+            if ended is not None and ended.is_human:
+                self._record.clear()
             return ended
         self._record.clear()
         has_ended = retraced.idle_s >= _ENDS_AFTER_S
@@ -124,10 +128,14 @@ class Tracker:
         # From one spot, by way of a ghost, to something stronger.
         steps_m = np.diff([track.trail_m[-1], *(range_m for range_m, _ in places)])
         leaps = abs(steps_m.sum()) > HUMAN_TRAVEL_M and np.abs(steps_m).max() > LEAP_M
-        return bool(leaps and places[-1][1] > _OUTDONE * track.echo_power)
+        strides = np.count_nonzero(steps_m * np.sign(steps_m.sum()) > 2 * _STRIDE_M)
+        is_walk = strides >= BLOCKS_PER_S - 1 and np.abs(steps_m).max() < _GATE_M
+        return bool(leaps and not is_walk and places[-1][1] > _OUTDONE * track.echo_power)
 
     def _without_interferer(self, track: Track, fast_power: NDArray[np.float64]) -> Track | None:
         """The track as it would have gone, if it has stuck to what is now known to be no person."""
+        if not track.is_human:
+            return self._retrace(len(self._record), fast_power)  # a walk that it kept from view
         there = self._axes.bins_near(track.range_m, ONE_SPOT_M)
         if _OVER_SNAG * fast_power[there].max() < track.echo_power:
             return None
@@ -227,5 +235,6 @@ class Tracker:
         track.trail_m.extend(ranges_m)
         track.powers.extend(peak_power for _, peak_power in places)
         track.range_m, track.idle_s = track.last_seen_m, 0
-        track.is_human = track.is_human or track.has_travelled
+        # What shows for a moment now and then is a machine and its ghosts, by turns.
+        track.is_human = track.is_human or (len(places) > 1 and track.has_travelled)
         return track

@@ -7,6 +7,7 @@ from edge_node.room.regularity import Regularity
 from edge_node.room.setup import RoomSetup
 
 _RETRIAL_EVERY = 3  # surveys
+_BODILESS_SURVEYS = 4
 
 
 class Trials:
@@ -31,16 +32,18 @@ class Trials:
             is_machine = verdict.is_even if has_rival and not place.is_proven else verdict.is_exact
             may_cancel = verdict is Regularity.FAN or self._may_be_a_machine(place, others)
             self._note_verdict(place, verdict, has_rival)
+            # A weak fan never looks exact, but it stood there before anybody walked past.
+            is_machine |= place.bodiless_surveys >= _BODILESS_SURVEYS and not verdict.is_uneven
             if is_machine and may_cancel and self._echoes.interference.cancel_swing(place.range_m):
                 self._give_up(place)
                 return
 
-    def unmask_ghost(self, watched: Place, origin: Mover) -> None:
+    def unmask_ghost(self, watched: Place, origin: Mover, is_bare: bool) -> None:
         """The watch hears only the ghost of something that is not taken for the occupant."""
         place = self._places.near(origin.range_m)
         if place is None or place in self._places.heirs:
             return
-        if place.is_proven and not watched.is_there:
+        if place.is_proven and (is_bare or not watched.is_there):
             place.has_arrived = True
         elif self._echoes.interference.cancel_on_suspicion(origin.range_m):
             self._places.remove(place)

@@ -7,12 +7,14 @@ from edge_node.room.occupancy import Event
 from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
-from edge_node.room.track import TRAIL_S, Track
+from edge_node.room.stirring import LONGEST_TWITCH_S
+from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
 
 BODY_GHOST_REACH_M = 1.6
 _ELSEWHERE_M, _STEP_M = 0.8, 0.35
 _BEDSIDE_M = 0.55
 _BREATH_S = 4
+_LONGEST_UNWATCHED_S = 12  # leaves time to find their breathing before a pause is an alarm
 
 
 class Walks:
@@ -22,7 +24,8 @@ class Walks:
         self._places = places
         self._exits = exits
         self._stirred: Place | None = None  # by the present track
-        self._began_elsewhere: bool | None = None
+        self._began_elsewhere = False
+        self._start_m: float | None = None  # tells that track from one that has replaced it
 
     def limbs_m(self, place: Place, track: Track | None) -> float | None:
         """Where a movement that began at a place has got to, unless it is a walk."""
@@ -30,22 +33,30 @@ class Walks:
             return None
         return track.range_m if abs(track.range_m - place.range_m) <= _ELSEWHERE_M else None
 
+    def set_out_from(self, place: Place, track: Track | None) -> bool:
+        is_near = track is not None and abs(track.start_m - place.range_m) < SAME_PLACE_M
+        return is_near and place is self._stirred and not (track and track.is_stuck)
+
     def may_be_a_person(self, track: Track) -> bool:
         is_at_bedside = track.is_human and _nearest(self._places.heirs, track.range_m, _BEDSIDE_M)
         if track.is_stuck and not is_at_bedside:
             return False
         stirred = self._stirred
-        has_risen = stirred is not None and not stirred.is_there and _began_at(stirred, track)
+        has_risen = stirred is not None and not stirred.is_there and _began_by(stirred, track)
         return track.is_human or has_risen or track.travel_m(WINDOW_S) > SAME_PLACE_M
 
     def follow(self, track: Track, were_settled: list[Place]) -> None:
         """`were_settled` is from before this second's movement."""
         places = self._places
+        if track.start_m != self._start_m:
+            self._start_m, self._stirred = track.start_m, None
+            self._began_elsewhere = self._is_somebody_else(track, were_settled)
         if self._stirred is None:
             stirring = [place for place in places if place.occupant.is_stirring]
-            self._stirred = _nearest(stirring, track.range_m, BODY_GHOST_REACH_M)
-        if self._began_elsewhere is None:
-            self._began_elsewhere = self._is_somebody_else(track, were_settled)
+            risen = [place for place in stirring if not place.is_vacated]
+            self._stirred = _nearest(risen, track.start_m, SAME_PLACE_M) or _nearest(
+                stirring, track.range_m, BODY_GHOST_REACH_M
+            )
         if track.is_human:
             self._follow_walker(track)
         elif (first := places.first) and first is self._stirred:
@@ -79,7 +90,9 @@ class Walks:
             places.note_visitor()
 
     def end(self, track: Track) -> Event | None:
-        stirred, self._stirred, self._began_elsewhere = self._stirred, None, None
+        if track.is_human and track.start_m != self._start_m:
+            self.follow(track, self._places.settled)
+        stirred, self._stirred, self._start_m = self._stirred, None, None
         went_out = self._exits.is_way_out(track)
         if track.is_human:
             return self.arrive(track, went_out)
@@ -87,11 +100,17 @@ class Walks:
             return self._take_back(track)
         if stirred is None:
             return None
-        if _has_stepped(stirred, track):
+        has_leapt = track.travel_m(TRAIL_S) < ONE_SPOT_M
+        is_snagged = has_leapt and self._echoes.interference.hides(track.range_m)
+        if _has_stepped(stirred, track) and not is_snagged:
             stirred.is_vacated = True
             if not self._places.has_visitor:
                 stirred.note_left()
             return self.arrive(track, went_out and self._exits.is_at_way_out(track.range_m))
+        if self._is_the_missing(track) and not went_out:
+            self._places.heirs[0].occupant.timer.note_life(self._echoes.seconds - track.idle_s)
+            stirred.occupant.timer.note_life(self._echoes.seconds - track.idle_s)
+            return self.arrive(track, went_out=False)
         if stirred.went_out and not self._exits.is_at_way_out(stirred.range_m):
             # Away from a door, only their silence said that they had walked out of range.
             stirred.went_out = False
@@ -102,6 +121,16 @@ class Walks:
             if not stirred.is_there and self._exits.went_through(track):
                 stirred.has_lived = False
         return None
+
+    def _is_the_missing(self, track: Track) -> bool:
+        """Nobody is accounted for, and away from their place a body has moved and come to rest."""
+        places = self._places
+        if places.settled or places.has_visitor or track.moving_s < LONGEST_TWITCH_S:
+            return False
+        near = places.near(track.range_m)
+        if (near and not near.is_vacated) or self._echoes.interference.hides(track.range_m):
+            return False
+        return self._exits.may_rest_there(track)
 
     def _take_back(self, track: Track) -> Event | None:
         """It only seemed to travel, by jumping to an interferer."""
@@ -120,7 +149,8 @@ class Walks:
             if not near.is_there:
                 near.occupant.timer.note_life(since_s)
             return Event.LIFE
-        occupant = Occupant(self._echoes, self._pace, track.range_m, track.idle_s)
+        still_s = min(track.idle_s, _LONGEST_UNWATCHED_S)
+        occupant = Occupant(self._echoes, self._pace, track.range_m, still_s)
         occupant.note_arrival(track.echo_power)
         went_through = self._exits.went_through(track)
         place = Place(occupant, since_s, True, track.echo_power, went_out, went_through)
@@ -140,13 +170,18 @@ def _nearest(places: list[Place], range_m: float, reach_m: float) -> Place | Non
     return min(within, key=lambda place: abs(place.range_m - range_m), default=None)
 
 
-def _began_at(place: Place, track: Track) -> bool:
-    return abs(track.start_m - place.range_m) < SAME_PLACE_M
+def _began_by(place: Place, track: Track) -> bool:
+    return abs(track.start_m - place.range_m) < _ELSEWHERE_M
 
 
 def _has_stepped(place: Place, track: Track) -> bool:
     """Too short a way for a walk, but it led from their place and left that changed."""
-    way_m = min(abs(track.range_m - track.start_m), abs(track.range_m - place.range_m))
+    start_m, end_m = (abs(range_m - place.range_m) for range_m in (track.start_m, track.range_m))
+    if start_m < SAME_PLACE_M:
+        has_led_away = min(abs(track.range_m - track.start_m), end_m) > _STEP_M
+    else:  # its first step went unseen
+        has_led_away = _began_by(place, track) and end_m > start_m + _STEP_M / 2
     # In a pause, a twitch of the legs looks the same.
     was_breathing = place.occupant.timer.pause_s < track.moving_s + track.idle_s + _BREATH_S
-    return _began_at(place, track) and was_breathing and not place.is_there and way_m > _STEP_M
+    is_no_twitch = was_breathing or track.moving_s > LONGEST_TWITCH_S
+    return has_led_away and is_no_twitch and not place.is_there

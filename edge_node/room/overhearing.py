@@ -1,0 +1,88 @@
+"""Hearing a chest at the very range of an interferer, where cancelling takes both away.
+
+A fan repeats its swing and water flickers at every pace, so what is slow and new is a person's.
+"""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from edge_node.dsp.bands import filter_rows, hann_kernel, quantile
+from edge_node.dsp.clutter import power, remove_clutter
+from edge_node.dsp.repeats import unrepeated
+from edge_node.dsp.strokes import find_rhythm
+from edge_node.methods.base import HISTORY_S
+from edge_node.room.front_end import Axes
+from edge_node.room.interferer import Interferer
+from edge_node.room.pace import Pace
+
+HEARD_S = 5
+_SMOOTHING_S, _STEP_S = 0.5, 0.1
+_LONGEST_SWING_S = 10
+_MOST_UNREPEATED = 0.35  # of a machine's power, noise included
+_OVER_ALONE = 3.0
+_LEAST_SHARE, _FOLLOWED_S = 0.04, 10  # of the power of their breathing so far
+_SLOW_SHARE = 0.6
+_WATER_LIMIT_BPM, _MOST_SLOW_WATER = 40, 0.4  # the share of its power below that pace
+
+
+class Overhearing:
+    def __init__(self, interferer: Interferer, axes: Axes, pace: Pace) -> None:
+        self.interferer = interferer
+        self._sample_rate_hz = axes.sample_rate_hz
+        self._kernel = hann_kernel(_SMOOTHING_S * pace.time_scale, axes.sample_rate_hz)
+        self._stride = max(1, round(_STEP_S * axes.sample_rate_hz))
+        self._rate_hz = axes.sample_rate_hz / self._stride
+        self._count = round(HEARD_S * self._rate_hz)
+        self._fastest_bpm = pace.subject.breathing_band_bpm[1]
+        self._alone = self._signal()  # most of it is from before they came
+        self._alone_power = self._usual_unrepeated_power(self._alone)
+        self._breath_power = 0.0
+
+    def hears_breathing(self, noise_power: float) -> bool:
+        """In the last `HEARD_S`, which must be free of gross movement."""
+        if self._alone_power is not None:
+            heard_power = self._through_a_swing(self._alone_power)
+        elif not self.interferer.telltale.swings:
+            heard_power = self._through_flicker(noise_power)
+        else:
+            return False
+        if heard_power <= _LEAST_SHARE * self._breath_power:
+            return False
+        self._breath_power += (heard_power - self._breath_power) / _FOLLOWED_S
+        return True
+
+    def _through_a_swing(self, alone_power: float) -> float:
+        signal = self._signal()
+        latest = remove_clutter(signal[-self._count :], 0)
+        # Its swing may have changed since they came.
+        pasts = self._alone[: -self._count], signal[: -self._count]
+        left = min((unrepeated(latest, past) for past in pasts), key=_mean_power)
+        typical = float(quantile(power(left).sum(axis=1), 0.5))
+        is_slow = find_rhythm(left, self._rate_hz, self._fastest_bpm).slow_share > _SLOW_SHARE
+        return typical if is_slow and typical > _OVER_ALONE * alone_power else 0.0
+
+    def _through_flicker(self, noise_power: float) -> float:
+        moving = remove_clutter(self.interferer.heard(HEARD_S), 1)
+        slow_share = find_rhythm(moving, self._sample_rate_hz, _WATER_LIMIT_BPM).slow_share
+        slow_power = slow_share * _mean_power(moving)
+        is_heard = slow_share > _MOST_SLOW_WATER and slow_power > _OVER_ALONE * noise_power
+        return slow_power if is_heard else 0.0
+
+    def _signal(self) -> NDArray[Any]:
+        return filter_rows(self.interferer.heard(HISTORY_S), self._kernel, self._stride)
+
+    def _usual_unrepeated_power(self, signal: NDArray[Any]) -> float | None:
+        """None unless it has been seen to repeat itself."""
+        first_end = 2 * self._count + round(_LONGEST_SWING_S * self._rate_hz)
+        powers = []
+        for end in range(first_end, len(signal), self._count):
+            probe = remove_clutter(signal[end - self._count : end], 0)
+            left_power = _mean_power(unrepeated(probe, signal[: end - self._count]))
+            if left_power < _MOST_UNREPEATED * _mean_power(probe):
+                powers.append(left_power)
+        return sorted(powers)[len(powers) // 3] if powers else None
+
+
+def _mean_power(signal: NDArray[Any]) -> float:
+    return float(power(signal).sum(axis=1).mean())

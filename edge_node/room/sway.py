@@ -1,0 +1,50 @@
+"""How far a body sways by itself, measured while it breathes.
+
+Someone seated goes on swaying when their breathing has stopped, and that must not pass for slow
+or shallow breaths.
+"""
+
+import numpy as np
+from scipy.ndimage import grey_closing, grey_opening
+
+from edge_node.dsp.bands import hann_kernel
+from edge_node.dsp.clutter import remove_clutter
+from edge_node.room.chest import Chest
+
+_LEAST_S, _MOST_S, _EVERY_S = 18, 40, 4
+_SMOOTHING_BREATHS, _SPAN_BREATHS, _STEPS_PER_BREATH = 0.3, 1.3, 12
+_OVER_USUAL_CHANGE = 4.0
+_FORGOTTEN_SHARE = 0.1  # at each measure
+
+
+class Sway:
+    def __init__(self, sample_rate_hz: float) -> None:
+        self._sample_rate_hz = sample_rate_hz
+        self._breathing_s = 0
+        self.size = 0.0
+
+    def forget(self) -> None:
+        self._breathing_s, self.size = 0, 0.0
+
+    def note_pause(self) -> None:
+        self._breathing_s = 0
+
+    def note_breathing(self, chest: Chest, rate_bpm: float | None) -> None:
+        self._breathing_s += 1
+        if rate_bpm is None or self._breathing_s < _LEAST_S or self._breathing_s % _EVERY_S:
+            return
+        breath_s, rate_hz = 60 / rate_bpm, self._sample_rate_hz
+        trace = chest.displacement(round(min(self._breathing_s, _MOST_S) * rate_hz))
+        stride = max(round(breath_s * rate_hz / _STEPS_PER_BREATH), 1)
+        kernel = hann_kernel(_SMOOTHING_BREATHS * breath_s, rate_hz)
+        smooth = np.convolve(trace, kernel, "valid")[::stride]
+        span = round(_SPAN_BREATHS * breath_s * rate_hz / stride)
+        if len(smooth) < 3 * span:
+            return
+        # Breaths differ in depth, but all end at one level. Which side that is, is not known.
+        levels = np.column_stack([grey_opening(smooth, span), grey_closing(smooth, span)])
+        levels = remove_clutter(levels[span // 2 : -span // 2], 1)
+        # A shift of posture is one step, and sway goes on all the time.
+        ongoing = _OVER_USUAL_CHANGE * np.median(np.abs(levels[span:] - levels[:-span]), axis=0)
+        size = float(np.minimum(np.ptp(levels, axis=0), ongoing).min())
+        self.size = max(size, self.size * (1 - _FORGOTTEN_SHARE))
