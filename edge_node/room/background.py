@@ -98,7 +98,7 @@ class Background:
         return np.asarray(least if np.iscomplexobj(window) else np.full(len(least), np.inf))
 
     def was_there(self, mover: Mover, seconds: float) -> bool:
-        """Whether what swings at a range has the very echo that the empty room had there."""
+        """Whether what swings at a range swung there, with the same echo, before anyone came."""
         core = self._axes.bins_near(mover.range_m, CORE_REACH_M)
         window = self._echoes.window(min(seconds, 2 * WINDOW_S)) + self._echoes.removed_static
         if not (self._learned_s[core].all() and np.iscomplexobj(window)):
@@ -106,7 +106,8 @@ class Background:
         middle = window.mean(axis=0)
         change = power(middle - self._aligned_with(middle, self._slack(0.0)))[core].sum()
         moving = (np.var(window[:, core], axis=0) - self._echoes.noise_power).sum()
-        return bool(change < _NEW_ECHO_SHARE * moving)
+        has_swung = self._unrest[core].sum() > _NEW_ECHO_SHARE * moving
+        return bool(has_swung and change < _NEW_ECHO_SHARE * moving)
 
     def brings_echo(self, mover: Mover, seconds: float, ghost_gain: float = 0.0) -> bool | None:
         """Whether what has moved for these seconds has come there, if known.

@@ -68,7 +68,8 @@ class ChestSearch:
 
     def _listen_closely(self, who: Occupant) -> None:
         """Nothing moves in front, so a rhythm at their place is no ghost."""
-        if who.is_lost_in_noise and self._life.has_line_at(who.range_m, who.unstirred_s):
+        seconds = min(who.unstirred_s, self.movers.untracked_s)
+        if who.is_lost_in_noise and self._life.has_line_at(who.range_m, seconds):
             who.note_weak_line()
 
     def _survey_every_s(self, watched: Place | None) -> int:

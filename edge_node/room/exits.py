@@ -71,7 +71,7 @@ class Exits:
 
     def is_bare(self, who: Occupant) -> bool:
         """Their place is known to echo as it does with nobody there."""
-        return self.background.extra_echo(who.range_m) == 0
+        return self.background.extra_echo(who.range_m, reach_m=_BODY_M) == 0
 
     def left_too(self, other: Occupant) -> bool:
         """Two were in and one walk led out. The other's echo has changed, but has it gone?"""

@@ -1,6 +1,6 @@
 """Keeping machines and running water out of the signal, for as long as they run."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,12 @@ from edge_node.room.front_end import Axes
 from edge_node.room.history import History
 from edge_node.room.interferer import CORE_REACH_M, Interferer, Telltale
 from edge_node.room.pace import Pace
-from edge_node.room.regularity import Regularity, regularity
+from edge_node.room.regularity import LEAST_EVIDENCE_S, Regularity, regularity
 
 POINT_EVIDENCE_S = 6
 _MIN_POINT_SHARE, _POINT_OVER_NOISE, _LEAST_THIRD = 0.93, 5.0, 0.03
 _MAX_INTERFERERS = 8
-_FORGET_AFTER_S = 4
+_FORGET_AFTER_S, _UPSET_S = 4, 2
 _CLEARED_S, _CLEARED_M = 40, 0.18
 _UNEVEN_S, _URGENT_S, _SLOW_SHARE = 8, 2, 0.6
 _HIDDEN_M, _BESIDE_M = 0.45, 0.6
@@ -116,11 +116,22 @@ class Interference:
         self.stopped_power = 0.95 * self.stopped_power
         samples = samples + self._offset
         for interferer in list(self._interferers):
+            steady_s = interferer.steady_s
             samples = interferer.cancel(samples, noise_power)
+            if interferer.telltale.most < np.inf and not interferer.steady_s:
+                self._keep_if_a_fan(interferer, steady_s)
             self.trace_power = np.maximum(self.trace_power, interferer.trace_power)
             if interferer.absent_s >= _FORGET_AFTER_S:
                 self._forget(interferer)
         return samples
+
+    def _keep_if_a_fan(self, interferer: Interferer, steady_s: float) -> None:
+        """Something has upset what whirs. Unless that was a chest, it is only a passer-by."""
+        if steady_s < LEAST_EVIDENCE_S + _UPSET_S:
+            return
+        heard = interferer.heard(steady_s)[: -self._axes.samples_in(_UPSET_S)]
+        if not regularity(heard, self._axes.sample_rate_hz, self._noise_power).is_uneven:
+            interferer.telltale = replace(interferer.telltale, most=np.inf)
 
     def add(self, range_m: float, telltale: Telltale, evidence_s: float) -> bool:
         """Cancel what has moved at a range for the last seconds, in the history too."""

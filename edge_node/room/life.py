@@ -121,8 +121,12 @@ class LifeSearch:
 
     def has_line_at(self, range_m: float, seconds: float) -> bool:
         """Where someone is known to have come to rest, a weaker line will do."""
-        near = self._axes.bins_near(range_m, _CHEST_M)
-        if not self._may_show_line(seconds) or self._echoes.interference.reached[near].any():
+        echoes, near = self._echoes, self._axes.bins_near(range_m, _CHEST_M)
+        if not self._may_show_line(seconds) or echoes.interference.reached[near].any():
+            return False
+        # A strong heartbeat, or their last few breaths, would make a line too.
+        swing = np.var(echoes.window(min(seconds, _MAX_FAINT_S))[:, near], axis=0).max()
+        if swing > _FLICKER_OVER_NOISE * echoes.noise_power:
             return False
         return bool(self._line_contrast(seconds)[near].max() > _EXPECTED_LINE_CONTRAST)
 

@@ -72,6 +72,10 @@ class Occupant:
         return self._echoes.seconds - self._stirring.last_s
 
     @property
+    def stirring_s(self) -> float:
+        return self._stirring.last_s - self._stirring.bout_start_s if self.is_stirring else 0.0
+
+    @property
     def unstirred_s(self) -> float:
         """Unlike `still_s`, this counts the slightest stir."""
         return min(self.still_s, self.since_stir_s)
@@ -163,6 +167,7 @@ class Occupant:
 
     def note_visitor_gone(self) -> None:
         """Whoever stood close may have drawn the watch to their own, far larger, breaths."""
+        self.timer.size.note_movement(is_sustained=False)
         range_m, size = self._as_looked
         if size is not None and self.timer.size.usual and self.timer.size.usual > 2 * size:
             self.chest, self._anchor_m = Chest(self._echoes, self._pace, range_m), range_m

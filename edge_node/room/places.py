@@ -50,6 +50,10 @@ class Place:
         return not self.occupant.is_disturbed
 
     @property
+    def is_guess(self) -> bool:
+        return not (self.has_arrived or self.is_proven)
+
+    @property
     def is_elected(self) -> bool:
         return self.votes >= _ENOUGH_VOTES
 

@@ -21,7 +21,8 @@ from edge_node.room.walks import BODY_GHOST_REACH_M, Walks
 
 _START_UP_S, _LONGER_THAN_A_SLAM_S = 10, 3.0
 _VISITOR_GONE_AFTER_S = 300
-_SAME_SOURCE_M = 0.35
+_SAME_SOURCE_M, _BODY_LENGTH_M = 0.35, 0.55
+_RESTLESS_GUESS_S = 8
 _GHOST_SHARE = 0.25
 
 
@@ -67,12 +68,7 @@ class Presence:
     def people_m(self) -> list[float]:
         """Every range at which a person is or may be."""
         heirs = self._places.heirs
-        is_found = bool(self._places.settled) and not self._places.has_visitor
-        ranges_m = [
-            at.range_m
-            for at in heirs
-            if not (at.may_be_out and at.went_through) and not (at.is_vacated and is_found)
-        ]
+        ranges_m = [place.range_m for place in heirs if self._may_hold_a_person(place)]
         if self.state is State.UNKNOWN:
             ranges_m += self._search.strangers.bodies_m
         if self._mid_bed_m is not None and not heirs:
@@ -81,6 +77,14 @@ class Presence:
             # Each of these can lie on a limb or a ghost.
             ranges_m += [track.range_m, track.last_seen_m, track.nearest_m]
         return ranges_m
+
+    def _may_hold_a_person(self, place: Place) -> bool:
+        is_found_elsewhere = place.is_vacated and self._places.settled
+        if is_found_elsewhere and not self._places.has_visitor:
+            return False
+        if place.is_guess and not place.occupant.echo_power:
+            return place.occupant.stirring_s < _RESTLESS_GUESS_S  # or it may well be a tap
+        return not (place.may_be_out and place.went_through)
 
     def note_break(self) -> None:
         for place in self._places:
@@ -125,8 +129,7 @@ class Presence:
         for place in self._places:
             if place.occupant.note_cancelled(found):
                 place.has_lived = False
-            is_guess = not (place.has_arrived or place.is_proven)
-            if is_guess and abs(found.range_m - place.range_m) < _SAME_SOURCE_M:
+            if place.is_guess and abs(found.range_m - place.range_m) < _SAME_SOURCE_M:
                 self._places.remove(place)
                 self._note(None if self._places else Event.MISTAKEN)
 
@@ -143,11 +146,12 @@ class Presence:
             place.occupant.settle(may_renew_look=not (track or self._places.is_guarded(place)))
 
     def _is_ghost_movement(self, movement: Movement, range_m: float) -> bool:
-        """Something in front, a tap that is not cancelled yet, moves far more than the occupant."""
+        """Something nearby, a tap that is not cancelled yet, moves far more than the occupant."""
         profile, gap_m = movement.power.sum(axis=0), range_m - self._axes.ranges_m
-        in_front = profile[(gap_m > SAME_PLACE_M) & (gap_m < BODY_GHOST_REACH_M)].max(initial=0)
+        is_in_front = (gap_m > SAME_PLACE_M) & (gap_m < BODY_GHOST_REACH_M)
+        is_behind = (-gap_m > _BODY_LENGTH_M) & (-gap_m < 2 * SAME_PLACE_M)
         own = profile[np.abs(gap_m) < SAME_PLACE_M / 2].max(initial=0)
-        return bool(_GHOST_SHARE * in_front > own)
+        return bool(_GHOST_SHARE * profile[is_in_front | is_behind].max(initial=0) > own)
 
     def _follow_track(self, track: Track, were_settled: list[Place]) -> None:
         self._walks.follow(track, were_settled)

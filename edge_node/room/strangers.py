@@ -32,6 +32,7 @@ class Strangers:
         self._background = background
         self._interference = echoes.interference
         self._released_m: float | None = None
+        self._has_been_empty = False
         self.bodies_m: list[float] = []  # broad life, while nobody has been found yet
         self.has_lead = False  # one of them may yet turn out to be whoever is missing
 
@@ -44,15 +45,13 @@ class Strangers:
     def find_first(self, movers: list[Mover], seconds: float, was_seen_empty: bool) -> list[Place]:
         """Nobody was seen to come in. Life in the bed goes before any other."""
         self.has_lead = False
+        self._has_been_empty |= was_seen_empty
         self.bodies_m = [
             mover.range_m for mover in movers if mover.shows_life and self._is_broad(mover)
         ]
         is_proven = self._is_plainly_alive if was_seen_empty else self._has_outlasted_doubt
         for mover in sorted(movers, key=lambda mover: not self._setup.is_in_bed(mover.range_m)):
-            is_stray = (
-                was_seen_empty and mover.is_faint and not self._setup.is_in_bed(mover.range_m)
-            )
-            is_trace = is_stray or (was_seen_empty and self._interference.hides(mover.range_m))
+            is_trace = was_seen_empty and self._may_be_a_trace(mover)
             may_count = mover.may_breathe and mover.is_distinct and not is_trace
             if may_count and (
                 self._has_slipped_in(mover, seconds) if was_seen_empty else self._is_resting(mover)
@@ -66,6 +65,15 @@ class Strangers:
             if may_count and is_proven(mover, verdict):
                 return [self._admit_first(mover, seconds, was_seen_empty)]
         return []
+
+    def _may_be_a_trace(self, mover: Mover) -> bool:
+        """Of a machine, in a room that is known to be empty."""
+        if self._interference.reached[self._echoes.axes.bins_near(mover.range_m, 0)].any():
+            # Its ghost takes some seconds to cancel once a body has stopped covering it.
+            if mover.is_faint or mover.sightings <= _LASTING_SIGHTINGS:
+                return True
+        is_stray = mover.is_faint and not self._setup.is_in_bed(mover.range_m)
+        return is_stray or self._interference.hides(mover.range_m)
 
     def _admit_first(self, mover: Mover, seconds: float, was_seen_empty: bool) -> Place:
         place = self._admit(mover, seconds, has_arrived=False)
@@ -165,6 +173,8 @@ class Strangers:
         if mover.is_new or self._interference.hides(mover.range_m):
             return False
         if not (mover.may_breathe and (is_no_ghost or mover.is_weak)):
+            return False
+        if self._has_been_empty and self._background.was_there(mover, seconds):
             return False
         self._admit(mover, seconds, has_arrived=False)
         return True

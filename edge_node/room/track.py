@@ -87,16 +87,21 @@ class Track:
         return self.moving_s >= TRAIL_S and ordered_m[-1 - strays] - ordered_m[strays] < ONE_SPOT_M
 
     def before_its_leap(self) -> "Track | None":
-        """The walk as it ended, if the track then leapt to something weaker and has stayed there."""
+        """The walk as it ended, if the track then leapt to something weaker and stayed."""
         trail_m, powers = list(self.trail_m), list(self.powers)
         spot_m = statistics.median(trail_m[-_LANDED_S * BLOCKS_PER_S :])
         away = [i for i, range_m in enumerate(trail_m) if abs(range_m - spot_m) > ONE_SPOT_M]
         end = away[-1] + 1 if away else 0
         if end < BLOCKS_PER_S or not 0 <= (len(trail_m) - end) / BLOCKS_PER_S - _LANDED_S < 2:
             return None
+        # It may have gone by way of ghosts, each a hop nearer.
+        way = np.sign(spot_m - trail_m[end - 1])
+        while end > BLOCKS_PER_S and (trail_m[end - 1] - trail_m[end - 2]) * way > ONE_SPOT_M:
+            end -= 1
         before_m = np.array(trail_m[:end][-2 * BLOCKS_PER_S :])
-        was_heading_there = (before_m[-1] - before_m[-3]) * np.sign(spot_m - before_m[-1]) > _STEP_M
-        if was_heading_there or np.abs(before_m[-2:] - spot_m).min() < LEAP_M:
+        was_heading_there = (before_m[-1] - before_m[-3]) * way > _STEP_M
+        has_hopped = np.diff(trail_m[end - 1 : end + 2]) * way > ONE_SPOT_M
+        if was_heading_there or not has_hopped.any() or abs(before_m[-2:] - spot_m).min() < LEAP_M:
             return None
         expected = np.median(powers[end - len(before_m) : end] * (before_m / spot_m) ** 4)
         if _WEAKENED * statistics.median(powers[end:]) > expected:

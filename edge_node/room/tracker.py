@@ -73,7 +73,9 @@ class Tracker:
         if cancelled_power is not None:
             retraced = self._without_interferer(track, cancelled_power)
         elif self.track is not None and track.is_human:
-            retraced = self._past_a_snag(track) or track.before_its_leap()
+            retraced = self._past_a_snag(track)
+            if retraced is None or retraced.idle_s:
+                retraced = track.before_its_leap() or retraced
             if retraced is None and track.is_rooted:
                 retraced = replace(track, idle_s=_ENDS_AFTER_S)
         if retraced is None:

@@ -24,6 +24,7 @@ class Walks:
         self._places = places
         self._exits = exits
         self._stirred: Place | None = None  # by the present track
+        self._were_vacated: list[Place] = []  # before it
         self._began_elsewhere = False
         self._start_m: float | None = None  # tells that track from one that has replaced it
 
@@ -31,7 +32,9 @@ class Walks:
         """Where a movement that began at a place has got to, unless it is a walk."""
         if track is None or track.is_human or place is not self._stirred:
             return None
-        return track.range_m if abs(track.range_m - place.range_m) <= _ELSEWHERE_M else None
+        began_there = abs(track.start_m - place.range_m) < _BEDSIDE_M
+        is_near = abs(track.range_m - place.range_m) <= _ELSEWHERE_M
+        return track.range_m if began_there and is_near else None
 
     def set_out_from(self, place: Place, track: Track | None) -> bool:
         is_near = track is not None and abs(track.start_m - place.range_m) < SAME_PLACE_M
@@ -50,6 +53,7 @@ class Walks:
         places = self._places
         if track.start_m != self._start_m:
             self._start_m, self._stirred = track.start_m, None
+            self._were_vacated = [place for place in places if place.is_vacated]
             self._began_elsewhere = self._is_somebody_else(track, were_settled)
         if self._stirred is None:
             stirring = [place for place in places if place.occupant.is_stirring]
@@ -57,6 +61,8 @@ class Walks:
             self._stirred = _nearest(risen, track.start_m, SAME_PLACE_M) or _nearest(
                 stirring, track.range_m, BODY_GHOST_REACH_M
             )
+        if (stirred := self._stirred) and not places.has_visitor and _leads_from(stirred, track):
+            stirred.occupant.note_walk()
         if track.is_human:
             self._follow_walker(track)
         elif (first := places.first) and first is self._stirred:
@@ -104,13 +110,17 @@ class Walks:
         is_snagged = has_leapt and self._echoes.interference.hides(track.range_m)
         if _has_stepped(stirred, track) and not is_snagged:
             stirred.is_vacated = True
+            if stirred.is_there:
+                stirred.occupant.doubt()
             if not self._places.has_visitor:
                 stirred.note_left()
             return self.arrive(track, went_out and self._exits.is_at_way_out(track.range_m))
         if self._is_the_missing(track) and not went_out:
-            self._places.heirs[0].occupant.timer.note_life(self._echoes.seconds - track.idle_s)
-            stirred.occupant.timer.note_life(self._echoes.seconds - track.idle_s)
-            return self.arrive(track, went_out=False)
+            for place in self._places.heirs:
+                place.occupant.timer.note_life(self._echoes.seconds - track.idle_s)
+            near = self._places.near(track.range_m)
+            if near is None or near.is_vacated:
+                return self.arrive(track, went_out=False)
         if stirred.went_out and not self._exits.is_at_way_out(stirred.range_m):
             # Away from a door, only their silence said that they had walked out of range.
             stirred.went_out = False
@@ -123,19 +133,18 @@ class Walks:
         return None
 
     def _is_the_missing(self, track: Track) -> bool:
-        """Nobody is accounted for, and away from their place a body has moved and come to rest."""
+        """Nobody is accounted for, and a body has moved and come to rest."""
         places = self._places
         if places.settled or places.has_visitor or track.moving_s < LONGEST_TWITCH_S:
             return False
-        near = places.near(track.range_m)
-        if (near and not near.is_vacated) or self._echoes.interference.hides(track.range_m):
-            return False
-        return self._exits.may_rest_there(track)
+        is_hidden = self._echoes.interference.hides(track.range_m)
+        return not is_hidden and self._exits.may_rest_there(track)
 
     def _take_back(self, track: Track) -> Event | None:
         """It only seemed to travel, by jumping to an interferer."""
         for place in self._places:
-            if place.is_vacated and place.occupant.unstirred_s < 2 * TRAIL_S:
+            is_recent = place.occupant.unstirred_s < 2 * TRAIL_S
+            if place.is_vacated and is_recent and place not in self._were_vacated:
                 place.is_vacated = place.was_left = False
                 # They did move, and the search for them has been held up.
                 place.occupant.timer.note_life(self._echoes.seconds - WINDOW_S)
@@ -174,6 +183,11 @@ def _began_by(place: Place, track: Track) -> bool:
     return abs(track.start_m - place.range_m) < _ELSEWHERE_M
 
 
+def _leads_from(place: Place, track: Track) -> bool:
+    start_m, end_m = (abs(range_m - place.range_m) for range_m in (track.start_m, track.range_m))
+    return start_m < SAME_PLACE_M < _BEDSIDE_M < end_m and track.travel_m(TRAIL_S) > _STEP_M
+
+
 def _has_stepped(place: Place, track: Track) -> bool:
     """Too short a way for a walk, but it led from their place and left that changed."""
     start_m, end_m = (abs(range_m - place.range_m) for range_m in (track.start_m, track.range_m))
@@ -184,4 +198,7 @@ def _has_stepped(place: Place, track: Track) -> bool:
     # In a pause, a twitch of the legs looks the same.
     was_breathing = place.occupant.timer.pause_s < track.moving_s + track.idle_s + _BREATH_S
     is_no_twitch = was_breathing or track.moving_s > LONGEST_TWITCH_S
-    return has_led_away and is_no_twitch and not place.is_there
+    # Someone who stands sways through all phases, so their look can fit the empty spot too.
+    is_silent_since = place.occupant.timer.pause_s > track.moving_s > _BREATH_S - 1
+    has_gone = not place.is_there or (is_silent_since and _leads_from(place, track))
+    return has_led_away and is_no_twitch and has_gone
