@@ -70,8 +70,7 @@ class Chest:
         elif not self._components.size:
             self._fit(window)
         components = window[:, self.bins] @ self._components
-        track = components[:, 0]
-        displacement = along_arc(track, self._arc) if self._arc else along_axis(track)
+        displacement = self._demodulate(components[:, 0])
         goes_round = self._arc is not None and (
             self._may_wrap or np.ptp(displacement) > _ROUND_RAD * self._arc.radius
         )
@@ -84,6 +83,10 @@ class Chest:
 
     def displacement(self, count: int) -> NDArray[np.float64]:
         return self._trace.last(count)
+
+    def seamless(self, seconds: float) -> NDArray[np.float64]:
+        """The displacement by the present fit alone. Where fits join, the level can jump."""
+        return self._demodulate(self._echoes.window(seconds)[:, self.bins] @ self._components[:, 0])
 
     @property
     def noise_power(self) -> float:
@@ -114,6 +117,9 @@ class Chest:
         if self._arc is None or self._axes.wavelength_m is None:
             return None
         return 1000 * self._axes.wavelength_m / (4 * np.pi * self._arc.radius)
+
+    def _demodulate(self, track: NDArray[Any]) -> NDArray[np.float64]:
+        return along_arc(track, self._arc) if self._arc else along_axis(track)
 
     def _fit(self, window: NDArray[Any]) -> None:
         near = self._axes.bins_near(self.range_m, REACH_M)

@@ -42,6 +42,7 @@ _FADE_S, _FADE_SMOOTHING_S, _FADE_SHARE = 9.0, 1.3, 0.11
 _SMALL_SMOOTHING_S, _SMALL_STROKE_S, _SMALL_SHARE, _SMALL_OVER_UNREST = 0.9, 1.6, 0.16, 2.0
 _TAPER_GAP_S = 5.5
 _RESCAN_S = 12
+_BETWEEN_BREATHS_S = 1.5  # a longer gap may be slow breathing, which must not pass for sway
 _NOISE_SIGMAS, _OVER_SWAY = 5.0, 2.5
 
 
@@ -100,7 +101,7 @@ class PauseTimer:
     def _measure_sway(self, chest: Chest) -> None:
         if self.size.is_in_doubt or self.may_fade or self._scale < 1:  # an infant lies down
             self._sway.forget()
-        elif self.pause_s > _REST_S * self._scale or not len(chest.path):
+        elif self.pause_s > _BETWEEN_BREATHS_S or not len(chest.path):
             self._sway.note_pause()
         else:
             self._sway.note_breathing(chest, self.size.rate_bpm)

@@ -68,10 +68,10 @@ class Strangers:
 
     def _may_be_a_trace(self, mover: Mover) -> bool:
         """Of a machine, in a room that is known to be empty."""
-        if self._interference.reached[self._echoes.axes.bins_near(mover.range_m, 0)].any():
-            # Its ghost takes some seconds to cancel once a body has stopped covering it.
-            if mover.is_faint or mover.sightings <= _LASTING_SIGHTINGS:
-                return True
+        is_reached = self._interference.reached[self._echoes.axes.bins_near(mover.range_m, 0)].any()
+        # Its ghost takes some seconds to cancel once a body has stopped covering it.
+        if is_reached and (mover.is_faint or mover.sightings <= _LASTING_SIGHTINGS):
+            return True
         is_stray = mover.is_faint and not self._setup.is_in_bed(mover.range_m)
         return is_stray or self._interference.hides(mover.range_m)
 
@@ -161,7 +161,8 @@ class Strangers:
         first, is_no_ghost = self._places.heirs[0], _is_no_ghost(mover, seconds)
         # One in front cannot wait, since its ghost falls on the chest.
         is_due = mover.range_m < first.range_m or (is_unannounced and is_no_ghost)
-        is_suspect = mover.is_new and mover.is_distinct and is_due
+        may_be_occupant = first.is_abandoned and self._setup.is_in_bed(mover.range_m)
+        is_suspect = mover.is_new and mover.is_distinct and is_due and not may_be_occupant
         if is_suspect and self._interference.cancel_on_suspicion(mover.range_m):
             return True
         if mover.is_weak and not may_hide:

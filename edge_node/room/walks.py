@@ -197,7 +197,8 @@ def _has_stepped(place: Place, track: Track) -> bool:
         has_led_away = _began_by(place, track) and end_m > start_m + _STEP_M / 2
     # In a pause, a twitch of the legs looks the same.
     was_breathing = place.occupant.timer.pause_s < track.moving_s + track.idle_s + _BREATH_S
-    is_no_twitch = was_breathing or track.moving_s > LONGEST_TWITCH_S
+    is_long = track.moving_s > LONGEST_TWITCH_S or track.travel_m(TRAIL_S) > _BEDSIDE_M
+    is_no_twitch = was_breathing or is_long
     # Someone who stands sways through all phases, so their look can fit the empty spot too.
     is_silent_since = place.occupant.timer.pause_s > track.moving_s > _BREATH_S - 1
     has_gone = not place.is_there or (is_silent_since and _leads_from(place, track))
