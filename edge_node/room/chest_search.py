@@ -97,6 +97,8 @@ class ChestSearch:
         place = self._places.near(mover.range_m)
         if place is None or place.is_there or abs(mover.range_m - place.range_m) < _ON_IT_M:
             return place
+        if self.movers.is_at_track_end(mover) and self._echoes.interference.hides(mover.range_m):
+            return place  # cancelling may have taken the echo that they brought
         return None if self._background.brings_echo(mover, seconds) is False else place
 
     def _visit(self, place: Place, mover: Mover | None, seconds: float) -> bool:
@@ -114,19 +116,23 @@ class ChestSearch:
         # The watch must not creep over to a visitor who stands at the bedside.
         is_pinned = self._places.is_guarded(place) and place.occupant.echo_power > 0
         is_on_it = abs(mover.range_m - place.range_m) < _ON_IT_M
-        if not is_on_it and (is_pinned or not _may_shift(place, mover)):
+        if not is_on_it and (is_pinned or not self._may_shift(place, mover)):
             return False
         if mover.is_faint:
             place.occupant.note_faint_rhythm()
         place.occupant.confirm(None if is_pinned else mover.range_m)
         return True
 
-
-def _may_shift(place: Place, mover: Mover) -> bool:
-    who = place.occupant
-    if not place.is_there:
-        return True
-    if who.timer.pause_s >= WINDOW_S:
-        # In a pause, what is faint is the past, and what lies behind is a ghost.
-        return mover.range_m < place.range_m and not (mover.is_new or mover.is_faint)
-    return who.is_breathing and not who.is_confirmed
+    def _may_shift(self, place: Place, mover: Mover) -> bool:
+        who = place.occupant
+        if not place.is_there:
+            return True
+        if who.timer.pause_s < WINDOW_S:
+            return who.is_breathing and not who.is_confirmed
+        if mover.is_faint:
+            return False  # in a pause, that is the past
+        has_stepped = mover.is_new and self.movers.is_at_track_end(mover) and not who.is_confirmed
+        # What lies behind may be a ghost.
+        return (has_stepped and mover.is_distinct) or (
+            mover.range_m < place.range_m and not mover.is_new
+        )

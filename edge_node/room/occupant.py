@@ -45,6 +45,7 @@ class Occupant:
         self._look: Look | None = None
         self._overhearing: Overhearing | None = None
         self._overheard_s = -np.inf
+        self._last_seen_m = range_m
         self._look_s = -np.inf
         self._as_looked: tuple[float, float | None] = range_m, None
         self._cancelled_s = self._heard_s = -np.inf
@@ -126,6 +127,10 @@ class Occupant:
     def note_walk(self) -> None:
         """Somebody walked off from here, and nobody else was known to be in."""
         self._has_walked = True
+
+    def note_last_seen(self, range_m: float) -> None:
+        """A movement of theirs, too short to tell from a turn, ended there."""
+        self._last_seen_m = range_m
 
     def doubt(self) -> None:
         """What was taken for their echo is the empty room's."""
@@ -218,7 +223,10 @@ class Occupant:
 
     def _overhear(self) -> None:
         is_due = self.unstirred_s > HEARD_S and self.timer.pause_s > HEARD_S
-        if (interferer := self._echoes.interference.hiding(self.range_m)) is None:
+        hiding = self._echoes.interference.hiding
+        if not self.is_disturbed:
+            self._last_seen_m = self.range_m
+        if (interferer := hiding(self.range_m) or hiding(self._last_seen_m)) is None:
             self._overhearing = None
         elif self._overhearing is None or self._overhearing.interferer is not interferer:
             self._overhearing = Overhearing(interferer, self._axes, self._pace)

@@ -129,6 +129,7 @@ class Presence:
         for place in self._places:
             if place.occupant.note_cancelled(found):
                 place.has_lived = False
+                place.is_proven &= not (place.is_left_over and place.was_left)
             if place.is_guess and abs(found.range_m - place.range_m) < _SAME_SOURCE_M:
                 self._places.remove(place)
                 self._note(None if self._places else Event.MISTAKEN)

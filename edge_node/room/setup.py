@@ -44,6 +44,11 @@ class RoomSetup:
     def area_named(self, name: str) -> Area | None:
         return next((area for area in self.areas if area.name == name), None)
 
+    def is_resting_place(self, range_m: float) -> bool:
+        """Any named area but the door, or anywhere else if no bed is marked."""
+        area = self.area_at(range_m)
+        return area.name != DOOR if area else self.area_named(BED) is None
+
     def is_in_bed(self, range_m: float) -> bool:
         bed = self.area_named(BED)
         return bed is not None and bed.holds(range_m)

@@ -7,7 +7,7 @@ from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
 from edge_node.room.regularity import Regularity
-from edge_node.room.setup import BED, DOOR, RoomSetup
+from edge_node.room.setup import RoomSetup
 
 _LONGEST_DOUBT_S, _DOUBT_WHEN_EMPTY_S = 60, 30
 _UNCOVERED_S = 20  # to find whoever stood at a tap that has been turned off
@@ -82,9 +82,7 @@ class Strangers:
 
     def _is_resting(self, mover: Mover) -> bool:
         """At start-up: it is where people rest, or it is broader than a fan."""
-        area = self._setup.area_at(mover.range_m)
-        is_resting_place = area.name != DOOR if area else self._setup.area_named(BED) is None
-        if is_resting_place or not self._echoes.axes.has_range:
+        if self._setup.is_resting_place(mover.range_m) or not self._echoes.axes.has_range:
             return True
         return self._is_broad(mover)
 

@@ -29,8 +29,12 @@ class Trials:
             others = [other for other in self._places if other is not place]
             has_rival = any(other.is_proven for other in others)
             verdict = self._verdict(place, calm_s)
+            is_stray = verdict.is_even and self._is_stray_point(place)
             is_machine = verdict.is_even if has_rival and not place.is_proven else verdict.is_exact
-            may_cancel = verdict is Regularity.FAN or self._may_be_a_machine(place, others)
+            is_machine |= is_stray
+            may_cancel = (
+                verdict is Regularity.FAN or is_stray or self._may_be_a_machine(place, others)
+            )
             self._note_verdict(place, verdict, has_rival)
             # A weak fan never looks exact, but it stood there before anybody walked past.
             is_machine |= place.bodiless_surveys >= _BODILESS_SURVEYS and not verdict.is_uneven
@@ -61,6 +65,12 @@ class Trials:
         if place is not self._places.first:
             quiet_s = min(quiet_s, self._movers.untracked_s + 1)
         return self._movers.regularity_at(place.range_m, seconds, quiet_s)
+
+    def _is_stray_point(self, place: Place) -> bool:
+        """Nobody came there, nobody is meant to rest there, and it is as small as a fan."""
+        if not place.is_guess or self._setup.is_resting_place(place.range_m):
+            return False
+        return self._echoes.interference.point_signal(place.range_m) is not None
 
     def _may_be_a_machine(self, place: Place, others: list[Place]) -> bool:
         """A ventilated chest is clockwork too, so something else must say that nobody is here."""
