@@ -7,6 +7,7 @@ from edge_node.room.chest_search import ChestSearch
 from edge_node.room.departures import SOUGHT_S, Departures
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
+from edge_node.room.hindsight import Hindsight
 from edge_node.room.interference import Found
 from edge_node.room.movement import Movement
 from edge_node.room.movers import SAME_PLACE_M
@@ -36,6 +37,7 @@ class Presence:
         self._walks = Walks(echoes, pace, self._places, self._exits)
         self._search = ChestSearch(echoes, pace, setup, self._places, self._exits.background)
         self._departures = Departures(self._places, self._exits)
+        self._hindsight = Hindsight(echoes, self._exits)
         self.tracker = Tracker(self._axes, setup.tracker)
         self.state = State.UNKNOWN
         self.has_company = False
@@ -111,8 +113,9 @@ class Presence:
             self._note_cancelled(found)
         for place in self._places:
             self._update_place(place, movement)
+        self._hindsight.record()
         if ended is not None:
-            self._end_track(ended)
+            self._end_track(self._hindsight.review(ended))
         if (track := self.tracker.track) is not None:
             self._follow_track(track, were_settled)
         self._watched = self._places.choose(self.walker is not None)

@@ -13,7 +13,7 @@ from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
 BODY_GHOST_REACH_M = 1.6
 _ELSEWHERE_M, _STEP_M = 0.8, 0.35
 _BEDSIDE_M = 0.55
-_BREATH_S, _LOST_S = 4, 2
+_BREATH_S = 4
 _LONGEST_UNWATCHED_S = 12  # leaves time to find their breathing before a pause is an alarm
 
 
@@ -104,9 +104,6 @@ class Walks:
             return self.arrive(track, went_out)
         if track.is_spurious:
             return self._take_back(track)
-        if went_out and (passed := self._resumed_from(track)):
-            passed.is_vacated = True
-            return self.arrive(track, went_out)
         if stirred is None:
             return None
         if abs(track.range_m - stirred.range_m) < _ELSEWHERE_M and stirred.occupant.since_stir_s < _BREATH_S:
@@ -136,16 +133,6 @@ class Walks:
             if not stirred.is_there and self._exits.went_through(track):
                 stirred.has_lived = False
         return None
-
-    def _resumed_from(self, track: Track) -> Place | None:
-        """Where a walk was lost behind a tap or a fan, if this track led on from there."""
-        latest = max(self._places, key=lambda place: place.since_s, default=None)
-        if latest is None or not latest.arrival_power or self._places.settled:
-            return None
-        is_prompt = latest.occupant.age_s <= track.moving_s + track.idle_s + _LOST_S
-        leads_on = latest.range_m + _STEP_M < track.start_m < track.range_m - _STEP_M
-        is_hidden = self._echoes.interference.hides(latest.range_m)
-        return latest if is_prompt and leads_on and is_hidden else None
 
     def _is_the_missing(self, track: Track) -> bool:
         """Nobody is accounted for, and a body has moved and come to rest."""

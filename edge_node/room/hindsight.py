@@ -1,0 +1,91 @@
+"""A second look for a walk out of the room, after a track has ended somewhere else.
+
+A tap can draw a track aside. In hindsight it is plain, since it stays and a walker passes.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import median_filter, uniform_filter1d
+
+from edge_node.dsp.bands import BLOCKS_PER_S
+from edge_node.room.echoes import Echoes
+from edge_node.room.exits import Exits
+from edge_node.room.history import History
+from edge_node.room.track import LEAP_M, Track
+
+_RECORD_S, _STAYS_S = 20, 4
+_SMOOTHING_M = 0.15
+_OVER_STAYING = 5.0
+_BODY_SHARE = 0.25  # of the strongest echo of the moment; ghosts are weaker, and lie behind
+_WALKER_SHARE = 0.1  # of the walker's usual echo
+_SPEEDS_M_S = np.geomspace(0.3, 2.2, 16)
+_STRETCH_M, _OFF_LINE_M = 1.2, 0.25
+_LEAST_ON_LINE, _LEAST_POINTS = 0.75, 4
+_AFTERMATH_S = 0.75
+
+
+class Hindsight:
+    def __init__(self, echoes: Echoes, exits: Exits) -> None:
+        self._echoes = echoes
+        self._exits = exits
+        self._blocks = History(_RECORD_S * BLOCKS_PER_S)
+        self._count = 0  # of blocks since the last walk out
+
+    def record(self) -> None:
+        self._blocks.append(self._echoes.fast_blocks[-BLOCKS_PER_S:])
+        self._count += BLOCKS_PER_S
+
+    def review(self, ended: Track) -> Track:
+        """The walk out that this track missed, or else the track itself."""
+        has_fine_range = self._echoes.axes.step_m < _OFF_LINE_M
+        if has_fine_range and not (ended.is_human and self._exits.is_way_out(ended)):
+            ended = self._walk_out(ended) or ended
+        if ended.is_human and self._exits.is_way_out(ended):
+            self._count = 0
+        return ended
+
+    def _walk_out(self, ended: Track) -> Track | None:
+        if self._count < _STAYS_S * BLOCKS_PER_S:
+            return None
+        ranges_m, powers = self._passing()
+        at_way_out = np.array([self._exits.is_at_way_out(range_m) for range_m in ranges_m])
+        for last in np.flatnonzero(at_way_out)[::-1].tolist():
+            if (on_line := _line_to(ranges_m[: last + 1])) is None:
+                continue
+            echoes = powers * ranges_m**4
+            has_come_back = ~at_way_out & (echoes > _WALKER_SHARE * np.median(echoes[on_line]))
+            if has_come_back[last + round(_AFTERMATH_S * BLOCKS_PER_S) :].any():
+                return None
+            start_m = ended.start_m if ended.is_human else float(ranges_m[on_line[0]])
+            idle_s = (len(ranges_m) - 1 - last) // BLOCKS_PER_S
+            walk = Track(start_m, float(ranges_m[last]), LEAP_M, is_human=True, idle_s=idle_s)
+            walk.trail_m.extend(ranges_m[on_line].tolist())
+            walk.powers.extend(powers[on_line].tolist())
+            return walk if idle_s else None
+        return None
+
+    def _passing(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Range and power of the body that passed in each quarter second, or NaN."""
+        axes = self._echoes.axes
+        blocks = uniform_filter1d(self._blocks.last(self._count), round(_SMOOTHING_M / axes.step_m))
+        staying = median_filter(blocks, (_STAYS_S * BLOCKS_PER_S + 1, 1))
+        passing = blocks * (blocks > _OVER_STAYING * np.maximum(staying, self._echoes.noise_power))
+        echoes = passing * axes.ranges_m**4
+        is_body = echoes > _BODY_SHARE * echoes.max(axis=1, keepdims=True)
+        nearest = (passing * is_body).argmax(axis=1)
+        ranges_m = np.where(is_body.any(axis=1), axes.ranges_m[nearest], np.nan)
+        return ranges_m, passing[np.arange(len(nearest)), nearest]
+
+
+def _line_to(ranges_m: NDArray[np.float64]) -> NDArray[np.intp] | None:
+    """The points of a steady walk outwards that ends at the last one."""
+    before_s = np.arange(len(ranges_m))[::-1] / BLOCKS_PER_S
+    best_share, best = _LEAST_ON_LINE, None
+    for speed_m_s in _SPEEDS_M_S:
+        span_s = max(_STRETCH_M / speed_m_s, _LEAST_POINTS / BLOCKS_PER_S)
+        is_due = before_s <= span_s
+        is_on = is_due & (np.abs(ranges_m[-1] - speed_m_s * before_s - ranges_m) < _OFF_LINE_M)
+        share = is_on.sum() / is_due.sum()
+        if share > best_share and np.ptp(ranges_m[is_on]) > _STRETCH_M - _OFF_LINE_M:
+            best_share, best = share, np.flatnonzero(is_on)
+    return best
