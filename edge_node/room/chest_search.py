@@ -97,8 +97,6 @@ class ChestSearch:
         place = self._places.near(mover.range_m)
         if place is None or place.is_there or abs(mover.range_m - place.range_m) < _ON_IT_M:
             return place
-        if self.movers.is_at_track_end(mover) and self._echoes.interference.hides(mover.range_m):
-            return place  # cancelling may have taken the echo that they brought
         return None if self._background.brings_echo(mover, seconds) is False else place
 
     def _visit(self, place: Place, mover: Mover | None, seconds: float) -> bool:

@@ -156,18 +156,25 @@ class Interference:
         is_suspect = self.point_signal(range_m) is not None and not self.is_cleared(range_m)
         return is_suspect and self.cancel_swing(range_m)
 
+    def is_point(self, range_m: float) -> bool:
+        return self._only_signal(range_m) is not None
+
     def point_signal(self, range_m: float) -> NDArray[Any] | None:
         """The movement at a range, if it is all one point's and has gone on throughout."""
+        if (signal := self._only_signal(range_m)) is None:
+            return None
+        thirds = [float(np.var(part)) for part in np.array_split(signal, 3)]
+        return signal if min(thirds) > _LEAST_THIRD * max(thirds) else None
+
+    def _only_signal(self, range_m: float) -> NDArray[Any] | None:
         window = self._window(POINT_EVIDENCE_S)
         if len(window) < self._axes.samples_in(POINT_EVIDENCE_S - 1.5):
             return None
         around = remove_clutter(window[:, self._axes.bins_near(range_m, 2 * CORE_REACH_M)], 0)
         signal: NDArray[Any] = around @ combining_weights(around)
         total = power(around).sum() - around.size * self._noise_power
-        thirds = [float(np.var(part)) for part in np.array_split(signal, 3)]
         least = max(_MIN_POINT_SHARE * total, _POINT_OVER_NOISE * len(signal) * self._noise_power)
-        is_point = power(signal).sum() > least
-        return signal if is_point and min(thirds) > _LEAST_THIRD * max(thirds) else None
+        return signal if power(signal).sum() > least else None
 
     def release_the_living(self, calm_s: float, missing_m: float | None) -> float | None:
         """Give back what moves as unevenly as breathing, and say where.

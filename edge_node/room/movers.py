@@ -21,6 +21,7 @@ SAME_PLACE_M = 0.45
 TELLS_GHOSTS_S = 12  # with less calm than this, a ghost can pass for somebody else
 _AFTER_A_TRACK_S, _ONSET_ERROR_S = 30, 6
 _RUN_UP_S = 2  # of a fan that is switched on with the node
+_UNSEEN_ONSET_S = 6  # until then, too little quiet has gone before to show a start
 _MOST_MOVERS = 3
 _BODY_REACH_M, _SKIRT_M = 0.3, 0.2
 _COMPARED_S, _S_PER_COMPONENT, _MOST_COMPONENTS = 20, 6, 3
@@ -127,6 +128,9 @@ class Movers:
     def regularity_at(self, range_m: float, seconds: float, quiet_s: float) -> Regularity:
         """Of the last `seconds`. A movement `quiet_s` ago may have spoiled them, or was its own."""
         verdict = self._regularity(range_m, min(seconds, quiet_s))
+        settled_s = self._echoes.seconds - _UNSEEN_ONSET_S
+        if min(seconds, quiet_s, HISTORY_S) > settled_s and not verdict.is_even:
+            return self._regularity(range_m, settled_s)
         if verdict is Regularity.UNCLEAR and min(seconds, HISTORY_S) > quiet_s:
             whole = self._regularity(range_m, seconds)
             return verdict if whole.is_uneven else whole

@@ -224,7 +224,7 @@ class Occupant:
     def _overhear(self) -> None:
         is_due = self.unstirred_s > HEARD_S and self.timer.pause_s > HEARD_S
         hiding = self._echoes.interference.hiding
-        if not self.is_disturbed:
+        if self.is_confirmed:
             self._last_seen_m = self.range_m
         if (interferer := hiding(self.range_m) or hiding(self._last_seen_m)) is None:
             self._overhearing = None

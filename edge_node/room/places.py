@@ -132,6 +132,11 @@ class Places:
     def replace(self, old: Place, new: Place) -> None:
         self._places[self.rank(old)] = new
 
+    def put_first(self, place: Place) -> None:
+        """The one who passed for a visitor is the occupant."""
+        self._places.insert(0, self._places.pop(self.rank(place)))
+        self.has_visitor = False
+
     def remove(self, place: Place) -> None:
         self._places.remove(place)
 

@@ -4,6 +4,7 @@ from edge_node.room.background import Background
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.movers import SAME_PLACE_M, TELLS_GHOSTS_S, Mover, Movers
 from edge_node.room.occupant import Occupant
+from edge_node.room.overhearing import Overhearing
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
 from edge_node.room.regularity import Regularity
@@ -12,6 +13,7 @@ from edge_node.room.setup import RoomSetup
 _LONGEST_DOUBT_S, _DOUBT_WHEN_EMPTY_S = 60, 30
 _UNCOVERED_S = 20  # to find whoever stood at a tap that has been turned off
 _SURE_SIGHTINGS, _LASTING_SIGHTINGS = 3, 10
+_SPLASH_M = 0.3
 
 
 class Strangers:
@@ -87,7 +89,7 @@ class Strangers:
         return self._is_broad(mover)
 
     def _is_broad(self, mover: Mover) -> bool:
-        return not mover.is_faint and self._interference.point_signal(mover.range_m) is None
+        return not mover.is_faint and not self._interference.is_point(mover.range_m)
 
     def _has_outlasted_doubt(self, mover: Mover, verdict: Regularity) -> bool:
         has_waited = self._movers.age_s(mover.since_s) >= _LONGEST_DOUBT_S
@@ -145,12 +147,20 @@ class Strangers:
             verdict = self._movers.regularity(mover)
             if not verdict.is_uneven:
                 return verdict.is_exact and self._interference.cancel_swing(mover.range_m)
-        if not (mover.may_breathe and mover.is_distinct):
+        if not (mover.may_breathe and mover.is_distinct) or self._is_a_splash(mover):
             return False
         if not (is_sought or _is_no_ghost(mover, seconds)):
             return False
         self._admit(mover, seconds, has_arrived=True)
         return True
+
+    def _is_a_splash(self, mover: Mover) -> bool:
+        """Cancelling a tap can miss its edge. A chest as near as that is heard through it."""
+        tap = self._interference.hiding(mover.range_m)
+        if tap is None or tap.telltale.swings or abs(tap.range_m - mover.range_m) > _SPLASH_M:
+            return False
+        through_it = Overhearing(tap, self._echoes.axes, self._pace)
+        return not through_it.hears_breathing(self._echoes.noise_power)
 
     def _meet_bystander(
         self, mover: Mover, seconds: float, is_unannounced: bool, may_hide: bool

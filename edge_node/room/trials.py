@@ -70,7 +70,7 @@ class Trials:
         """Nobody came there, nobody is meant to rest there, and it is as small as a fan."""
         if not place.is_guess or self._setup.is_resting_place(place.range_m):
             return False
-        return self._echoes.interference.point_signal(place.range_m) is not None
+        return self._echoes.interference.is_point(place.range_m)
 
     def _may_be_a_machine(self, place: Place, others: list[Place]) -> bool:
         """A ventilated chest is clockwork too, so something else must say that nobody is here."""
@@ -97,6 +97,8 @@ class Trials:
         # Whoever breathes in the bed needs no track to be taken for the occupant.
         if place.is_proven and place is not self._places.first:
             place.has_arrived |= self._setup.is_in_bed(place.range_m)
+            if self._setup.is_in_bed(place.range_m) and self._is_stray_point(self._places.heirs[0]):
+                self._places.put_first(place)
 
     def _give_up(self, place: Place) -> None:
         """Where a walk ended, somebody may still lie beside the machine, so that place stays."""
