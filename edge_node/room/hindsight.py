@@ -39,7 +39,9 @@ class Hindsight:
         """The walk out that this track missed, or else the track itself."""
         has_fine_range = self._echoes.axes.step_m < _OFF_LINE_M
         if has_fine_range and not (ended.is_human and self._exits.is_way_out(ended)):
-            ended = self._walk_out(ended) or ended
+            # Whoever stops beside a cancelled fan is hidden, and their ghost seems to walk on.
+            has_stayed = self._exits.lies_there(ended.range_m, ended.echo_power, ghost_gain=0.0)
+            ended = ended if has_stayed else self._walk_out(ended) or ended
         if ended.is_human and self._exits.is_way_out(ended):
             self._count = 0
         return ended

@@ -222,7 +222,7 @@ class Occupant:
         self._look_for_them()
 
     def _overhear(self) -> None:
-        is_due = self.unstirred_s > HEARD_S and self.timer.pause_s > HEARD_S
+        is_due, noise_power = self.timer.pause_s > HEARD_S, self._echoes.noise_power
         hiding = self._echoes.interference.hiding
         if self.is_confirmed:
             self._last_seen_m = self.range_m
@@ -230,7 +230,7 @@ class Occupant:
             self._overhearing = None
         elif self._overhearing is None or self._overhearing.interferer is not interferer:
             self._overhearing = Overhearing(interferer, self._axes, self._pace)
-        elif is_due and self._overhearing.hears_breathing(self._echoes.noise_power):
+        elif is_due and self._overhearing.hears_breathing(noise_power, self.unstirred_s):
             self._overheard_s = self._echoes.seconds
             self.timer.note_life(self._echoes.seconds - _OVERHEARD_LAG_S)
 

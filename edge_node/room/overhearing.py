@@ -23,7 +23,7 @@ _MOST_UNREPEATED = 0.35  # of a machine's power, noise included
 _OVER_ALONE = 3.0
 _LEAST_SHARE, _FOLLOWED_S = 0.04, 10  # of the power of their breathing so far
 _SLOW_SHARE = 0.6
-_WATER_LIMIT_BPM, _MOST_SLOW_WATER = 40, 0.4  # the share of its power below that pace
+_WATER_BANDS_BPM, _WATER_SPAN_S, _SLOW_BY_CHANCE = (28, 100), 14, 6.0
 
 
 class Overhearing:
@@ -39,12 +39,14 @@ class Overhearing:
         self._alone_power = self._usual_unrepeated_power(self._alone)
         self._breath_power = 0.0
 
-    def hears_breathing(self, noise_power: float) -> bool:
-        """In the last `HEARD_S`, which must be free of gross movement."""
+    def hears_breathing(self, noise_power: float, calm_s: float) -> bool:
+        """In the last `HEARD_S`. `calm_s` is since any gross movement."""
+        if calm_s <= HEARD_S:
+            return False
         if self._alone_power is not None:
             heard_power = self._through_a_swing(self._alone_power)
         elif not self.interferer.telltale.swings:
-            heard_power = self._through_flicker(noise_power)
+            heard_power = self._through_flicker(noise_power, calm_s)
         else:
             return False
         if heard_power <= _LEAST_SHARE * self._breath_power:
@@ -62,12 +64,23 @@ class Overhearing:
         is_slow = find_rhythm(left, self._rate_hz, self._fastest_bpm).slow_share > _SLOW_SHARE
         return typical if is_slow and typical > _OVER_ALONE * alone_power else 0.0
 
-    def _through_flicker(self, noise_power: float) -> float:
-        moving = remove_clutter(self.interferer.heard(HEARD_S), 1)
-        slow_share = find_rhythm(moving, self._sample_rate_hz, _WATER_LIMIT_BPM).slow_share
-        slow_power = slow_share * _mean_power(moving)
-        is_heard = slow_share > _MOST_SLOW_WATER and slow_power > _OVER_ALONE * noise_power
-        return slow_power if is_heard else 0.0
+    def _through_flicker(self, noise_power: float, calm_s: float) -> float:
+        span_s = min(calm_s, _WATER_SPAN_S)
+        slow_power, faster_power = self._band_powers(span_s)
+        # Water alone is slow for a moment now and then, but not for long.
+        if slow_power < _SLOW_BY_CHANCE / span_s**0.5 * faster_power:
+            return 0.0
+        slow_power, faster_power = self._band_powers(HEARD_S)
+        return slow_power if slow_power > max(faster_power, _OVER_ALONE * noise_power) else 0.0
+
+    def _band_powers(self, seconds: float) -> tuple[float, float]:
+        """At the pace of breathing, and in the band just above."""
+        moving = remove_clutter(self.interferer.heard(seconds), 1)
+        slow, both = (
+            _mean_power(moving) * find_rhythm(moving, self._sample_rate_hz, limit_bpm).slow_share
+            for limit_bpm in _WATER_BANDS_BPM
+        )
+        return slow, both - slow
 
     def _signal(self) -> NDArray[Any]:
         return filter_rows(self.interferer.heard(HISTORY_S), self._kernel, self._stride)

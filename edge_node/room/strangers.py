@@ -9,6 +9,7 @@ from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
 from edge_node.room.regularity import Regularity
 from edge_node.room.setup import RoomSetup
+from edge_node.subject import Subject
 
 _LONGEST_DOUBT_S, _DOUBT_WHEN_EMPTY_S = 60, 30
 _UNCOVERED_S = 20  # to find whoever stood at a tap that has been turned off
@@ -52,6 +53,8 @@ class Strangers:
             mover.range_m for mover in movers if mover.shows_life and self._is_broad(mover)
         ]
         is_proven = self._is_plainly_alive if was_seen_empty else self._has_outlasted_doubt
+        if self._setup.subject is Subject.INFANT:  # the sensor is at the crib
+            movers = sorted(movers, key=lambda mover: mover.range_m)
         for mover in sorted(movers, key=lambda mover: not self._setup.is_in_bed(mover.range_m)):
             is_trace = was_seen_empty and self._may_be_a_trace(mover)
             may_count = mover.may_breathe and mover.is_distinct and not is_trace
@@ -123,7 +126,9 @@ class Strangers:
                 is_settled = self._meet_arrival(mover, seconds, bool(has_come), is_sought)
             else:
                 is_unannounced = has_come is False and not is_missing
-                is_settled = self._meet_bystander(mover, seconds, is_unannounced, may_hide)
+                is_settled = self._meet_bystander(mover, seconds, is_unannounced, may_hide) or (
+                    is_missing and self._admit_if_ragged(mover, seconds)
+                )
             if is_settled:
                 return
 
@@ -147,20 +152,20 @@ class Strangers:
             verdict = self._movers.regularity(mover)
             if not verdict.is_uneven:
                 return verdict.is_exact and self._interference.cancel_swing(mover.range_m)
-        if not (mover.may_breathe and mover.is_distinct) or self._is_a_splash(mover):
+        if not (mover.may_breathe and mover.is_distinct) or self._is_a_splash(mover, seconds):
             return False
         if not (is_sought or _is_no_ghost(mover, seconds)):
             return False
         self._admit(mover, seconds, has_arrived=True)
         return True
 
-    def _is_a_splash(self, mover: Mover) -> bool:
+    def _is_a_splash(self, mover: Mover, seconds: float) -> bool:
         """Cancelling a tap can miss its edge. A chest as near as that is heard through it."""
         tap = self._interference.hiding(mover.range_m)
         if tap is None or tap.telltale.swings or abs(tap.range_m - mover.range_m) > _SPLASH_M:
             return False
         through_it = Overhearing(tap, self._echoes.axes, self._pace)
-        return not through_it.hears_breathing(self._echoes.noise_power)
+        return not through_it.hears_breathing(self._echoes.noise_power, seconds)
 
     def _meet_bystander(
         self, mover: Mover, seconds: float, is_unannounced: bool, may_hide: bool
@@ -187,6 +192,16 @@ class Strangers:
             return False
         self._admit(mover, seconds, has_arrived=False)
         return True
+
+    def _admit_if_ragged(self, mover: Mover, seconds: float) -> bool:
+        """Nobody was seen to go there, but somebody is missing and no machine moves like this."""
+        if not (mover.may_breathe and _is_no_ghost(mover, seconds)):
+            return False
+        if self._interference.hides(mover.range_m):
+            return False
+        if is_ragged := self._movers.regularity(mover) is Regularity.RAGGED:
+            self._admit(mover, seconds, has_arrived=True)
+        return is_ragged
 
     def _admit(self, mover: Mover, seconds: float, has_arrived: bool) -> Place:
         occupant = Occupant(self._echoes, self._pace, mover.range_m, min(seconds, WINDOW_S))

@@ -26,6 +26,7 @@ class Walks:
         self._stirred: Place | None = None  # by the present track
         self._were_vacated: list[Place] = []  # before it
         self._began_elsewhere = False
+        self._has_led_out = False  # the walk before
         self._start_m: float | None = None  # tells that track from one that has replaced it
 
     def limbs_m(self, place: Place, track: Track | None) -> float | None:
@@ -83,6 +84,8 @@ class Walks:
 
     def _follow_walker(self, track: Track) -> None:
         places = self._places
+        if self._has_led_out and places.first and self.set_out_from(places.first, track):
+            places.has_visitor = False  # no walk has led back to the bedside
         is_alone = not (places.has_visitor or self._began_elsewhere)
         for place in places:
             place.is_vacated |= not place.is_there
@@ -101,12 +104,14 @@ class Walks:
         stirred, self._stirred, self._start_m = self._stirred, None, None
         went_out = self._exits.is_way_out(track)
         if track.is_human:
+            self._has_led_out = went_out and self._exits.went_through(track)
             return self.arrive(track, went_out)
         if track.is_spurious:
             return self._take_back(track)
         if stirred is None:
             return None
-        if abs(track.range_m - stirred.range_m) < _ELSEWHERE_M and stirred.occupant.since_stir_s < _BREATH_S:
+        was_theirs = any(abs(at_m - stirred.range_m) < _STEP_M / 2 for at_m in track.trail_m)
+        if was_theirs and abs(track.range_m - stirred.range_m) < _ELSEWHERE_M:
             stirred.occupant.note_last_seen(track.range_m)
         has_leapt = track.travel_m(TRAIL_S) < ONE_SPOT_M
         is_snagged = has_leapt and self._echoes.interference.hides(track.range_m)
