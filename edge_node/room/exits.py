@@ -61,6 +61,11 @@ class Exits:
         )
         return (self.background.extra_echo(range_m, ghost_gain) or 0.0) > least
 
+    def is_at_a_body(self, track: Track) -> bool:
+        """It has led to a new echo that is at least as strong as its movement."""
+        extra_power = self.background.extra_echo(track.range_m, reach_m=_BODY_M)
+        return (extra_power or 0.0) > track.echo_power
+
     def may_rest_there(self, track: Track) -> bool:
         """Whether what moved may have been a body. A tap or a fan leaves no new echo."""
         extra_power = self.background.extra_echo(track.range_m, reach_m=_BODY_M)

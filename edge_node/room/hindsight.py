@@ -11,7 +11,7 @@ from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.history import History
-from edge_node.room.track import LEAP_M, Track
+from edge_node.room.track import LEAP_M, ONE_SPOT_M, Track
 
 _RECORD_S, _STAYS_S = 20, 4
 _SMOOTHING_M = 0.15
@@ -19,9 +19,9 @@ _OVER_STAYING = 5.0
 _BODY_SHARE = 0.25  # of the strongest echo of the moment; ghosts are weaker, and lie behind
 _WALKER_SHARE = 0.1  # of the walker's usual echo
 _SPEEDS_M_S = np.geomspace(0.3, 2.2, 16)
-_STRETCH_M, _OFF_LINE_M = 1.2, 0.25
-_LEAST_ON_LINE, _LEAST_POINTS = 0.75, 4
-_AFTERMATH_S = 0.75
+_STRETCH_M, _OFF_LINE_M = 1.5, 0.25
+_LEAST_ON_LINE, _LEAST_POINTS = 0.75, 5
+_AFTERMATH_S, _THRESHOLD_M = 0.75, 0.35
 
 
 class Hindsight:
@@ -41,10 +41,30 @@ class Hindsight:
         if has_fine_range and not (ended.is_human and self._exits.is_way_out(ended)):
             # Whoever stops beside a cancelled fan is hidden, and their ghost seems to walk on.
             has_stayed = self._exits.lies_there(ended.range_m, ended.echo_power, ghost_gain=0.0)
-            ended = ended if has_stayed else self._walk_out(ended) or ended
+            walk_out = None if has_stayed else self._walk_out(ended)
+            ended = walk_out or self._back_to_a_body(ended) or ended
         if ended.is_human and self._exits.is_way_out(ended):
             self._count = 0
         return ended
+
+    def _back_to_a_body(self, ended: Track) -> Track | None:
+        """The track as far as a hop, if what it hopped to is too weak for a body or has no echo."""
+        if self._exits.is_way_out(ended):
+            return None
+        trail_m = np.array(ended.trail_m)
+        echoes = np.array(ended.powers) * trail_m**4
+        hops = np.flatnonzero(np.abs(np.diff(trail_m)) > ONE_SPOT_M) + 1
+        for count in hops[hops >= BLOCKS_PER_S][::-1].tolist():
+            earlier = ended.cut_to(count)
+            hop_m = ended.range_m - earlier.range_m
+            was_heading_there = earlier.is_passing and earlier.speed_m_s * hop_m > 0
+            if abs(hop_m) < LEAP_M or was_heading_there or not self._exits.may_rest_there(earlier):
+                continue
+            before = np.median(echoes[:count][-2 * BLOCKS_PER_S :])
+            is_weak = echoes[count:].max() < _BODY_SHARE * before
+            if is_weak or not self._exits.may_rest_there(ended):
+                return earlier
+        return None
 
     def _walk_out(self, ended: Track) -> Track | None:
         if self._count < _STAYS_S * BLOCKS_PER_S:
@@ -52,9 +72,13 @@ class Hindsight:
         ranges_m, powers = self._passing()
         at_way_out = np.array([self._exits.is_at_way_out(range_m) for range_m in ranges_m])
         for last in np.flatnonzero(at_way_out)[::-1].tolist():
+            if not self._exits.is_at_way_out(ranges_m[last] - _THRESHOLD_M):
+                continue
             if (on_line := _line_to(ranges_m[: last + 1])) is None:
                 continue
             echoes = powers * ranges_m**4
+            if echoes[on_line[-2:]].max() < _BODY_SHARE * np.median(echoes[on_line[:3]]):
+                continue  # it ends on a ghost
             has_come_back = ~at_way_out & (echoes > _WALKER_SHARE * np.median(echoes[on_line]))
             if has_come_back[last + round(_AFTERMATH_S * BLOCKS_PER_S) :].any():
                 return None

@@ -157,7 +157,7 @@ class Places:
                 place.is_vacated = False
                 return place
             is_silent = who.still_s >= patience_s and (who.is_pausing or place.ghost_surveys > 0)
-            if is_silent and any(other.is_there for other in heirs[rank + 1 :]):
+            if is_silent and any(at.is_there or at.is_elected for at in heirs[rank + 1 :]):
                 place.is_vacated = True
             if not (place.is_vacated or is_walking):
                 return place

@@ -38,7 +38,7 @@ class Presence:
         self._search = ChestSearch(echoes, pace, setup, self._places, self._exits.background)
         self._departures = Departures(self._places, self._exits)
         self._hindsight = Hindsight(echoes, self._exits)
-        self.tracker = Tracker(self._axes, setup.tracker)
+        self.tracker = Tracker(self._axes, setup.tracker, self._exits.is_at_a_body)
         self.state = State.UNKNOWN
         self.has_company = False
         bed = setup.area_named(BED)
@@ -84,8 +84,10 @@ class Presence:
         is_found_elsewhere = place.is_vacated and self._places.settled
         if is_found_elsewhere and not self._places.has_visitor:
             return False
-        if place.is_guess and not place.occupant.echo_power:
-            return place.occupant.stirring_s < _RESTLESS_GUESS_S  # or it may well be a tap
+        who = place.occupant
+        is_restless = not who.echo_power and who.stirring_s >= _RESTLESS_GUESS_S
+        if is_restless and (place.is_guess or self._exits.is_bare(who)):
+            return False  # it may well be a tap
         return not (place.may_be_out and place.went_through)
 
     def note_break(self) -> None:

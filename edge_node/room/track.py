@@ -106,11 +106,15 @@ class Track:
         expected = np.median(powers[end - len(before_m) : end] * (before_m / spot_m) ** 4)
         if _WEAKENED * statistics.median(powers[end:]) > expected:
             return None
-        ended = self.copy()
-        for _ in trail_m[end:]:
+        return replace(self.cut_to(end), idle_s=_LANDED_S)
+
+    def cut_to(self, count: int) -> "Track":
+        """As if it had ended after this many points."""
+        ended, dropped = self.copy(), len(self.trail_m) - count
+        for _ in range(dropped):
             ended.trail_m.pop()
             ended.powers.pop()
-        ended.range_m, ended.idle_s = ended.last_seen_m, _LANDED_S
+        ended.range_m, ended.idle_s = ended.last_seen_m, self.idle_s + dropped // BLOCKS_PER_S
         return ended
 
     @property

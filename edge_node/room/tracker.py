@@ -37,12 +37,13 @@ _LEAD_SHARE = 0.25  # of the way covered in the last half second
 
 
 class Tracker:
-    def __init__(self, axes: Axes, name: str) -> None:
+    def __init__(self, axes: Axes, name: str, is_at_a_body: Callable[[Track], bool]) -> None:
         if name not in TRACKERS:
             raise BreathwatchError(
                 f"there is no tracker {name!r}: choose from {', '.join(TRACKERS)}"
             )
         self._axes = axes
+        self._is_at_a_body = is_at_a_body
         self._locate = TRACKERS[name]
         self._is_continuous = name == "continuous" and axes.step_m < ZONE_M / 2
         self._longest_step_m = LEAP_M if self._is_continuous else _ZONE_STEP_M
@@ -75,7 +76,8 @@ class Tracker:
         elif self.track is not None and track.is_human:
             retraced = self._past_a_snag(track)
             if retraced is None or retraced.idle_s:
-                retraced = track.before_its_leap() or retraced
+                before = track.before_its_leap()
+                retraced = before if before and not self._is_at_a_body(track) else retraced
             if retraced is None and track.is_rooted:
                 retraced = replace(track, idle_s=_ENDS_AFTER_S)
         if retraced is None:

@@ -12,7 +12,7 @@ from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
 
 BODY_GHOST_REACH_M = 1.6
 _ELSEWHERE_M, _STEP_M = 0.8, 0.35
-_BEDSIDE_M = 0.55
+_BEDSIDE_M, _BY_THE_BED_M = 0.55, 1.0
 _BREATH_S = 4
 _LONGEST_UNWATCHED_S = 12  # leaves time to find their breathing before a pause is an alarm
 
@@ -26,7 +26,7 @@ class Walks:
         self._stirred: Place | None = None  # by the present track
         self._were_vacated: list[Place] = []  # before it
         self._began_elsewhere = False
-        self._has_led_out = False  # the walk before
+        self._arrived_m = 0.0  # where the walk before ended
         self._start_m: float | None = None  # tells that track from one that has replaced it
 
     def limbs_m(self, place: Place, track: Track | None) -> float | None:
@@ -84,8 +84,9 @@ class Walks:
 
     def _follow_walker(self, track: Track) -> None:
         places = self._places
-        if self._has_led_out and places.first and self.set_out_from(places.first, track):
-            places.has_visitor = False  # no walk has led back to the bedside
+        if (first := places.first) and self.set_out_from(first, track):
+            # Only a visitor who came to the bedside can set out from there.
+            places.has_visitor &= abs(self._arrived_m - first.range_m) < _BY_THE_BED_M
         is_alone = not (places.has_visitor or self._began_elsewhere)
         for place in places:
             place.is_vacated |= not place.is_there
@@ -104,7 +105,6 @@ class Walks:
         stirred, self._stirred, self._start_m = self._stirred, None, None
         went_out = self._exits.is_way_out(track)
         if track.is_human:
-            self._has_led_out = went_out and self._exits.went_through(track)
             return self.arrive(track, went_out)
         if track.is_spurious:
             return self._take_back(track)
@@ -159,7 +159,7 @@ class Walks:
 
     def arrive(self, track: Track, went_out: bool) -> Event:
         places, near = self._places, self._places.near(track.range_m)
-        since_s = self._echoes.seconds - track.idle_s
+        since_s, self._arrived_m = self._echoes.seconds - track.idle_s, track.range_m
         if near and near is places.first and (near.is_there or places.has_visitor) and not went_out:
             near.is_vacated = False  # two people at one range look like one
             if not near.is_there:
