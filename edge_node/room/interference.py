@@ -46,7 +46,7 @@ class Interference:
         self._offset: NDArray[Any] | float = 0.0
         self._noise_power = np.inf
         self.seconds = 0
-        self.found_count = 0
+        self.found_count, self.found_s = 0, -np.inf
         self._cleared_s = np.full(len(axes.ranges_m), -np.inf)
         self._forgotten_s = self._cleared_s.copy()
         self._found: list[Found] = []
@@ -141,7 +141,7 @@ class Interference:
         found = Interferer(self._axes, window, range_m, telltale, self._bands, self._noise_power)
         found.cancel_past(self._history.last(len(self._history)))
         self._interferers.append(found)
-        self.found_count += 1
+        self.found_count, self.found_s = self.found_count + 1, self.seconds
         self._found.append(
             Found(range_m, found.removed_power(), found.removed_power(self._bands[0]))
         )

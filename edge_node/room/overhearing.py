@@ -23,7 +23,7 @@ _MOST_UNREPEATED = 0.35  # of a machine's power, noise included
 _OVER_ALONE = 3.0
 _LEAST_SHARE, _FOLLOWED_S = 0.04, 10  # of the power of their breathing so far
 _SLOW_SHARE = 0.6
-_WATER_BANDS_BPM, _WATER_SPAN_S, _SLOW_BY_CHANCE = (28, 100), 14, 6.0
+_WATER_BANDS_BPM, _WATER_SPAN_S, _SLOW_BY_CHANCE = (28, 100), 14, 7.0
 
 
 class Overhearing:

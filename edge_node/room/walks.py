@@ -110,8 +110,7 @@ class Walks:
             return self._take_back(track)
         if stirred is None:
             return None
-        was_theirs = any(abs(at_m - stirred.range_m) < _STEP_M / 2 for at_m in track.trail_m)
-        if was_theirs and abs(track.range_m - stirred.range_m) < _ELSEWHERE_M:
+        if self._was_a_short_step(stirred, track):
             stirred.occupant.note_last_seen(track.range_m)
         has_leapt = track.travel_m(TRAIL_S) < ONE_SPOT_M
         is_snagged = has_leapt and self._echoes.interference.hides(track.range_m)
@@ -138,6 +137,14 @@ class Walks:
             if not stirred.is_there and self._exits.went_through(track):
                 stirred.has_lived = False
         return None
+
+    def _was_a_short_step(self, place: Place, track: Track) -> bool:
+        """It may have been. One that ends as a tap is cancelled was only drawn to that."""
+        interference = self._echoes.interference
+        if interference.seconds - interference.found_s <= track.idle_s + 1:
+            return False
+        was_theirs = any(abs(at_m - place.range_m) < _STEP_M / 2 for at_m in track.trail_m)
+        return was_theirs and abs(track.range_m - place.range_m) < _ELSEWHERE_M
 
     def _is_the_missing(self, track: Track) -> bool:
         """Nobody is accounted for, and a body has moved and come to rest."""
