@@ -118,6 +118,8 @@ class ChestSearch:
             return False
         if mover.is_faint:
             place.occupant.note_faint_rhythm()
+        elif mover.is_distinct and place.occupant.stirring_s > WINDOW_S:
+            place.occupant.note_life_under_flicker()
         place.occupant.confirm(None if is_pinned else mover.range_m)
         return True
 

@@ -27,7 +27,9 @@ class Departures:
         must_wait = has_lead and not places.settled
         may_clear = calm_s >= (_LATEST_CLEAR_S if must_wait else _CLEAR_AFTER_S)
         for place in places:
-            if may_clear and self._is_clear(place, calm_s):
+            # Short of the threshold, there must be time for the faintest breathing to show.
+            is_due = may_clear if place.went_through else calm_s >= _LATEST_CLEAR_S - 1
+            if is_due and may_clear and self._is_clear(place, calm_s):
                 self._see_out(place)
                 return True
             if self._was_kept_in_vain(place):

@@ -30,7 +30,7 @@ _SMALL_REACH_M, _AROUND_REACH_M = 0.18, 0.35
 _SMALL, _SMALLER = 0.85, 0.98  # the share of the power around it that lies in a small reach
 _PERSONAL_SPACE_M, _LIMB_M = 0.3, 0.6
 _JITTER_SHARE = 3e-5  # of strong clutter's power flickers, even with the common phase taken out
-_SAME_SIGNAL = 0.9
+_SAME_SIGNAL, _SPLASHES = 0.9, 3
 
 
 class FlickerSearch:
@@ -118,11 +118,22 @@ class FlickerSearch:
             excess[self._axes.bins_near(range_m, reach_m)].sum()
             for reach_m in (_SMALL_REACH_M, _AROUND_REACH_M)
         )
-        if small < around * (_SMALLER if self._is_among(personal, range_m) else _SMALL):
+        if self._is_among(personal, range_m):
+            if small < _SMALLER * around:
+                return False
+        elif small < _SMALL * (around - self._close_ghost_power(fast, range_m)):
             return False
         if not self._is_among(personal, origin_m := self._origin_m(range_m)):
             range_m = origin_m
         return self._interference.add(range_m, self._flicker, _ROUGH_EVIDENCE_S)
+
+    def _close_ghost_power(self, fast: NDArray[Any], range_m: float) -> float:
+        """Just behind a range, the power that only repeats what flickers there."""
+        behind_m = self._axes.ranges_m - range_m
+        behind = fast[:, (behind_m > _SMALL_REACH_M) & (behind_m <= _AROUND_REACH_M)]
+        core = fast[:, self._axes.bins_near(range_m, CORE_REACH_M)]
+        basis = np.linalg.svd(core, full_matrices=False)[0][:, :_SPLASHES]
+        return float(power(basis.conj().T @ behind).sum()) / len(fast)
 
     def _cancel_whirring(self, range_m: float, personal: NDArray[np.bool_]) -> bool:
         if (signal := self._interference.point_signal(range_m)) is None:

@@ -48,7 +48,7 @@ class Hindsight:
         return ended
 
     def _back_to_a_body(self, ended: Track) -> Track | None:
-        """The track as far as a hop, if what it hopped to is too weak for a body or has no echo."""
+        """The track as far as a hop, if what it hopped to is too weak to be that body."""
         if self._exits.is_way_out(ended):
             return None
         trail_m = np.array(ended.trail_m)
@@ -61,8 +61,7 @@ class Hindsight:
             if abs(hop_m) < LEAP_M or was_heading_there or not self._exits.may_rest_there(earlier):
                 continue
             before = np.median(echoes[:count][-2 * BLOCKS_PER_S :])
-            is_weak = echoes[count:].max() < _BODY_SHARE * before
-            if is_weak or not self._exits.may_rest_there(ended):
+            if echoes[count:].max() < _BODY_SHARE * before:
                 return earlier
         return None
 

@@ -159,6 +159,10 @@ class Occupant:
         if self._echoes.seconds - self._heard_s > _LINE_SPAN_S:
             self.timer.note_life(self._echoes.seconds - _LINE_LAG_S)
 
+    def note_life_under_flicker(self) -> None:
+        """The ghost of a tap keeps single breaths from being timed, but the search finds them."""
+        self.timer.note_life(self._echoes.seconds - _LINE_LAG_S)
+
     def note_weak_line(self) -> None:
         """This only keeps a pause from growing, since a line outlasts the last breath by long."""
         self.timer.note_life(self._echoes.seconds - _WEAK_LINE_LAG_S)

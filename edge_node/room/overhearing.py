@@ -16,14 +16,14 @@ from edge_node.room.front_end import Axes
 from edge_node.room.interferer import Interferer
 from edge_node.room.pace import Pace
 
-HEARD_S = 5
+HEARD_S, WATER_SPAN_S = 5, 14
 _SMOOTHING_S, _STEP_S = 0.5, 0.1
 _LONGEST_SWING_S = 10
 _MOST_UNREPEATED = 0.35  # of a machine's power, noise included
 _OVER_ALONE = 3.0
 _LEAST_SHARE, _FOLLOWED_S = 0.04, 10  # of the power of their breathing so far
 _SLOW_SHARE = 0.6
-_WATER_BANDS_BPM, _WATER_SPAN_S, _SLOW_BY_CHANCE = (28, 100), 14, 7.0
+_WATER_BANDS_BPM, _SLOW_BY_CHANCE = (28, 100), 7.0
 
 
 class Overhearing:
@@ -65,22 +65,11 @@ class Overhearing:
         return typical if is_slow and typical > _OVER_ALONE * alone_power else 0.0
 
     def _through_flicker(self, noise_power: float, calm_s: float) -> float:
-        span_s = min(calm_s, _WATER_SPAN_S)
-        slow_power, faster_power = self._band_powers(span_s)
-        # Water alone is slow for a moment now and then, but not for long.
-        if slow_power < _SLOW_BY_CHANCE / span_s**0.5 * faster_power:
+        heard, rate_hz = self.interferer.heard, self._sample_rate_hz
+        if not is_slower_than_water(heard(min(calm_s, WATER_SPAN_S)), rate_hz):
             return 0.0
-        slow_power, faster_power = self._band_powers(HEARD_S)
+        slow_power, faster_power = _band_powers(heard(HEARD_S), rate_hz)
         return slow_power if slow_power > max(faster_power, _OVER_ALONE * noise_power) else 0.0
-
-    def _band_powers(self, seconds: float) -> tuple[float, float]:
-        """At the pace of breathing, and in the band just above."""
-        moving = remove_clutter(self.interferer.heard(seconds), 1)
-        slow, both = (
-            _mean_power(moving) * find_rhythm(moving, self._sample_rate_hz, limit_bpm).slow_share
-            for limit_bpm in _WATER_BANDS_BPM
-        )
-        return slow, both - slow
 
     def _signal(self) -> NDArray[Any]:
         return filter_rows(self.interferer.heard(HISTORY_S), self._kernel, self._stride)
@@ -95,6 +84,22 @@ class Overhearing:
             if left_power < _MOST_UNREPEATED * _mean_power(probe):
                 powers.append(left_power)
         return sorted(powers)[len(powers) // 3] if powers else None
+
+
+def is_slower_than_water(signal: NDArray[Any], sample_rate_hz: float) -> bool:
+    """Water is slow for a moment now and then, but not for long."""
+    slow_power, faster_power = _band_powers(signal, sample_rate_hz)
+    return bool(slow_power > _SLOW_BY_CHANCE * (sample_rate_hz / len(signal)) ** 0.5 * faster_power)
+
+
+def _band_powers(signal: NDArray[Any], sample_rate_hz: float) -> tuple[float, float]:
+    """At the pace of an adult's breathing, and in the band just above."""
+    moving = remove_clutter(signal, 1)
+    slow, both = (
+        _mean_power(moving) * find_rhythm(moving, sample_rate_hz, limit_bpm).slow_share
+        for limit_bpm in _WATER_BANDS_BPM
+    )
+    return slow, both - slow
 
 
 def _mean_power(signal: NDArray[Any]) -> float:

@@ -138,6 +138,7 @@ class Places:
         self.has_visitor = False
 
     def remove(self, place: Place) -> None:
+        self.has_visitor &= place is not self.first
         self._places.remove(place)
 
     def note_visitor(self) -> None:

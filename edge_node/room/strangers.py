@@ -2,9 +2,10 @@
 
 from edge_node.room.background import Background
 from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.interferer import CORE_REACH_M
 from edge_node.room.movers import SAME_PLACE_M, TELLS_GHOSTS_S, Mover, Movers
 from edge_node.room.occupant import Occupant
-from edge_node.room.overhearing import Overhearing
+from edge_node.room.overhearing import WATER_SPAN_S, is_slower_than_water
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
 from edge_node.room.regularity import Regularity
@@ -14,7 +15,6 @@ from edge_node.subject import Subject
 _LONGEST_DOUBT_S, _DOUBT_WHEN_EMPTY_S = 60, 30
 _UNCOVERED_S = 20  # to find whoever stood at a tap that has been turned off
 _SURE_SIGHTINGS, _LASTING_SIGHTINGS = 3, 10
-_SPLASH_M = 0.3
 
 
 class Strangers:
@@ -160,12 +160,13 @@ class Strangers:
         return True
 
     def _is_a_splash(self, mover: Mover, seconds: float) -> bool:
-        """Cancelling a tap can miss its edge. A chest as near as that is heard through it."""
-        tap = self._interference.hiding(mover.range_m)
-        if tap is None or tap.telltale.swings or abs(tap.range_m - mover.range_m) > _SPLASH_M:
+        """Cancelling a tap can miss its edge."""
+        tap, axes = self._interference.hiding(mover.range_m), self._echoes.axes
+        if tap is None or tap.telltale.swings or self._setup.is_in_bed(mover.range_m):
             return False
-        through_it = Overhearing(tap, self._echoes.axes, self._pace)
-        return not through_it.hears_breathing(self._echoes.noise_power, seconds)
+        window = self._echoes.window(min(seconds, WATER_SPAN_S))
+        core = window[:, axes.bins_near(mover.range_m, CORE_REACH_M)]
+        return not is_slower_than_water(core, axes.sample_rate_hz)
 
     def _meet_bystander(
         self, mover: Mover, seconds: float, is_unannounced: bool, may_hide: bool

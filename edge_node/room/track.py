@@ -109,6 +109,9 @@ class Track:
         expected = np.median(powers[end - len(before_m) : end] * (before_m / spot_m) ** 4)
         if _WEAKENED * statistics.median(powers[end:]) > expected:
             return None
+        way_m = np.array(trail_m[end:][:BLOCKS_PER_S])
+        if (powers[end:][:BLOCKS_PER_S] * (way_m / spot_m) ** 4).max() > expected:
+            return None  # so strong an echo on the way was the walker's own
         return replace(self.cut_to(end), idle_s=_LANDED_S)
 
     def cut_to(self, count: int) -> "Track":

@@ -1,6 +1,6 @@
 """Finding out whether what breathes at a place is a machine after all."""
 
-from edge_node.room.echoes import Echoes
+from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.movers import Mover, Movers
 from edge_node.room.places import Place, Places
 from edge_node.room.regularity import Regularity
@@ -97,13 +97,19 @@ class Trials:
         # Whoever breathes in the bed needs no track to be taken for the occupant.
         if place.is_proven and place is not self._places.first:
             place.has_arrived |= self._setup.is_in_bed(place.range_m)
+            place.has_arrived |= self._began_as_they_vanished(place)
             if self._setup.is_in_bed(place.range_m) and self._is_stray_point(self._places.heirs[0]):
                 self._places.put_first(place)
 
+    def _began_as_they_vanished(self, place: Place) -> bool:
+        """Nobody has been heard where the last walk seemed to end."""
+        last = max(self._places.heirs, key=lambda heir: heir.since_s)
+        is_unheard = last.arrival_power > 0 and not (self._places.settled or last.went_out)
+        return is_unheard and abs(place.since_s - last.since_s) < WINDOW_S
+
     def _give_up(self, place: Place) -> None:
         """Where a walk ended, somebody may still lie beside the machine, so that place stays."""
-        if place is self._places.first:
-            self._places.has_visitor = False
+        self._places.has_visitor &= place is not self._places.first
         place.occupant.doubt()
         place.has_lived = False
         if not place.arrival_power or (place.is_abandoned and not place.went_out):
