@@ -101,10 +101,14 @@ class Strangers:
     def _has_slipped_in(self, mover: Mover, seconds: float) -> bool:
         brings_echo = self._background.brings_echo(mover, seconds)
         if self._setup.is_in_bed(mover.range_m):
-            return brings_echo is not False
+            return brings_echo is not False or self._is_in_crib(mover)
         if brings_echo is None:
             brings_echo = mover.is_new and self._movers.is_at_track_end(mover)
         return brings_echo and self._movers.is_after_a_track
+
+    def _is_in_crib(self, mover: Mover) -> bool:
+        """No machine stands there, and the parts of so small a body can cancel in its echo."""
+        return self._setup.subject is Subject.INFANT and self._setup.is_in_bed(mover.range_m)
 
     def _is_plainly_alive(self, mover: Mover, verdict: Regularity) -> bool:
         has_lasted = mover.sightings > _LASTING_SIGHTINGS
@@ -139,6 +143,8 @@ class Strangers:
         if not self._movers.is_after_a_track:
             was_hidden = self._interference.uncancelled_s(mover.range_m) < _UNCOVERED_S
             return bool(was_hidden and self._background.brings_echo(mover, seconds))
+        if self._is_in_crib(mover) and mover.is_new and not self._places.settled:
+            return True
         has_come: bool | None
         if self._movers.is_at_track_end(mover):
             has_come = self._background.brings_echo(mover, seconds) is not False

@@ -12,7 +12,7 @@ from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
 
 BODY_GHOST_REACH_M = 1.6
 _ELSEWHERE_M, _STEP_M = 0.8, 0.35
-_BEDSIDE_M, _BY_THE_BED_M = 0.55, 1.0
+_BEDSIDE_M = 0.55
 _BREATH_S = 4
 _LONGEST_UNWATCHED_S = 12  # leaves time to find their breathing before a pause is an alarm
 
@@ -86,7 +86,7 @@ class Walks:
         places = self._places
         if (first := places.first) and self.set_out_from(first, track):
             # Only a visitor who came to the bedside can set out from there.
-            places.has_visitor &= abs(self._arrived_m - first.range_m) < _BY_THE_BED_M
+            places.has_visitor &= abs(self._arrived_m - first.range_m) < _ELSEWHERE_M
         is_alone = not (places.has_visitor or self._began_elsewhere)
         for place in places:
             place.is_vacated |= not place.is_there
