@@ -28,7 +28,7 @@ class Departures:
         may_clear = calm_s >= (_LATEST_CLEAR_S if must_wait else _CLEAR_AFTER_S)
         for place in places:
             # Short of the threshold, there must be time for the faintest breathing to show.
-            is_due = may_clear if place.went_through else calm_s >= _LATEST_CLEAR_S - 1
+            is_due = may_clear if place.went_through else calm_s >= SOUGHT_S
             if is_due and may_clear and self._is_clear(place, calm_s):
                 self._see_out(place)
                 return True
@@ -66,6 +66,8 @@ class Departures:
         return was_a_visitor or not self._holds_a_body(place)
 
     def _holds_a_body(self, place: Place) -> bool:
+        if place.may_have_fallen:
+            return True
         # The ghosts that left with them may pass for a body, or hide one that fell at the door.
         ghost_gain = self._places.ghost_gain if place.went_through else 0.0
         return self._exits.lies_there(place.range_m, place.arrival_power, ghost_gain)
@@ -96,8 +98,10 @@ class Departures:
     def _was_kept_in_vain(self, place: Place) -> bool:
         """It seemed to breathe when its only person went out, and that has come to nothing."""
         is_last = len(self._places) == 1 and place.is_left_over and place.was_left
-        is_silent = place.occupant.timer.pause_s >= WINDOW_S
-        return is_last and is_silent and not (place.is_there or place.is_proven)
+        who = place.occupant
+        # A ghost falls silent as its body sets out, and leaves the place looking the same.
+        has_gone = not place.is_there or who.timer.pause_s > who.since_stir_s
+        return is_last and who.timer.pause_s >= WINDOW_S and has_gone and not place.is_proven
 
     def _was_never_there(self, place: Place) -> bool:
         """It had the ghost of somebody who has since come to breathe elsewhere."""

@@ -13,6 +13,7 @@ _LAST_STEP_M, _STRIDING_M_S = 0.35, 0.35
 _LEAVING_SPEED_M_S, _LOST_OVER_NOISE = 0.3, 40.0
 # A body on the floor echoes far less than it did on its feet, but not this much less.
 _FALLEN_ECHO_SHARE, _ECHO_OVER_NOISE = 0.012, 12.0
+_STANDING_ECHO_SHARE = 0.3
 _FAINT_ECHO_SHARE = 0.06  # where the walker was faint, a fainter echo must do
 # A crib's own echo drifts by more, against an infant's.
 _RESTING_ECHO_SHARE = {Subject.ADULT: 0.25, Subject.INFANT: 0.5}
@@ -43,8 +44,11 @@ class Exits:
 
     def went_through(self, track: Track) -> bool:
         """Not just to the way out, where someone who falls ends up as well."""
+        return track.speed_m_s > _STRIDING_M_S or self._is_past_threshold(track.farthest_m)
+
+    def _is_past_threshold(self, range_m: float) -> bool:
         end_m = self._echoes.axes.ranges_m[-1] if self._door is None else self._door.far_m
-        return bool(track.speed_m_s > _STRIDING_M_S or track.farthest_m > end_m - _THRESHOLD_M)
+        return bool(range_m > end_m - _THRESHOLD_M)
 
     def is_at_way_out(self, range_m: float) -> bool:
         if self._door is None:
@@ -60,6 +64,12 @@ class Exits:
             noise_power,
         )
         return (self.background.extra_echo(range_m, ghost_gain) or 0.0) > least
+
+    def stands_there(self, range_m: float, arrival_power: float) -> bool:
+        """Whether a walker's echo has outlasted the walk, short of the threshold."""
+        extra_power = self.background.extra_echo(range_m, reach_m=_BODY_M) or 0.0
+        least = _STANDING_ECHO_SHARE * arrival_power, _ECHO_OVER_NOISE * self._echoes.noise_power
+        return extra_power > max(least) and not self._is_past_threshold(range_m)
 
     def is_at_a_body(self, track: Track) -> bool:
         """It has led to a new echo that is at least as strong as its movement."""

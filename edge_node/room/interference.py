@@ -32,6 +32,7 @@ class Found:
     range_m: float
     power: NDArray[np.float64]
     fast_power: NDArray[np.float64]
+    swings: bool  # so it may have gone unnoticed for long
 
 
 class Interference:
@@ -142,9 +143,8 @@ class Interference:
         found.cancel_past(self._history.last(len(self._history)))
         self._interferers.append(found)
         self.found_count, self.found_s = self.found_count + 1, self.seconds
-        self._found.append(
-            Found(range_m, found.removed_power(), found.removed_power(self._bands[0]))
-        )
+        fast_power = found.removed_power(self._bands[0])
+        self._found.append(Found(range_m, found.removed_power(), fast_power, telltale.swings))
         self.trace_power = np.maximum(self.trace_power, found.trace_power)
         return True
 

@@ -15,7 +15,7 @@ from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interferer import CORE_REACH_M, GHOST_REACH_M
 from edge_node.room.life import LifeSearch
 from edge_node.room.regularity import LEAST_EVIDENCE_S, Regularity, regularity
-from edge_node.room.track import Track
+from edge_node.room.track import TRAIL_S, Track
 
 SAME_PLACE_M = 0.45
 TELLS_GHOSTS_S = 12  # with less calm than this, a ghost can pass for somebody else
@@ -44,6 +44,7 @@ class Mover:
     since_s: float  # it has moved steadily from this time on
     is_new: bool  # it was seen to begin
     seen_s: float
+    began_s: float = 0.0  # unlike `since_s`, this may lie before a walk
     sightings: int = 1  # surveys running that showed its life
     distinct_sightings: int = 0
 
@@ -64,6 +65,7 @@ class Movers:
         self._known: list[Mover] = []
         self._is_ghost = np.zeros(len(self._axes.ranges_m), np.bool_)
         self._track_end_m, self._track_end_s = 0.0, -np.inf
+        self._walk_start_s = -np.inf
 
     @property
     def untracked_s(self) -> float:
@@ -77,7 +79,13 @@ class Movers:
         began_then = mover.since_s < self._track_end_s + _ONSET_ERROR_S
         return began_then and abs(mover.range_m - self._track_end_m) < SAME_PLACE_M
 
+    def ran_before_the_walk(self, mover: Mover) -> bool:
+        """It was seen to begin while the walker was still elsewhere."""
+        return mover.is_new and mover.began_s < self._walk_start_s and not self.is_at_track_end(mover)
+
     def note_track(self, ended: Track) -> None:
+        if ended.is_human and ended.moving_s < TRAIL_S:
+            self._walk_start_s = self._echoes.seconds - ended.idle_s - ended.moving_s - _RUN_UP_S
         self._track_end_m, self._track_end_s = ended.range_m, self._echoes.seconds
 
     def age_s(self, since_s: float) -> float:
@@ -104,11 +112,11 @@ class Movers:
             same = next((m for m in earlier if abs(m.range_m - range_m) < _BODY_REACH_M), None)
             if same is None:
                 steady_s = self._steady_s(range_m)
-                mover.since_s = now_s - steady_s
+                mover.since_s = mover.began_s = now_s - steady_s
                 mover.is_new = steady_s < min(now_s, HISTORY_S) - 2
             else:
                 earlier.remove(same)
-                mover.since_s, mover.is_new = same.since_s, same.is_new
+                mover.since_s, mover.began_s, mover.is_new = same.since_s, same.began_s, same.is_new
                 mover.sightings = same.sightings + 1 if shows_life else 0
                 mover.distinct_sightings = same.distinct_sightings + 1 if is_distinct else 0
             mover.since_s = max(mover.since_s, now_s - calm_s)

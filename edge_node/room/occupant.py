@@ -195,7 +195,7 @@ class Occupant:
         was_heard = self.timer.size.is_known and not self.is_pausing
         if removed > _OVERSHADOWS * whole and was_heard:
             self.chest = Chest(self._echoes, self._pace, self.range_m)
-            if self.timer.size.is_fresh:
+            if self.timer.size.is_fresh and found.swings:
                 self.timer.take_back()
             self.timer.size.fall_back_on(2 * max(whole - removed, _NEGLIGIBLE * whole) ** 0.5)
             self.doubt()

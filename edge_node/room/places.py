@@ -26,6 +26,8 @@ class Place:
     arrival_power: float = 0.0
     went_out: bool = False  # it ended at the way out
     went_through: bool = False  # and not merely at the door, where someone who falls ends up too
+    has_stood: bool = False  # the whole echo of a body was left there
+    may_have_fallen: bool = False  # it then moved on the spot, and may echo too weakly to be seen
     has_lived: bool = False  # there has been breathing since, so they did not go out after all
 
     is_vacated: bool = False  # for now, as far as can be told

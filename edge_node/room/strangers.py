@@ -56,7 +56,7 @@ class Strangers:
         if self._setup.subject is Subject.INFANT:  # the sensor is at the crib
             movers = sorted(movers, key=lambda mover: mover.range_m)
         for mover in sorted(movers, key=lambda mover: not self._setup.is_in_bed(mover.range_m)):
-            is_trace = was_seen_empty and self._may_be_a_trace(mover)
+            is_trace = was_seen_empty and self._may_be_a_trace(mover, seconds)
             may_count = mover.may_breathe and mover.is_distinct and not is_trace
             if may_count and (
                 self._has_slipped_in(mover, seconds) if was_seen_empty else self._is_resting(mover)
@@ -71,13 +71,14 @@ class Strangers:
                 return [self._admit_first(mover, seconds, was_seen_empty)]
         return []
 
-    def _may_be_a_trace(self, mover: Mover) -> bool:
+    def _may_be_a_trace(self, mover: Mover, seconds: float) -> bool:
         """Of a machine, in a room that is known to be empty."""
         is_reached = self._interference.reached[self._echoes.axes.bins_near(mover.range_m, 0)].any()
         # Its ghost takes some seconds to cancel once a body has stopped covering it.
         if is_reached and (mover.is_faint or mover.sightings <= _LASTING_SIGHTINGS):
             return True
-        is_stray = mover.is_faint and not self._setup.is_in_bed(mover.range_m)
+        is_bodiless = is_reached and not self._background.brings_echo(mover, seconds)
+        is_stray = (mover.is_faint or is_bodiless) and not self._setup.is_in_bed(mover.range_m)
         return is_stray or self._interference.hides(mover.range_m)
 
     def _admit_first(self, mover: Mover, seconds: float, was_seen_empty: bool) -> Place:

@@ -128,6 +128,12 @@ class Track:
         return abs(self.speed_m_s) > _PASSING_M_S
 
     @property
+    def is_one_step_away(self) -> bool:
+        """Brief, and away from the sensor throughout, as no fall is."""
+        steps_m = np.diff(self.trail_m)
+        return 0 < len(steps_m) <= BLOCKS_PER_S and bool(steps_m.min() > 0)
+
+    @property
     def nearest_m(self) -> float:
         """In the last two seconds, leaving out a single stray point."""
         return statistics.median_low(sorted(list(self.trail_m)[-2 * BLOCKS_PER_S :])[:4])

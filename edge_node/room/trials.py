@@ -45,6 +45,8 @@ class Trials:
     def unmask_ghost(self, watched: Place, origin: Mover, is_bare: bool) -> None:
         """The watch hears only the ghost of something that is not taken for the occupant."""
         place = self._places.near(origin.range_m)
+        if place is None and self._movers.ran_before_the_walk(origin) and not is_bare:
+            self._echoes.interference.cancel_on_suspicion(origin.range_m)
         if place is None or place in self._places.heirs:
             return
         if place.is_proven and (is_bare or not watched.is_there):

@@ -13,7 +13,7 @@ from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
 BODY_GHOST_REACH_M = 1.6
 _ELSEWHERE_M, _STEP_M = 0.8, 0.35
 _BEDSIDE_M = 0.55
-_BREATH_S = 4
+_BREATH_S, _STEP_M_S = 4, 0.2
 _LONGEST_UNWATCHED_S = 12  # leaves time to find their breathing before a pause is an alarm
 
 
@@ -127,6 +127,13 @@ class Walks:
             near = self._places.near(track.range_m)
             if near is None or near.is_vacated:
                 return self.arrive(track, went_out=False)
+        if stirred.has_stood:
+            stirred.may_have_fallen = not track.is_one_step_away
+            stirred.has_stood = self._exits.stands_there(stirred.range_m, stirred.arrival_power)
+        if went_out and _has_stepped_out(stirred, track):
+            stirred.went_out, stirred.may_have_fallen, stirred.has_lived = True, False, False
+            self._places.has_visitor &= stirred is self._places.first
+            return None if self._places.settled else Event.WALKED_OUT
         if stirred.went_out and not self._exits.is_at_way_out(stirred.range_m):
             # Away from a door, only their silence said that they had walked out of range.
             stirred.went_out = False
@@ -144,7 +151,7 @@ class Walks:
         if interference.seconds - interference.found_s <= track.idle_s + 1:
             return False
         was_theirs = any(abs(at_m - place.range_m) < _STEP_M / 2 for at_m in track.trail_m)
-        return was_theirs and abs(track.range_m - place.range_m) < _ELSEWHERE_M
+        return was_theirs and _was_breathing(place, track) and abs(track.range_m - place.range_m) < _ELSEWHERE_M
 
     def _is_the_missing(self, track: Track) -> bool:
         """Nobody is accounted for, and a body has moved and come to rest."""
@@ -160,6 +167,7 @@ class Walks:
             is_recent = place.occupant.unstirred_s < 2 * TRAIL_S
             if place.is_vacated and is_recent and place not in self._were_vacated:
                 place.is_vacated = place.was_left = False
+                place.occupant.note_last_seen(track.range_m)
                 # They did move, and the search for them has been held up.
                 place.occupant.timer.note_life(self._echoes.seconds - WINDOW_S)
         return None if self._places else self.arrive(track, went_out=True)
@@ -177,6 +185,7 @@ class Walks:
         occupant.note_arrival(track.echo_power)
         went_through = self._exits.went_through(track)
         place = Place(occupant, since_s, True, track.echo_power, went_out, went_through)
+        place.has_stood = went_out and self._exits.stands_there(track.range_m, track.echo_power)
         if near and not near.is_there and not places.is_guarded(near):
             places.replace(near, place)
         else:
@@ -202,6 +211,16 @@ def _leads_from(place: Place, track: Track) -> bool:
     return start_m < SAME_PLACE_M < _BEDSIDE_M < end_m and track.travel_m(TRAIL_S) > _STEP_M
 
 
+def _was_breathing(place: Place, track: Track) -> bool:
+    return place.occupant.timer.pause_s < track.moving_s + track.idle_s + _BREATH_S
+
+
+def _has_stepped_out(place: Place, track: Track) -> bool:
+    """Whoever waited by the way out has taken the last step, which is too short for a walk."""
+    has_led_on = track.trail_m[-1] - place.range_m > ONE_SPOT_M and track.speed_m_s > _STEP_M_S
+    return has_led_on and place.arrival_power > 0 and not place.is_there
+
+
 def _has_stepped(place: Place, track: Track) -> bool:
     """Too short a way for a walk, but it led from their place and left that changed."""
     start_m, end_m = (abs(range_m - place.range_m) for range_m in (track.start_m, track.range_m))
@@ -210,9 +229,8 @@ def _has_stepped(place: Place, track: Track) -> bool:
     else:  # its first step went unseen
         has_led_away = _began_by(place, track) and end_m > start_m + _STEP_M / 2
     # In a pause, a twitch of the legs looks the same.
-    was_breathing = place.occupant.timer.pause_s < track.moving_s + track.idle_s + _BREATH_S
     is_long = track.moving_s > LONGEST_TWITCH_S or track.travel_m(TRAIL_S) > _BEDSIDE_M
-    is_no_twitch = was_breathing or is_long
+    is_no_twitch = _was_breathing(place, track) or is_long
     # Someone who stands sways through all phases, so their look can fit the empty spot too.
     is_silent_since = place.occupant.timer.pause_s > track.moving_s > _BREATH_S - 1
     has_gone = not place.is_there or (is_silent_since and _leads_from(place, track))
