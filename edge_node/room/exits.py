@@ -12,8 +12,8 @@ _EDGE_OF_RANGE_M, _THRESHOLD_M = 0.6, 0.35
 _LAST_STEP_M, _STRIDING_M_S = 0.35, 0.35
 _LEAVING_SPEED_M_S, _LOST_OVER_NOISE = 0.3, 40.0
 # A body on the floor echoes far less than it did on its feet, but not this much less.
-_FALLEN_ECHO_SHARE, _ECHO_OVER_NOISE = 0.012, 12.0
-_STANDING_ECHO_SHARE = 0.3
+_FALLEN_ECHO_SHARE, _ECHO_OVER_NOISE = 0.012, 4.0
+_STANDING_ECHO_SHARE, _STANDING_OVER_NOISE = 0.2, 12.0
 _FAINT_ECHO_SHARE = 0.06  # where the walker was faint, a fainter echo must do
 # A crib's own echo drifts by more, against an infant's.
 _RESTING_ECHO_SHARE = {Subject.ADULT: 0.25, Subject.INFANT: 0.5}
@@ -68,7 +68,10 @@ class Exits:
     def stands_there(self, range_m: float, arrival_power: float) -> bool:
         """Whether a walker's echo has outlasted the walk, short of the threshold."""
         extra_power = self.background.extra_echo(range_m, reach_m=_BODY_M) or 0.0
-        least = _STANDING_ECHO_SHARE * arrival_power, _ECHO_OVER_NOISE * self._echoes.noise_power
+        least = (
+            _STANDING_ECHO_SHARE * arrival_power,
+            _STANDING_OVER_NOISE * self._echoes.noise_power,
+        )
         return extra_power > max(least) and not self._is_past_threshold(range_m)
 
     def is_at_a_body(self, track: Track) -> bool:

@@ -151,7 +151,11 @@ class Walks:
         if interference.seconds - interference.found_s <= track.idle_s + 1:
             return False
         was_theirs = any(abs(at_m - place.range_m) < _STEP_M / 2 for at_m in track.trail_m)
-        return was_theirs and _was_breathing(place, track) and abs(track.range_m - place.range_m) < _ELSEWHERE_M
+        return (
+            was_theirs
+            and _was_breathing(place, track)
+            and abs(track.range_m - place.range_m) < _ELSEWHERE_M
+        )
 
     def _is_the_missing(self, track: Track) -> bool:
         """Nobody is accounted for, and a body has moved and come to rest."""
