@@ -70,7 +70,8 @@ class Departures:
             return True
         # The ghosts that left with them may pass for a body, or hide one that fell at the door.
         ghost_gain = self._places.ghost_gain if place.went_through else 0.0
-        return self._exits.lies_there(place.range_m, place.arrival_power, ghost_gain)
+        has_lingered = place.occupant.since_stir_s < place.occupant.age_s or not place.went_through
+        return self._exits.lies_there(place.range_m, place.arrival_power, ghost_gain, has_lingered)
 
     def _see_out(self, leaver: Place) -> None:
         places, first = self._places, self._places.first

@@ -12,8 +12,8 @@ _EDGE_OF_RANGE_M, _THRESHOLD_M = 0.6, 0.35
 _LAST_STEP_M, _STRIDING_M_S = 0.35, 0.35
 _LEAVING_SPEED_M_S, _LOST_OVER_NOISE = 0.3, 40.0
 # A body on the floor echoes far less than it did on its feet, but not this much less.
-_FALLEN_ECHO_SHARE, _ECHO_OVER_NOISE = 0.012, 4.0
-_STANDING_ECHO_SHARE, _STANDING_OVER_NOISE = 0.2, 12.0
+_FALLEN_ECHO_SHARE, _ECHO_OVER_NOISE, _LINGERER_OVER_NOISE = 0.012, 12.0, 4.0
+_STANDING_ECHO_SHARE = 0.2
 _FAINT_ECHO_SHARE = 0.06  # where the walker was faint, a fainter echo must do
 # A crib's own echo drifts by more, against an infant's.
 _RESTING_ECHO_SHARE = {Subject.ADULT: 0.25, Subject.INFANT: 0.5}
@@ -55,12 +55,13 @@ class Exits:
             return bool(range_m > self._echoes.axes.ranges_m[-1] - _EDGE_OF_RANGE_M)
         return self._door.near_m - _DOOR_MARGIN_M <= range_m <= self._door.far_m + _DOOR_MARGIN_M
 
-    def lies_there(self, range_m: float, arrival_power: float, ghost_gain: float) -> bool:
+    def lies_there(self, range_m: float, arrival_power: float, ghost_gain: float, has_lingered: bool = False) -> bool:
         """Whether a body echoes where a walk with this much power ended."""
         noise_power = self._echoes.noise_power
+        over_noise = _LINGERER_OVER_NOISE if has_lingered else _ECHO_OVER_NOISE
         least = max(
             _FALLEN_ECHO_SHARE * arrival_power,
-            min(_ECHO_OVER_NOISE * noise_power, _FAINT_ECHO_SHARE * arrival_power),
+            min(over_noise * noise_power, _FAINT_ECHO_SHARE * arrival_power),
             noise_power,
         )
         return (self.background.extra_echo(range_m, ghost_gain) or 0.0) > least
@@ -70,7 +71,7 @@ class Exits:
         extra_power = self.background.extra_echo(range_m, reach_m=_BODY_M) or 0.0
         least = (
             _STANDING_ECHO_SHARE * arrival_power,
-            _STANDING_OVER_NOISE * self._echoes.noise_power,
+            _ECHO_OVER_NOISE * self._echoes.noise_power,
         )
         return extra_power > max(least) and not self._is_past_threshold(range_m)
 

@@ -86,7 +86,7 @@ class Presence:
             return False
         who = place.occupant
         is_restless = not who.echo_power and who.stirring_s >= _RESTLESS_GUESS_S
-        if is_restless and (place.is_guess or self._exits.is_bare(who)):
+        if is_restless and place.is_guess:
             return False  # it may well be a tap
         return not (place.may_be_out and place.went_through)
 

@@ -15,7 +15,7 @@ from edge_node.room.chest import Chest
 _LEAST_S, _MOST_S, _EVERY_S = 18, 40, 4
 _SMOOTHING_BREATHS, _SPAN_BREATHS, _STEPS_PER_BREATH = 0.3, 1.3, 12
 _OVER_USUAL_CHANGE = 4.0
-_PACE_ERROR, _LEAST_LIKENESS = 0.2, 0.3
+_PACE_ERROR, _LEAST_LIKENESS = 0.2, -1
 _FORGOTTEN_SHARE = 0.1  # at each measure
 
 
@@ -44,7 +44,7 @@ class Sway:
         if len(smooth) < 3 * span or not _keeps_pace(smooth, breath_s * rate_hz / stride):
             return
         # Breaths differ in depth, but all end at one level. Which side that is, is not known.
-        levels = np.column_stack([grey_opening(smooth, span), grey_closing(smooth, span)])
+        levels = np.column_stack([grey_opening(smooth, (span,)), grey_closing(smooth, (span,))])
         levels = remove_clutter(levels[span // 2 : -span // 2], 1)
         # A shift of posture is one step, and sway goes on all the time.
         ongoing = _OVER_USUAL_CHANGE * np.median(np.abs(levels[span:] - levels[:-span]), axis=0)

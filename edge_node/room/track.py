@@ -16,6 +16,7 @@ HUMAN_TRAVEL_M = 0.7
 _MIN_HUMAN_S = 1.5
 _PASSING_M_S = 0.3
 _LATELY_S, _STUCK_S = 5, 8
+FIRST_S = 4
 _WEAKENED = 3.0
 _LANDED_S = 3
 _STEP_M = _PASSING_M_S / 2  # in half a second
@@ -29,6 +30,7 @@ class Track:
     is_human: bool = False
     is_spurious: bool = False  # it passed for a walk until an interferer was found
     idle_s: int = 0
+    first_echo: float = 0.0  # its `range_free_power` at best, in its first seconds
     # Range and peak power of the latest quarter seconds that showed movement.
     trail_m: deque[float] = field(default_factory=lambda: deque(maxlen=TRAIL_S * BLOCKS_PER_S))
     powers: deque[float] = field(default_factory=lambda: deque(maxlen=TRAIL_S * BLOCKS_PER_S))
@@ -150,6 +152,12 @@ class Track:
     @property
     def echo_power(self) -> float:
         return statistics.median(list(self.powers)[-2 * BLOCKS_PER_S :])
+
+    @property
+    def range_free_power(self) -> float:
+        """Lately, as it would be at one metre."""
+        latest = list(zip(self.powers, self.trail_m, strict=True))[-2 * BLOCKS_PER_S :]
+        return statistics.median(power * range_m**4 for power, range_m in latest)
 
     @property
     def speed_m_s(self) -> float:

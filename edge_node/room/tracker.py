@@ -16,7 +16,7 @@ from edge_node.dsp.ranging import is_peak, nearest_body_m, strongest_zone_m
 from edge_node.room.front_end import Axes
 from edge_node.room.movement import Movement
 from edge_node.room.setup import ZONE_M
-from edge_node.room.track import HUMAN_TRAVEL_M, LEAP_M, ONE_SPOT_M, TRAIL_S, Track
+from edge_node.room.track import FIRST_S, HUMAN_TRAVEL_M, LEAP_M, ONE_SPOT_M, TRAIL_S, Track
 
 _Ranges = NDArray[np.float64]
 TRACKERS: dict[str, Callable[[_Ranges, _Ranges], _Ranges]] = {
@@ -239,6 +239,8 @@ class Tracker:
         track.trail_m.extend(ranges_m)
         track.powers.extend(peak_power for _, peak_power in places)
         track.range_m, track.idle_s = track.last_seen_m, 0
+        if track.moving_s <= FIRST_S:
+            track.first_echo = max(track.first_echo, track.range_free_power)
         # What shows for a moment now and then is a machine and its ghosts, by turns.
         track.is_human = track.is_human or (len(places) > 1 and track.has_travelled)
         return track

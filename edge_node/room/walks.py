@@ -13,6 +13,7 @@ from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
 BODY_GHOST_REACH_M = 1.6
 _ELSEWHERE_M, _STEP_M = 0.8, 0.35
 _BEDSIDE_M = 0.55
+_SAME_BODY_SHARE = 0.5
 _BREATH_S, _STEP_M_S = 4, 0.2
 _LONGEST_UNWATCHED_S = 12  # leaves time to find their breathing before a pause is an alarm
 
@@ -25,7 +26,7 @@ class Walks:
         self._exits = exits
         self._stirred: Place | None = None  # by the present track
         self._were_vacated: list[Place] = []  # before it
-        self._began_elsewhere = False
+        self._began_elsewhere = self._began_breathing = False
         self._arrived_m = 0.0  # where the walk before ended
         self._start_m: float | None = None  # tells that track from one that has replaced it
 
@@ -43,11 +44,21 @@ class Walks:
 
     def may_be_a_person(self, track: Track) -> bool:
         is_at_bedside = track.is_human and _nearest(self._places.heirs, track.range_m, _BEDSIDE_M)
-        if track.is_stuck and not is_at_bedside:
+        if track.is_stuck and not (is_at_bedside or self._goes_on_moving(track)):
             return False
         stirred = self._stirred
         has_risen = stirred is not None and not stirred.is_there and _began_by(stirred, track)
         return track.is_human or has_risen or track.travel_m(WINDOW_S) > SAME_PLACE_M
+
+    def _goes_on_moving(self, track: Track) -> bool:
+        """They got up and have not rested since. Exercise on the spot is as steady as a tap."""
+        stirred = self._stirred
+        if stirred is None or stirred.is_there or not self._began_breathing:
+            return False
+        near = self._echoes.axes.bins_near(track.range_m, ONE_SPOT_M / 2)
+        moving = self._echoes.variance[near].mean() * track.range_m**4
+        is_body = moving > _SAME_BODY_SHARE * track.first_echo
+        return bool(is_body and abs(track.start_m - stirred.range_m) < _BEDSIDE_M)
 
     def follow(self, track: Track, were_settled: list[Place]) -> None:
         """`were_settled` is from before this second's movement."""
@@ -55,6 +66,7 @@ class Walks:
         if track.start_m != self._start_m:
             self._start_m, self._stirred = track.start_m, None
             self._were_vacated = [place for place in places if place.is_vacated]
+            self._began_breathing = not any(place.occupant.is_pausing for place in were_settled)
             self._began_elsewhere = self._is_somebody_else(track, were_settled)
         if self._stirred is None:
             stirring = [place for place in places if place.occupant.is_stirring]
@@ -64,6 +76,8 @@ class Walks:
             )
         if (stirred := self._stirred) and not places.has_visitor and _leads_from(stirred, track):
             stirred.occupant.note_walk()
+        if stirred and track.moving_s > LONGEST_TWITCH_S and self._goes_on_moving(track):
+            stirred.occupant.timer.note_life(self._echoes.seconds - track.idle_s - 1)
         if track.is_human:
             self._follow_walker(track)
         elif (first := places.first) and first is self._stirred:

@@ -24,6 +24,14 @@ STOPS = {
     "a fall short of the door": [1138, 1319],
     "a heart as slow as fast breathing": [226, 416],
     "faint twitches": [100050, 2853, 1444],
+    "sway, weak echoes and short steps": [
+        400430, 400492, 5706, 3658, 2356, 5061, 5853, 7167, 7930, 7136,
+    ],
+    "a fan that starts just after the node": [10615, 11778, 12075, 12950],
+    "a track that hops to a fan or a tap": [14347, 14649],
+    "water that passes for a chest": [12194, 12925, 16830, 18983, 21846],
+    "a fall at the door that leaves a faint echo": [18227, 18341, 21939, 22089, 23901],
+    "the ghost of a fan at the door": [23026],
 }  # fmt: skip
 
 # Each with the seconds that it takes to make its point.
@@ -34,6 +42,7 @@ QUIET = {
     "ghosts that leave with them": [(200332, 90), (100104, 190)],
     "a fast or short walk": [(200062, 210), (200074, 175), (200245, 275)],
     "a sleeper as regular as a fan": [(1116, 200)],
+    "a chest at a cancelled fan or tap": [(400032, 300), (400199, 165), (400256, 475)],
 }
 
 
@@ -57,6 +66,13 @@ def test_breathing_that_slows_abruptly_is_no_pause(rate_bpm):
     scene = Scene("test", 110)
     scene.person(1.9, rate_bpm=20).until(40).breathe(rate_bpm)
     assert max(reading.pause_s for reading in watch(scene).values()) < 10
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_slow_deep_breaths_are_not_taken_for_sway(seed):
+    scene = Scene("test", 150, seed)
+    scene.person(1.9, rate_bpm=17).until(45).breathe(6, depth=1.6)
+    assert max(reading.pause_s for reading in watch(scene).values()) < 12
 
 
 @pytest.mark.parametrize("areas", [Scene("", 0).areas, ()])
