@@ -47,6 +47,7 @@ _MIN_SLOW_SHARE, _HEART_ONLY_SHARE = 0.65, 0.6
 _MAX_HEART_SIZE = 0.7  # of a breath
 _ONGOING_SHARE = 0.1
 _OVER_NOISE, _PLAIN_OVER_NOISE, _PLAIN_SHARE = 2.0, 4.0, 0.18
+_OVER_SWAY = 1.4
 _BEST_MEMORY_S = 120
 _INFANT_ECHO = 0.25  # against the carer who brings them
 
@@ -274,7 +275,8 @@ class BreathSize:
         least = share * (self._best or self.usual or 0.0)
         if self._former and not self._best:
             least = _LEAST_SHARE_AFTER_TURNING * self._former
-        return max(least, _OVER_NOISE * motion.noise_stroke, motion.trace_size, motion.sway_size)
+        unrest = max(_OVER_NOISE * motion.noise_stroke, _OVER_SWAY * motion.sway_size)
+        return max(least, unrest, motion.trace_size)
 
     def follow(self, motion: Motion, pause_s: float) -> None:
         self.relative = None

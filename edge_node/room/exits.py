@@ -55,7 +55,9 @@ class Exits:
             return bool(range_m > self._echoes.axes.ranges_m[-1] - _EDGE_OF_RANGE_M)
         return self._door.near_m - _DOOR_MARGIN_M <= range_m <= self._door.far_m + _DOOR_MARGIN_M
 
-    def lies_there(self, range_m: float, arrival_power: float, ghost_gain: float, has_lingered: bool = False) -> bool:
+    def lies_there(
+        self, range_m: float, arrival_power: float, ghost_gain: float, has_lingered: bool = False
+    ) -> bool:
         """Whether a body echoes where a walk with this much power ended."""
         noise_power = self._echoes.noise_power
         over_noise = _LINGERER_OVER_NOISE if has_lingered else _ECHO_OVER_NOISE

@@ -21,7 +21,7 @@ _MIN_POINT_SHARE, _POINT_OVER_NOISE, _LEAST_THIRD = 0.93, 5.0, 0.03
 _MAX_INTERFERERS = 8
 _FORGET_AFTER_S, _UPSET_S = 4, 2
 _CLEARED_S, _CLEARED_M = 40, 0.18
-_UNEVEN_S, _URGENT_S, _SLOW_SHARE = 8, 2, 0.6
+_UNEVEN_S, _URGENT_S, _WALK_S, _SLOW_SHARE = 8, 2, 15, 0.6
 _HIDDEN_M, _BESIDE_M = 0.45, 0.6
 
 
@@ -197,7 +197,9 @@ class Interference:
     def _seems_alive(self, interferer: Interferer, calm_s: float, missing_m: float | None) -> bool:
         rate_hz = self._axes.sample_rate_hz
         is_beside = missing_m is not None and abs(missing_m - interferer.range_m) < _BESIDE_M
-        if not (interferer.telltale.swings or is_beside):
+        # What flickered before they came is no chest, though theirs may now be heard in it.
+        may_be_theirs = is_beside and interferer.age_s < calm_s + _WALK_S
+        if not (interferer.telltale.swings or may_be_theirs):
             return False
         heard = interferer.heard(calm_s if is_beside else min(calm_s, interferer.steady_s))
         verdict = regularity(heard, rate_hz, self._noise_power)

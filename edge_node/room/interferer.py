@@ -71,7 +71,7 @@ class Interferer:
             self._gram, self._cross = self._evidence_in(window, noise_power)
             self._solve_shape()
         self.offset: NDArray[Any] = np.zeros(len(behind_m), window.dtype)
-        self.uneven_s = 0
+        self.age_s = self.uneven_s = 0
         self.absent_s, self.steady_s = 0, len(window) / axes.sample_rate_hz - 1
         signals = window[:, self._core] @ self._weights
         self._fast_level = self._power_in(bands[0], signals)
@@ -140,6 +140,7 @@ class Interferer:
         signals = second[:, self._core] @ self._weights
         self._signals.append(signals)
         self._note_steadiness(len(second))
+        self.age_s += 1
         # A new shape must neither shift the static room nor put a step in the stream.
         middle = self._signals.last(self._recent).mean(axis=0)
         self.offset = self.offset + middle @ change

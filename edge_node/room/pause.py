@@ -144,7 +144,10 @@ class PauseTimer:
         # A heartbeat or a sway goes on all the time, and a breath must stand out from it.
         unrest = float(quantile(running_diameter(between, steps), 0.25))
         least = max(
-            _SMALL_SHARE * self.size.usual, _SMALL_OVER_UNREST * unrest, motion.noise_stroke
+            _SMALL_SHARE * self.size.usual,
+            _SMALL_OVER_UNREST * unrest,
+            motion.noise_stroke,
+            motion.sway_size,
         )
         for turn in turning_points(between, least, steps).tolist():
             at_s = self._now_s - (len(between) - 1 - turn + len(kernel) // 2) * self._step_s

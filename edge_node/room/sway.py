@@ -5,7 +5,6 @@ or shallow breaths.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import grey_closing, grey_opening
 
 from edge_node.dsp.bands import hann_kernel
@@ -15,8 +14,7 @@ from edge_node.room.chest import Chest
 _LEAST_S, _MOST_S, _EVERY_S = 18, 40, 4
 _SMOOTHING_BREATHS, _SPAN_BREATHS, _STEPS_PER_BREATH = 0.3, 1.3, 12
 _OVER_USUAL_CHANGE = 4.0
-_PACE_ERROR, _LEAST_LIKENESS = 0.2, -1
-_FORGOTTEN_SHARE = 0.1  # at each measure
+_FORGOTTEN_SHARE = 0.06  # at each measure
 
 
 class Sway:
@@ -41,7 +39,7 @@ class Sway:
         kernel = hann_kernel(_SMOOTHING_BREATHS * breath_s, rate_hz)
         smooth = np.convolve(trace, kernel, "valid")[::stride]
         span = round(_SPAN_BREATHS * breath_s * rate_hz / stride)
-        if len(smooth) < 3 * span or not _keeps_pace(smooth, breath_s * rate_hz / stride):
+        if len(smooth) < 3 * span:
             return
         # Breaths differ in depth, but all end at one level. Which side that is, is not known.
         levels = np.column_stack([grey_opening(smooth, (span,)), grey_closing(smooth, (span,))])
@@ -50,16 +48,3 @@ class Sway:
         ongoing = _OVER_USUAL_CHANGE * np.median(np.abs(levels[span:] - levels[:-span]), axis=0)
         size = float(np.minimum(np.ptp(levels, axis=0), ongoing).min())
         self.size = max(size, self.size * (1 - _FORGOTTEN_SHARE))
-
-
-def _keeps_pace(trace: NDArray[np.float64], breath_steps: float) -> bool:
-    """Slower breaths than were expected, early or late in the trace, would pass for sway."""
-    speeds = np.diff(trace)
-    lags = range(
-        round((1 - _PACE_ERROR) * breath_steps), round((1 + _PACE_ERROR) * breath_steps) + 1
-    )
-    span = round(2.5 * breath_steps)
-    return all(
-        max(np.corrcoef(part[lag:], part[:-lag])[0, 1] for lag in lags) > _LEAST_LIKENESS
-        for part in (speeds[:span], speeds, speeds[-span:])
-    )

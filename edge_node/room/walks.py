@@ -7,14 +7,21 @@ from edge_node.room.occupancy import Event
 from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
+from edge_node.room.steps import (
+    BEDSIDE_M,
+    ELSEWHERE_M,
+    STEP_M,
+    began_by,
+    has_stepped,
+    has_stepped_out,
+    leads_from,
+    was_breathing,
+)
 from edge_node.room.stirring import LONGEST_TWITCH_S
 from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
 
 BODY_GHOST_REACH_M = 1.6
-_ELSEWHERE_M, _STEP_M = 0.8, 0.35
-_BEDSIDE_M = 0.55
 _SAME_BODY_SHARE = 0.5
-_BREATH_S, _STEP_M_S = 4, 0.2
 _LONGEST_UNWATCHED_S = 12  # leaves time to find their breathing before a pause is an alarm
 
 
@@ -34,8 +41,8 @@ class Walks:
         """Where a movement that began at a place has got to, unless it is a walk."""
         if track is None or track.is_human or place is not self._stirred:
             return None
-        began_there = abs(track.start_m - place.range_m) < _BEDSIDE_M
-        is_near = abs(track.range_m - place.range_m) <= _ELSEWHERE_M
+        began_there = abs(track.start_m - place.range_m) < BEDSIDE_M
+        is_near = abs(track.range_m - place.range_m) <= ELSEWHERE_M
         return track.range_m if began_there and is_near else None
 
     def set_out_from(self, place: Place, track: Track | None) -> bool:
@@ -43,11 +50,11 @@ class Walks:
         return is_near and place is self._stirred and not (track and track.is_stuck)
 
     def may_be_a_person(self, track: Track) -> bool:
-        is_at_bedside = track.is_human and _nearest(self._places.heirs, track.range_m, _BEDSIDE_M)
+        is_at_bedside = track.is_human and _nearest(self._places.heirs, track.range_m, BEDSIDE_M)
         if track.is_stuck and not (is_at_bedside or self._goes_on_moving(track)):
             return False
         stirred = self._stirred
-        has_risen = stirred is not None and not stirred.is_there and _began_by(stirred, track)
+        has_risen = stirred is not None and not stirred.is_there and began_by(stirred, track)
         return track.is_human or has_risen or track.travel_m(WINDOW_S) > SAME_PLACE_M
 
     def _goes_on_moving(self, track: Track) -> bool:
@@ -55,10 +62,15 @@ class Walks:
         stirred = self._stirred
         if stirred is None or stirred.is_there or not self._began_breathing:
             return False
-        near = self._echoes.axes.bins_near(track.range_m, ONE_SPOT_M / 2)
-        moving = self._echoes.variance[near].mean() * track.range_m**4
+        if stirred.is_guess and not stirred.occupant.echo_power:
+            return False
+        axes, variance = self._echoes.axes, self._echoes.variance
+        moving = max(
+            variance[axes.bins_near(range_m, ONE_SPOT_M / 2)].mean() * range_m**4
+            for range_m in (track.range_m, track.nearest_m)
+        )
         is_body = moving > _SAME_BODY_SHARE * track.first_echo
-        return bool(is_body and abs(track.start_m - stirred.range_m) < _BEDSIDE_M)
+        return bool(is_body and abs(track.start_m - stirred.range_m) < BEDSIDE_M)
 
     def follow(self, track: Track, were_settled: list[Place]) -> None:
         """`were_settled` is from before this second's movement."""
@@ -74,7 +86,7 @@ class Walks:
             self._stirred = _nearest(risen, track.start_m, SAME_PLACE_M) or _nearest(
                 stirring, track.range_m, BODY_GHOST_REACH_M
             )
-        if (stirred := self._stirred) and not places.has_visitor and _leads_from(stirred, track):
+        if (stirred := self._stirred) and not places.has_visitor and leads_from(stirred, track):
             stirred.occupant.note_walk()
         if stirred and track.moving_s > LONGEST_TWITCH_S and self._goes_on_moving(track):
             stirred.occupant.timer.note_life(self._echoes.seconds - track.idle_s - 1)
@@ -86,12 +98,12 @@ class Walks:
 
     def _is_somebody_else(self, track: Track, were_settled: list[Place]) -> bool:
         first = were_settled[0] if were_settled else self._places.first
-        if first is None or abs(track.start_m - first.range_m) < _ELSEWHERE_M:
+        if first is None or abs(track.start_m - first.range_m) < ELSEWHERE_M:
             return False
         if were_settled:
             return True
         may_return = any(
-            place.went_out or abs(track.start_m - place.range_m) < _ELSEWHERE_M
+            place.went_out or abs(track.start_m - place.range_m) < ELSEWHERE_M
             for place in self._places
         )
         return self._exits.is_at_way_out(track.start_m) and not may_return
@@ -100,7 +112,7 @@ class Walks:
         places = self._places
         if (first := places.first) and self.set_out_from(first, track):
             # Only a visitor who came to the bedside can set out from there.
-            places.has_visitor &= abs(self._arrived_m - first.range_m) < _ELSEWHERE_M
+            places.has_visitor &= abs(self._arrived_m - first.range_m) < ELSEWHERE_M
         is_alone = not (places.has_visitor or self._began_elsewhere)
         for place in places:
             place.is_vacated |= not place.is_there
@@ -109,7 +121,7 @@ class Walks:
             if place.is_vacated and (is_alone or place is not places.first):
                 place.note_left()
         inward_m = track.start_m - track.range_m
-        has_come_in = _STEP_M < inward_m < 2 * track.travel_m(TRAIL_S)
+        has_come_in = STEP_M < inward_m < 2 * track.travel_m(TRAIL_S)
         if self._began_elsewhere and (has_come_in or places.settled):
             places.note_visitor()
 
@@ -128,7 +140,7 @@ class Walks:
             stirred.occupant.note_last_seen(track.range_m)
         has_leapt = track.travel_m(TRAIL_S) < ONE_SPOT_M
         is_snagged = has_leapt and self._echoes.interference.hides(track.range_m)
-        if _has_stepped(stirred, track) and not is_snagged:
+        if has_stepped(stirred, track) and not is_snagged:
             stirred.is_vacated = True
             if stirred.is_there:
                 stirred.occupant.doubt()
@@ -144,7 +156,7 @@ class Walks:
         if stirred.has_stood:
             stirred.may_have_fallen = not track.is_one_step_away
             stirred.has_stood = self._exits.stands_there(stirred.range_m, stirred.arrival_power)
-        if went_out and _has_stepped_out(stirred, track):
+        if went_out and has_stepped_out(stirred, track):
             stirred.went_out, stirred.may_have_fallen, stirred.has_lived = True, False, False
             self._places.has_visitor &= stirred is self._places.first
             return None if self._places.settled else Event.WALKED_OUT
@@ -164,11 +176,11 @@ class Walks:
         interference = self._echoes.interference
         if interference.seconds - interference.found_s <= track.idle_s + 1:
             return False
-        was_theirs = any(abs(at_m - place.range_m) < _STEP_M / 2 for at_m in track.trail_m)
+        was_theirs = any(abs(at_m - place.range_m) < STEP_M / 2 for at_m in track.trail_m)
         return (
             was_theirs
-            and _was_breathing(place, track)
-            and abs(track.range_m - place.range_m) < _ELSEWHERE_M
+            and was_breathing(place, track)
+            and abs(track.range_m - place.range_m) < ELSEWHERE_M
         )
 
     def _is_the_missing(self, track: Track) -> bool:
@@ -208,7 +220,7 @@ class Walks:
             places.replace(near, place)
         else:
             left = [other for other in places if not other.is_there]
-            reach_m = _ELSEWHERE_M if places.has_visitor else float("inf")
+            reach_m = ELSEWHERE_M if places.has_visitor else float("inf")
             places.add(place, _nearest(left, track.start_m, reach_m))
         if places.has_visitor and places.first:
             places.first.occupant.note_visitor_gone()
@@ -218,38 +230,3 @@ class Walks:
 def _nearest(places: list[Place], range_m: float, reach_m: float) -> Place | None:
     within = [place for place in places if abs(place.range_m - range_m) < reach_m]
     return min(within, key=lambda place: abs(place.range_m - range_m), default=None)
-
-
-def _began_by(place: Place, track: Track) -> bool:
-    return abs(track.start_m - place.range_m) < _ELSEWHERE_M
-
-
-def _leads_from(place: Place, track: Track) -> bool:
-    start_m, end_m = (abs(range_m - place.range_m) for range_m in (track.start_m, track.range_m))
-    return start_m < SAME_PLACE_M < _BEDSIDE_M < end_m and track.travel_m(TRAIL_S) > _STEP_M
-
-
-def _was_breathing(place: Place, track: Track) -> bool:
-    return place.occupant.timer.pause_s < track.moving_s + track.idle_s + _BREATH_S
-
-
-def _has_stepped_out(place: Place, track: Track) -> bool:
-    """Whoever waited by the way out has taken the last step, which is too short for a walk."""
-    has_led_on = track.trail_m[-1] - place.range_m > ONE_SPOT_M and track.speed_m_s > _STEP_M_S
-    return has_led_on and place.arrival_power > 0 and not place.is_there
-
-
-def _has_stepped(place: Place, track: Track) -> bool:
-    """Too short a way for a walk, but it led from their place and left that changed."""
-    start_m, end_m = (abs(range_m - place.range_m) for range_m in (track.start_m, track.range_m))
-    if start_m < SAME_PLACE_M:
-        has_led_away = min(abs(track.range_m - track.start_m), end_m) > _STEP_M
-    else:  # its first step went unseen
-        has_led_away = _began_by(place, track) and end_m > start_m + _STEP_M / 2
-    # In a pause, a twitch of the legs looks the same.
-    is_long = track.moving_s > LONGEST_TWITCH_S or track.travel_m(TRAIL_S) > _BEDSIDE_M
-    is_no_twitch = _was_breathing(place, track) or is_long
-    # Someone who stands sways through all phases, so their look can fit the empty spot too.
-    is_silent_since = place.occupant.timer.pause_s > track.moving_s > _BREATH_S - 1
-    has_gone = not place.is_there or (is_silent_since and _leads_from(place, track))
-    return has_led_away and is_no_twitch and has_gone

@@ -108,3 +108,13 @@ def test_the_room_stays_occupied_when_one_of_two_goes_out():
     readings = watch(scene)
     assert {reading.occupancy for reading in during(readings, 10)} == {OCCUPANCY_OCCUPIED}
     assert 117 <= alarm_s(readings) <= 125
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("action", ["exercise", "struggle", "fidget"])
+def test_whoever_gets_up_and_never_rests_is_not_taken_for_a_tap(action, seed):
+    scene = Scene("test", 90, seed)
+    getattr(scene.person(1.9).until(25).walk_to(2.7), action)(45)
+    readings = watch(scene)
+    assert {reading.occupancy for reading in during(readings, 10)} == {OCCUPANCY_OCCUPIED}
+    assert alarm_s(readings) is None

@@ -46,10 +46,10 @@ def test_a_tap_that_is_turned_on_beside_the_way_out_hides_no_exit(tap_s, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("machine", ["fan", "water"])
-def test_someone_at_a_fan_or_a_tap_is_heard_until_they_stop(machine, seed):
+@pytest.mark.parametrize(("machine", "echo"), [("fan", 0.8), ("water", 0.2)])
+def test_someone_at_a_fan_or_a_tap_is_heard_until_they_stop(machine, echo, seed):
     scene = Scene("test", 125, seed)
-    getattr(scene, machine)(2.9, 10)
+    getattr(scene, machine)(2.9, 10, echo=echo)
     scene.person(1.7).until(50).walk_to(2.9).wait(3).collapse(by_m=0).until(95).stop_breathing()
     readings = watch(scene)
     assert occupancies(readings, 10) == {OCCUPANCY_OCCUPIED}

@@ -1,0 +1,44 @@
+"""Whether a track that is too short for a walk has led somebody away from their place."""
+
+from edge_node.room.movers import SAME_PLACE_M
+from edge_node.room.places import Place
+from edge_node.room.stirring import LONGEST_TWITCH_S
+from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
+
+STEP_M, BEDSIDE_M, ELSEWHERE_M = 0.35, 0.55, 0.8
+_BREATH_S, _STEP_M_S = 4, 0.2
+
+
+def began_by(place: Place, track: Track) -> bool:
+    return abs(track.start_m - place.range_m) < ELSEWHERE_M
+
+
+def leads_from(place: Place, track: Track) -> bool:
+    start_m, end_m = (abs(range_m - place.range_m) for range_m in (track.start_m, track.range_m))
+    return start_m < SAME_PLACE_M < BEDSIDE_M < end_m and track.travel_m(TRAIL_S) > STEP_M
+
+
+def was_breathing(place: Place, track: Track) -> bool:
+    return place.occupant.timer.pause_s < track.moving_s + track.idle_s + _BREATH_S
+
+
+def has_stepped_out(place: Place, track: Track) -> bool:
+    """Whoever waited by the way out has taken the last step, which is too short for a walk."""
+    has_led_on = track.trail_m[-1] - place.range_m > ONE_SPOT_M and track.speed_m_s > _STEP_M_S
+    return has_led_on and place.arrival_power > 0 and not place.is_there
+
+
+def has_stepped(place: Place, track: Track) -> bool:
+    """Too short a way for a walk, but it led from their place and left that changed."""
+    start_m, end_m = (abs(range_m - place.range_m) for range_m in (track.start_m, track.range_m))
+    if start_m < SAME_PLACE_M:
+        has_led_away = min(abs(track.range_m - track.start_m), end_m) > STEP_M
+    else:  # its first step went unseen
+        has_led_away = began_by(place, track) and end_m > start_m + STEP_M / 2
+    # In a pause, a twitch of the legs looks the same.
+    is_long = track.moving_s > LONGEST_TWITCH_S or track.travel_m(TRAIL_S) > BEDSIDE_M
+    is_no_twitch = was_breathing(place, track) or is_long
+    # Someone who stands sways through all phases, so their look can fit the empty spot too.
+    is_silent_since = place.occupant.timer.pause_s > track.moving_s > _BREATH_S - 1
+    has_gone = not place.is_there or (is_silent_since and leads_from(place, track))
+    return has_led_away and is_no_twitch and has_gone
