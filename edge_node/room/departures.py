@@ -28,8 +28,8 @@ class Departures:
         may_clear = calm_s >= (_LATEST_CLEAR_S if must_wait else _CLEAR_AFTER_S)
         for place in places:
             # Short of the threshold, there must be time for the faintest breathing to show.
-            is_due = may_clear if place.went_through else calm_s >= SOUGHT_S
-            if is_due and may_clear and self._is_clear(place, calm_s):
+            is_due = may_clear and (place.went_through or calm_s >= SOUGHT_S)
+            if is_due and self._is_clear(place, calm_s):
                 self._see_out(place)
                 return True
             if self._was_kept_in_vain(place):

@@ -56,6 +56,11 @@ class Place:
         return not (self.has_arrived or self.is_proven)
 
     @property
+    def is_unheard_guess(self) -> bool:
+        """Not even breathing has shown here, so it may well be a tap."""
+        return self.is_guess and not self.occupant.echo_power
+
+    @property
     def is_elected(self) -> bool:
         return self.votes >= _ENOUGH_VOTES
 

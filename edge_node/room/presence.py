@@ -84,10 +84,8 @@ class Presence:
         is_found_elsewhere = place.is_vacated and self._places.settled
         if is_found_elsewhere and not self._places.has_visitor:
             return False
-        who = place.occupant
-        is_restless = not who.echo_power and who.stirring_s >= _RESTLESS_GUESS_S
-        if is_restless and place.is_guess:
-            return False  # it may well be a tap
+        if place.is_unheard_guess and place.occupant.stirring_s >= _RESTLESS_GUESS_S:
+            return False
         return not (place.may_be_out and place.went_through)
 
     def note_break(self) -> None:

@@ -85,11 +85,13 @@ class Track:
     @property
     def is_rooted(self) -> bool:
         """The whole trail lies on one spot, stray points aside, so this is no walk any more."""
+        if self.moving_s < TRAIL_S:
+            return False
         ordered_m, strays = sorted(self.trail_m), len(self.trail_m) // 10
         spread_m = ordered_m[-1 - strays] - ordered_m[strays]
         # Splashes scatter further, but at random, whereas a walker's next point follows the last.
         is_scatter = spread_m < min(2 * ONE_SPOT_M, 5 * np.abs(np.diff(self.trail_m)).mean())
-        return bool(self.moving_s >= TRAIL_S and (spread_m < ONE_SPOT_M or is_scatter))
+        return bool(spread_m < ONE_SPOT_M or is_scatter)
 
     def before_its_leap(self) -> "Track | None":
         """The walk as it ended, if the track then leapt to something weaker and stayed."""

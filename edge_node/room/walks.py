@@ -60,17 +60,16 @@ class Walks:
     def _goes_on_moving(self, track: Track) -> bool:
         """They got up and have not rested since. Exercise on the spot is as steady as a tap."""
         stirred = self._stirred
-        if stirred is None or stirred.is_there or not self._began_breathing:
+        if stirred is None or stirred.is_there or stirred.is_unheard_guess:
             return False
-        if stirred.is_guess and not stirred.occupant.echo_power:
+        if not self._began_breathing or abs(track.start_m - stirred.range_m) >= BEDSIDE_M:
             return False
         axes, variance = self._echoes.axes, self._echoes.variance
         moving = max(
             variance[axes.bins_near(range_m, ONE_SPOT_M / 2)].mean() * range_m**4
             for range_m in (track.range_m, track.nearest_m)
         )
-        is_body = moving > _SAME_BODY_SHARE * track.first_echo
-        return bool(is_body and abs(track.start_m - stirred.range_m) < BEDSIDE_M)
+        return bool(moving > _SAME_BODY_SHARE * track.first_echo)
 
     def follow(self, track: Track, were_settled: list[Place]) -> None:
         """`were_settled` is from before this second's movement."""

@@ -42,7 +42,8 @@ QUIET = {
     "ghosts that leave with them": [(200332, 90), (100104, 190)],
     "a fast or short walk": [(200062, 210), (200074, 175), (200245, 275)],
     "a sleeper as regular as a fan": [(1116, 200)],
-    "a chest at a cancelled fan or tap": [(400032, 300), (400199, 165), (400256, 475)],
+    "drift at the door after an exit": [(400032, 300)],
+    "former false alarms": [(400199, 165), (400256, 475)],
 }
 
 
