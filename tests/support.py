@@ -1,5 +1,6 @@
 """Real processes on loopback, for any test that needs them."""
 
+import atexit
 import contextlib
 import os
 import shutil
@@ -17,11 +18,22 @@ SHARED = Path(os.environ.get("BREATHWATCH_SHARED", ROOT.parent / "shared"))
 NODE = str(Path(sys.executable).with_name("breathwatch-node"))
 CONTROLLER = str(Path(sys.executable).with_name("breathwatch-controller"))
 
+# Below those that the system and the benchmarks hand out, so none is taken while a server is down.
+_PORTS = iter(range(12_000, 20_000))
+_claims = contextlib.ExitStack()
+atexit.register(_claims.close)
+
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A port that no other test, in any process, is given while this process lives."""
+    for port in _PORTS:
+        with contextlib.suppress(OSError), contextlib.ExitStack() as claim:
+            claim.enter_context(socket.socket(socket.AF_UNIX)).bind(f"\0breathwatch-port-{port}")
+            with socket.socket() as probe:
+                probe.bind(("127.0.0.1", port))
+            _claims.push(claim.pop_all())
+            return port
+    pytest.fail("no port is free")
 
 
 def require_program(name):

@@ -34,7 +34,7 @@ def numbered_frames(skipping=()):
 
 
 class Rig:
-    """Runs an emulator on a thread. `do` acts on it between two of its steps."""
+    """Runs an emulator on a thread. Change it only through `do`, which acts between two steps."""
 
     def __init__(self, link, blocks=None, **options):
         self.emulator = Emulator(Playback(X4, blocks or numbered_frames()), link, **options)
@@ -54,8 +54,9 @@ class Rig:
         self.emulator.unplug()
 
     def do(self, action):
-        self._actions.put(action)
-        self._actions.join()
+        self._actions.put((action, done := threading.Event()))
+        while not done.wait(0.1):
+            assert self._thread.is_alive(), "the emulator has crashed"
 
     def unplug(self):
         self.is_stalled = True
@@ -68,11 +69,9 @@ class Rig:
     def _run(self):
         while not self._stop.wait(0.02 if self.is_stalled else 0):
             with contextlib.suppress(queue.Empty):
-                action = self._actions.get_nowait()
-                try:
-                    action()
-                finally:
-                    self._actions.task_done()
+                action, done = self._actions.get_nowait()
+                action()
+                done.set()
             if not self.is_stalled:
                 self.emulator.step()
 

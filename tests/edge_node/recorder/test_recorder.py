@@ -37,10 +37,10 @@ def recording_everything(folder, **settings):
 
 
 def test_recording_is_off_by_default():
-    threads = threading.active_count()
+    threads = set(threading.enumerate())
     recorder = Recorder(RecordingSettings())
     recorder.add(second(0), [Reading(pause_s=60)])
-    assert (recorder.warning, threading.active_count()) == (None, threads)
+    assert (recorder.warning, set(threading.enumerate()) - threads) == (None, set())
     recorder.close()
 
 

@@ -8,6 +8,7 @@ from edge_node.frames import FrameFormat, Frames, Signal
 from edge_node.sources import reconnecting
 from edge_node.sources.live import SensorSettings, is_live, open_live
 from edge_node.sources.reconnecting import LiveSource
+from tests.support import wait_for
 from tests.xethru_rig import Reader
 
 CW = FrameFormat(Signal.CW, 20, 1)
@@ -33,9 +34,11 @@ def test_a_stuck_library_is_an_outage_and_its_gap_is_not_counted_twice(monkeypat
         stop.wait()
 
     with Reader(LiveSource("stuck", Scripted(stream))) as reader:
-        reader.await_outage("stopped sending")
-        threading.Timer(0.2, released.set).start()
-        assert reader.await_frames(1)[0].lost_before == 0
+        wait_for(reader.blocks)
+        since = len(reader.arrivals)
+        wait_for(lambda: any("stopped sending" in cause for cause in reader.causes(since)))
+        released.set()
+        assert wait_for(lambda: reader.blocks(since))[0].lost_before == 0
 
 
 def test_a_full_queue_turns_frames_into_losses(monkeypatch):

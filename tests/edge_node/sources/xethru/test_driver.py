@@ -115,11 +115,14 @@ def test_a_module_that_is_not_ready_is_waited_for(link, monkeypatch):
 
 
 def test_frames_left_running_by_another_program_are_dropped(link):
-    with Rig(link, speed=4) as rig:
+    def start():
         for step in [(Parameter.DOWNCONVERSION, 1), (Parameter.FRAME_AREA, -0.5, 5)]:
             rig.emulator.firmware.answer(commands.set_parameter(*step))
         rig.emulator.firmware.frame_counter = 5000
         rig.emulator.firmware.answer(commands.set_parameter(Parameter.FPS, 17))
+
+    with Rig(link, speed=4) as rig:
+        rig.do(start)
         wait_for(lambda: rig.emulator.firmware.frame_counter > 5010)
         with reading(link) as reader:
             reader.await_frames(10)
@@ -151,8 +154,8 @@ def test_impossible_values_become_nan(link):
     rows = np.array([numbered(n) for n in range(2000)])
     rows[3, 50] = 7
     with Rig(link, [Frames(X4, rows)]), reading(link) as reader:
-        blocks = reader.await_frames(6)
-    assert [bool(np.isnan(block.samples).all()) for block in blocks[:5]] == [0, 0, 0, 1, 0]
+        reader.await_frames()
+    assert [bool(np.isnan(block.samples).all()) for block in reader.blocks()[:5]] == [0, 0, 0, 1, 0]
 
 
 def test_unplugging_is_reported_until_the_module_returns(link):
@@ -169,10 +172,13 @@ def test_unplugging_is_reported_until_the_module_returns(link):
 
 
 def test_a_reset_on_a_uart_starts_the_radar_again(link):
+    def reset():
+        rig.emulator.firmware = Firmware("X4M300")
+        rig.emulator.send(bytes.fromhex("7d30100000005d7e"))
+
     with Rig(link) as rig, reading(link) as reader:
         reader.await_frames()
-        rig.emulator.firmware = Firmware("X4M300")
-        rig.do(lambda: rig.emulator.send(bytes.fromhex("7d30100000005d7e")))
+        rig.do(reset)
         reader.await_outage("restarting")
         reader.await_frames()
 
