@@ -49,6 +49,7 @@ def whirs(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bo
 class Unevenness:
     """How much a swing's size and timing vary from cycle to cycle, as shares."""
 
+    rate_bpm: float
     measured: float
     from_noise: float
     flutters: bool  # the echo strays sideways from its path, as blades make it and a chest does not
@@ -84,7 +85,8 @@ def unevenness(
     measured = np.hypot(np.abs(cycles).std() / size, (angles - slope * centred_s).std() / 2)
     from_noise = (_SLOW_NOISE * noise_power / period) ** 0.5 / (2 * size)
     least = _FLUTTER_OVER_NOISE * noise_power + _FLUTTER_SHARE * float(np.var(signal))
-    return Unevenness(float(measured), from_noise, _sideways_power(signal, period) > least)
+    flutters = _sideways_power(signal, period) > least
+    return Unevenness(60 * rate_hz, float(measured), from_noise, flutters)
 
 
 def _sideways_power(signal: NDArray[Any], period: float) -> float:

@@ -34,12 +34,16 @@ class Background:
         self._learned_s = np.zeros(count)
         # Only while people move, or drift would in time excuse a body on the floor.
         self._unlearned_s = np.zeros(count)
+        self._stopped_power = np.zeros(count)  # by which a fan that stopped may have changed it
         self._present: NDArray[Any] = np.zeros(count)
 
     def update(self, people_m: Sequence[float], is_calm: bool, may_learn: bool) -> None:
         static = self._echoes.static
         self._present = self._present + (static - self._present) / (_COMPARED_S if is_calm else 1)
         self._unlearned_s += not is_calm
+        self._stopped_power = np.maximum(
+            self._stopped_power, self._echoes.interference.stopped_power
+        )
         if not may_learn:
             return
         free = np.ones(len(static))
@@ -50,6 +54,7 @@ class Background:
             self._profile = self._aligned_with(static, np.where(free, self._slack(0.0), np.inf))
         self._learned_s += free
         self._unlearned_s *= 1 - free / _MEMORY_S
+        self._stopped_power *= 1 - free / (2 * _MEMORY_S)
         gain = free / np.clip(self._learned_s, 1, _MEMORY_S)
         deviation = np.where(self._learned_s > 1, power(static - self._profile), 0)
         self._unrest += gain * (deviation - self._unrest)
@@ -133,7 +138,7 @@ class Background:
         """How far each bin may be from the profile with nothing new in it."""
         echoes = self._echoes
         slack = _SLACK * (self._unrest + echoes.interference.trace_power)
-        slack += _SLACK * echoes.interference.stopped_power
+        slack += _SLACK * self._stopped_power
         drifted = 1 + np.minimum(self._unlearned_s / _DRIFT_S, _MOST_DRIFT) ** 2
         slack += _DRIFT_SHARE * drifted * power(self._profile) + echoes.noise_power
         if ghost_gain:

@@ -40,6 +40,7 @@ _LASTING_S = 3
 _MAX_JUMP = 2.5
 _LEAST_SHARE_AFTER_TURNING = 0.06
 _MIN_CLARITY, _OWN_RATE_CLARITY = 0.65, 0.5
+_FIDGET_SIZE, _FIDGET_CLARITY = 1.4, 0.75
 _SLOW_BPM = 10.0
 _OWN_RATE_BREATHS, _LONGEST_RHYTHM_S = 2.5, 15.0
 _SAME_RATE, _RATE_EVERY_S = 0.2, 4
@@ -65,6 +66,7 @@ class Motion:
     trace_size: float  # and so does what is left of a cancelled machine
     sway_size: float  # of the body by itself, while it breathed
     is_folded: bool
+    water_size: float  # the part of `trace_size` that is due to water that still runs
 
 
 class BreathSize:
@@ -75,6 +77,7 @@ class BreathSize:
         self._scale = pace.time_scale
         self._fastest_bpm = 1.1 * pace.subject.breathing_band_bpm[1]
         self._rates_bpm: deque[float] = deque(maxlen=9)
+        self._clarities: deque[float] = deque(maxlen=3)
         self._strokes: deque[float] = deque(maxlen=_MEMORY)
         self._sizes: deque[float] = deque(maxlen=_MEMORY)
         self._best = 0.0  # since the last sustained movement
@@ -83,6 +86,7 @@ class BreathSize:
         self._has_moved = self._has_turned = False
         self._breathing_s = 0
         self.is_clear = False  # single breaths stand out from the noise
+        self.may_be_fidgeting = False
         self.relative: float | None = None
 
     @property
@@ -293,13 +297,24 @@ class BreathSize:
         is_breathing = pause_s < _BREATHING_WITHIN_S * self._scale
         self._breathing_s += is_breathing
         if is_breathing and self._breathing_s % _RATE_EVERY_S == 0:
-            self._rates_bpm.append(self._latest_rhythm(motion)[1].rate_bpm)
-        if is_settling or is_breathing:
+            rhythm = self._latest_rhythm(motion)[1]
+            self._rates_bpm.append(rhythm.rate_bpm)
+            self._clarities.append(rhythm.clarity)
+        self.may_be_fidgeting = self._is_large_and_ragged(size)
+        if (is_settling or is_breathing) and not self.may_be_fidgeting:
             self._strokes.append(min(stroke, _MAX_GROWTH * _usual(self._strokes)))
             self._sizes.append(min(size, _MAX_GROWTH * usual))
             if self._breathing_s >= _SETTLED:
                 self._former = 0.0
                 self._note_lasting_size(self.modest or 0.0)
+
+    def _is_large_and_ragged(self, size: float) -> bool:
+        """Gentle fidgeting passes for breaths, but must not set their size."""
+        standard = self._best or self._former
+        if self._may_fade or not (standard and self._clarities):
+            return False
+        is_large = size > _FIDGET_SIZE * standard
+        return is_large and statistics.median(self._clarities) < _FIDGET_CLARITY
 
     def _note_lasting_size(self, size: float) -> None:
         """A spell of deep breaths must not set the standard for the night."""

@@ -98,12 +98,16 @@ class Chest:
         """What a cancelled machine may have left in the path, or water that still runs adds."""
         if not self._components.size:
             return 0.0
-        echoes = self._echoes
-        traces = echoes.interference.trace_power[self.bins]
-        if self._axes.has_range and not self._may_wrap:
-            flicker = np.maximum(echoes.steady[self.bins] - 2 * echoes.noise_power, 0)
-            return float(traces @ power(self._components[:, 0]) + _FLICKER_SWING * flicker.sum())
-        return float(traces @ power(self._components[:, 0]))
+        traces = self._echoes.interference.trace_power[self.bins]
+        return float(traces @ power(self._components[:, 0])) + self.water_power
+
+    @property
+    def water_power(self) -> float:
+        """The square of the slow swing that goes with the steady flicker here, if it is water's."""
+        if self._may_wrap or not self._axes.has_range:
+            return 0.0
+        flicker = np.maximum(self._echoes.steady[self.bins] - 2 * self._echoes.noise_power, 0)
+        return _FLICKER_SWING * float(flicker.sum())
 
     @property
     def is_folded(self) -> bool:

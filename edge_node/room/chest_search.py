@@ -8,6 +8,7 @@ from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
 from edge_node.room.setup import RoomSetup
+from edge_node.room.stand_ins import cancel_stand_in
 from edge_node.room.strangers import Strangers
 from edge_node.room.trials import Trials
 
@@ -35,6 +36,8 @@ class ChestSearch:
         if self._echoes.seconds - self._surveyed_s < self._survey_every_s(watched) - 0.5:
             return []
         self._surveyed_s = self._echoes.seconds
+        if watched and self._has_range and cancel_stand_in(self._echoes, watched):
+            return []
         seconds = min(calm_s, self._still_s(watched))
         if seconds < MIN_EVIDENCE_S:
             if watched and self._has_range and calm_s >= WINDOW_S + MIN_EVIDENCE_S:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from edge_node.dsp.bands import BLOCKS_PER_S, block_means, fast_kernel, filter_rows, quantile
 from edge_node.dsp.clutter import power
 from edge_node.methods.base import HISTORY_S
-from edge_node.room.flicker import FlickerSearch
+from edge_node.room.flicker import FlickerSearch, People
 from edge_node.room.front_end import Axes, WorkingSecond
 from edge_node.room.history import History
 from edge_node.room.interference import Interference
@@ -56,7 +56,7 @@ class Echoes:
         self._ended_in_gap = True
 
     def update(
-        self, second: WorkingSecond, people_m: Sequence[float], body_power: NDArray[np.float64]
+        self, second: WorkingSecond, people: People, body_power: NDArray[np.float64]
     ) -> None:
         cleaned = self.interference.cancel(second.samples, self.noise_power)
         # Cancelling takes a body's arrival near a machine with it, so its slow part is put back.
@@ -66,14 +66,14 @@ class Echoes:
         self.history.append(cleaned)
         self._append_fast_blocks(second.bridged)
         if self.axes.has_range and self._flicker.discover(
-            self.fast_blocks, people_m, body_power, self.noise_power
+            self.fast_blocks, people, body_power, self.noise_power
         ):
             fast = power(filter_rows(self.window(len(self._blocks) / BLOCKS_PER_S), self._kernel))
             self.fast_blocks[:] = block_means(fast, len(self._blocks))
         window = self.window()
         moving = window - window.mean(axis=0)
         self.variance = power(moving).mean(axis=0)
-        self._update_floors(second.averaged_out_power, people_m)
+        self._update_floors(second.averaged_out_power, people.ranges_m)
 
     def _append_fast_blocks(self, bridged: NDArray[np.bool_]) -> None:
         reach = len(self._kernel) - 1

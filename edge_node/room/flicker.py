@@ -4,6 +4,7 @@ Unlike a chest, they never rest, and unlike a moving body, they are small and st
 """
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -25,12 +26,22 @@ _ROUGH_OVER_NOISE, _WHIR_OVER_NOISE = 4.0, 0.9
 _STRONG, _WHIRRING_SWING = 8.0, 100.0
 _HEART_ROUGHNESS, _PERSONAL_ROUGHNESS, _WATER_ROUGHNESS = 0.03, 0.15, 0.3
 # Of the fast power, the strongest second against the weakest.
-_EVEN, _EVEN_FOR_LONG, _FAIRLY_EVEN = 2.5, 3.3, 8.0
+_EVEN, _EVEN_FOR_LONG, _BODILESS_EVEN, _FAIRLY_EVEN = 2.5, 3.3, 5.0, 8.0
 _SMALL_REACH_M, _AROUND_REACH_M = 0.18, 0.35
 _SMALL, _SMALLER = 0.85, 0.98  # the share of the power around it that lies in a small reach
 _PERSONAL_SPACE_M, _LIMB_M = 0.3, 0.6
 _JITTER_SHARE = 3e-5  # of strong clutter's power flickers, even with the common phase taken out
+_WATER_OF_BODY = 0.18  # a body that moves as roughly as water shows more of its echo than this
 _SAME_SIGNAL, _SPLASHES = 0.9, 3
+
+
+@dataclass(frozen=True)
+class People:
+    """What is known of those who must not be taken for a machine."""
+
+    ranges_m: Sequence[float]  # where one is or may be
+    busy_m: Sequence[float]  # those at which a whole body moves
+    water_m: Sequence[float]  # where what flickers at a person's range cannot be their body
 
 
 class FlickerSearch:
@@ -55,7 +66,7 @@ class FlickerSearch:
     def discover(
         self,
         fast_blocks: NDArray[np.float64],
-        people_m: Sequence[float],
+        people: People,
         body_power: NDArray[np.float64],
         noise_power: float,
     ) -> bool:
@@ -70,43 +81,62 @@ class FlickerSearch:
         steady = quantile(recent, 0.2)
         suspects = is_peak(steady) & (steady > _WHIR_OVER_NOISE * self._noise_power)
         personal = np.zeros(len(steady), np.bool_)
-        for range_m in people_m:
+        for range_m in people.ranges_m:
             near = self._axes.bins_near(range_m, _PERSONAL_SPACE_M)
             personal[near] = True
             # A restless person's limbs and ghosts are steady too, but weaker than their body.
             suspects &= (steady >= steady[near].max()) | (self._axes.ranges_m < range_m - _LIMB_M)
-        suspects &= ~personal | (self._body_is_broad & (steady > _STRONG * self._noise_power))
+        for range_m in people.busy_m:
+            suspects[self._axes.bins_near(range_m, _PERSONAL_SPACE_M)] = False
+        suspects &= ~personal | (
+            self._body_is_broad & (steady > _ROUGH_OVER_NOISE * self._noise_power)
+        )
         if not suspects.any():
             return False
+        variance = np.var(self._window(_ROUGH_EVIDENCE_S), axis=0)
+        may_be_heart = personal & (steady < _WATER_ROUGHNESS * variance)
+        bodiless = np.zeros(len(steady), np.bool_)
+        for range_m in people.water_m:
+            bodiless[self._axes.bins_near(range_m, _SMALL_REACH_M)] = True
+        bodiless &= personal & ~may_be_heart
+        suspects &= ~personal | bodiless | (steady > _STRONG * self._noise_power)
         # Water is less even than a fan, and a person's own place needs the most evidence.
         long_spread = _spread(fast_blocks) if len(fast_blocks) > 1.9 * len(recent) else np.inf
         suspects &= np.where(
             personal | self._is_zoned,
-            long_spread < (_EVEN if self._is_zoned else _EVEN_FOR_LONG),
+            long_spread
+            < np.where(bodiless, _BODILESS_EVEN, _EVEN if self._is_zoned else _EVEN_FOR_LONG),
             (_spread(recent) < _EVEN) | (long_spread < _FAIRLY_EVEN),
         )
-        variance = np.var(self._window(_ROUGH_EVIDENCE_S), axis=0)
         rough = steady > np.maximum(
             _ROUGH_OVER_NOISE * self._noise_power, self._min_roughness * variance
         )
-        may_be_heart = personal & (steady < _WATER_ROUGHNESS * variance)
         rough &= steady > np.where(may_be_heart, _PERSONAL_ROUGHNESS, _HEART_ROUGHNESS) * body_power
         # A sleeper's ghosts are suspects all night, so they are not looked at every second.
-        may_whir = self._chest_cannot_whir and (not people_m or self._interference.seconds % 4 == 0)
+        may_whir = self._chest_cannot_whir and (
+            not people.ranges_m or self._interference.seconds % 4 == 0
+        )
         suspects &= rough | (
             may_whir
             & ~personal
             & ~self._interference.reached
             & (variance > _WHIRRING_SWING * self._noise_power)
         )
+        watery = rough & (steady > _WATER_ROUGHNESS * variance)
         for peak in sorted(np.flatnonzero(suspects), key=lambda k: -steady[k])[:2]:
             range_m = float(self._axes.ranges_m[peak])
-            cancel = self._cancel_rough if rough[peak] else self._cancel_whirring
-            if not self._interference.is_cleared(range_m) and cancel(range_m, personal):
+            if self._interference.is_cleared(range_m) and not bodiless[peak]:
+                continue
+            if (
+                self._cancel_rough(range_m, personal, bodiless[peak])
+                if rough[peak]
+                else not self._is_behind(watery, range_m)
+                and self._cancel_whirring(range_m, personal)
+            ):
                 return True
         return False
 
-    def _cancel_rough(self, range_m: float, personal: NDArray[np.bool_]) -> bool:
+    def _cancel_rough(self, range_m: float, personal: NDArray[np.bool_], is_bodiless: bool) -> bool:
         fast = filter_rows(self._window(_ROUGH_EVIDENCE_S), self._flicker.kernel)
         excess = power(fast).mean(axis=0) - self._noise_power
         if personal.any() and not self._is_among(personal, range_m):
@@ -118,7 +148,7 @@ class FlickerSearch:
             excess[self._axes.bins_near(range_m, reach_m)].sum()
             for reach_m in (_SMALL_REACH_M, _AROUND_REACH_M)
         )
-        if self._is_among(personal, range_m):
+        if self._is_among(personal, range_m) and not is_bodiless:
             if small < _SMALLER * around:
                 return False
         elif small < _SMALL * (around - self._close_ghost_power(fast, range_m)):
@@ -156,6 +186,11 @@ class FlickerSearch:
         if not in_front.any():
             return range_m
         return float(self._axes.ranges_m[(powers * in_front).argmax()])
+
+    def _is_behind(self, bins: NDArray[np.bool_], range_m: float) -> bool:
+        """So their ghost may fall there. That of a tap makes a chest seem to whir."""
+        gaps_m = range_m - self._axes.ranges_m[bins]
+        return bool(((gaps_m > _AROUND_REACH_M) & (gaps_m < GHOST_REACH_M)).any())
 
     def _is_among(self, bins: NDArray[np.bool_], range_m: float) -> bool:
         return bool(bins[self._axes.bins_near(range_m, 0)].any())

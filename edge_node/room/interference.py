@@ -53,7 +53,8 @@ class Interference:
         self._found: list[Found] = []
         # What cancelling may have left in each bin.
         self.trace_power = np.zeros(len(axes.ranges_m))
-        # A fan stops anywhere along its swing, and so changes the static room by up to this much.
+        # Of those that have stopped in this second. A fan stops anywhere along its swing, and so
+        # changes the static room by up to this much.
         self.stopped_power = self.trace_power.copy()
 
     @property
@@ -114,7 +115,7 @@ class Interference:
         self._noise_power = noise_power
         self.seconds += 1
         self.trace_power *= 0.8
-        self.stopped_power = 0.95 * self.stopped_power
+        self.stopped_power = np.zeros(len(self.stopped_power))
         samples = samples + self._offset
         for interferer in list(self._interferers):
             steady_s = interferer.steady_s
@@ -150,6 +151,11 @@ class Interference:
 
     def cancel_swing(self, range_m: float) -> bool:
         return self.add(range_m, self._swing, POINT_EVIDENCE_S)
+
+    def cancel_stand_in(self, range_m: float) -> bool:
+        """Cancel a swing that has taken the place of breathing."""
+        telltale = replace(self._swing, own_past_s=LEAST_EVIDENCE_S)
+        return self.is_point(range_m) and self.add(range_m, telltale, POINT_EVIDENCE_S)
 
     def cancel_on_suspicion(self, range_m: float) -> bool:
         """Cancel a point that is probably no person."""
@@ -201,6 +207,7 @@ class Interference:
         may_be_theirs = is_beside and interferer.age_s < calm_s + _WALK_S
         if not (interferer.telltale.swings or may_be_theirs):
             return False
+        calm_s = min(calm_s, interferer.age_s + interferer.telltale.own_past_s)
         heard = interferer.heard(calm_s if is_beside else min(calm_s, interferer.steady_s))
         verdict = regularity(heard, rate_hz, self._noise_power)
         if not (verdict is Regularity.RAGGED or (verdict.is_uneven and missing_m is not None)):

@@ -19,6 +19,7 @@ _SPLASH_REACH_M, _OWN_REACH_M = 0.15, 0.3
 _MAX_SIGNALS, _SIGNAL_OVER_NOISE = 4, 2.5
 _MAX_OWN, _MAX_GHOST = 1.5, 0.7  # in amplitude
 _QUIET_SHARE, _UPSET = 0.2, 3.0
+_ONSET_S, _UNSTARTED_SHARE = 3, 0.25
 _SHAPE_MEMORY, _HARMFUL_MEMORY, _HARM = 0.98, 0.5, 2.0  # shares kept in a second
 _SLOW_WEIGHT = 0.15  # slow samples repeat one another, so each tells less
 _FIRST_PASSES = 3
@@ -34,6 +35,7 @@ class Telltale:
     span_s: float
     most: float  # times that level; more than this is not its doing
     swings: bool  # so it could be a chest after all
+    own_past_s: float = np.inf  # before this, its signals may be those of a chest
 
 
 class Interferer:
@@ -110,6 +112,15 @@ class Interferer:
     def heard(self, seconds: float) -> NDArray[Any]:
         """Its own signals, as time × signals."""
         return self._signals.last(self._axes.samples_in(seconds))
+
+    @property
+    def running_s(self) -> float:
+        """How far back its signals hold its flicker, or all of them if it has none."""
+        fast = power(filter_rows(self.heard(HISTORY_S), self._bands[0])).sum(axis=1)
+        span = self._axes.samples_in(_ONSET_S)
+        levels = np.convolve(fast, np.ones(span) / span, "valid")
+        quiet = np.flatnonzero(levels < _UNSTARTED_SHARE * self._fast_level)
+        return (len(levels) - quiet[-1]) / self._axes.sample_rate_hz if len(quiet) else HISTORY_S
 
     def cancel_past(self, past: NDArray[Any]) -> None:
         """In place. The oldest frame stays as it is, and with it the static room."""

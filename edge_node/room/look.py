@@ -9,6 +9,7 @@ from edge_node.room.echoes import Echoes
 LOOK_S = 6
 _SAME_SHARE = 0.12  # of the power of their breathing
 _STRICT = 0.2
+_UNDER_FLICKER = 0.08
 
 
 class Look:
@@ -32,6 +33,15 @@ class Look:
         """A lower bound on their echo in its strongest bin, from how it moved and has changed."""
         change = self._echoes.window(1)[:, self._bins].mean(axis=0) - self._samples.mean(axis=0)
         return max(self.breath_power, float(power(change).max()) / 2)
+
+    def is_flickered_over(self) -> bool:
+        """On average their echo is still one that they gave, for all the flicker that covers it."""
+        if self._may_wrap or not np.iscomplexobj(self._samples):
+            return False  # their average says nothing about them
+        given = np.vstack([self._samples, self._samples.mean(axis=0)])
+        change = power(given - self._echoes.window()[:, self._bins].mean(axis=0)).sum(axis=1)
+        flicker = (self._echoes.steady[self._bins] - self._echoes.noise_power).sum()
+        return bool(change.min() < _UNDER_FLICKER * flicker + self._allowed)
 
     def is_unchanged(self, is_strict: bool) -> bool:
         """Whether the echo there is still one that they gave, at any point of a breath."""

@@ -124,6 +124,10 @@ class Occupant:
     def echo_power(self) -> float:
         return self._look.echo_power if self._look else 0.0
 
+    @property
+    def is_flickered_over(self) -> bool:
+        return self._look is not None and self._look.is_flickered_over()
+
     def note_walk(self) -> None:
         """Somebody walked off from here, and nobody else was known to be in."""
         self._has_walked = True
@@ -230,6 +234,8 @@ class Occupant:
         hiding = self._echoes.interference.hiding
         if self.is_confirmed:
             self._last_seen_m = self.range_m
+            # Heard beside it, they need not be listened for in it, where chance makes breaths.
+            is_due &= self._overheard_s > self._still_from_s or not self.timer.size.is_clear
         if (interferer := hiding(self.range_m) or hiding(self._last_seen_m)) is None:
             self._overhearing = None
         elif self._overhearing is None or self._overhearing.interferer is not interferer:
@@ -310,4 +316,5 @@ class Occupant:
         now_s, stirring = self._echoes.seconds, self._stirring
         if self.since_stir_s < 2 and now_s - stirring.bout_start_s < WINDOW_S + _CANCELLING_S:
             self._still_from_s, self._stirring = stirring.bout_start_s, Stirring()
+            self._calm_from_s = min(self._calm_from_s, self._still_from_s)
             self.timer.doubt_the_past()

@@ -35,7 +35,10 @@ class Overhearing:
         self._rate_hz = axes.sample_rate_hz / self._stride
         self._count = round(HEARD_S * self._rate_hz)
         self._fastest_bpm = pace.subject.breathing_band_bpm[1]
-        self._alone = self._signal()  # most of it is from before they came
+        # Most of it is from before they came. Before it started, it may hold their own ghost.
+        self._alone = self._signal(
+            HISTORY_S if interferer.telltale.swings else interferer.running_s
+        )
         self._alone_power = self._usual_unrepeated_power(self._alone)
         self._breath_power = 0.0
 
@@ -55,7 +58,7 @@ class Overhearing:
         return True
 
     def _through_a_swing(self, alone_power: float) -> float:
-        signal = self._signal()
+        signal = self._signal(HISTORY_S)
         latest = remove_clutter(signal[-self._count :], 0)
         # Its swing may have changed since they came.
         pasts = self._alone[: -self._count], signal[: -self._count]
@@ -71,8 +74,8 @@ class Overhearing:
         slow_power, faster_power = _band_powers(heard(HEARD_S), rate_hz)
         return slow_power if slow_power > max(faster_power, _OVER_ALONE * noise_power) else 0.0
 
-    def _signal(self) -> NDArray[Any]:
-        return filter_rows(self.interferer.heard(HISTORY_S), self._kernel, self._stride)
+    def _signal(self, seconds: float) -> NDArray[Any]:
+        return filter_rows(self.interferer.heard(seconds), self._kernel, self._stride)
 
     def _usual_unrepeated_power(self, signal: NDArray[Any]) -> float | None:
         """None unless it has been seen to repeat itself."""

@@ -42,6 +42,7 @@ _FADE_S, _FADE_SMOOTHING_S, _FADE_SHARE = 9.0, 1.3, 0.11
 _SMALL_SMOOTHING_S, _SMALL_STROKE_S, _SMALL_SHARE, _SMALL_OVER_UNREST = 0.9, 1.6, 0.16, 2.0
 _TAPER_GAP_S = 5.5
 _RESCAN_S = 12
+_WATER_SHOWS_S = 2.0  # until then, the flicker may be that of their own breaths
 _BETWEEN_BREATHS_S = 1.5  # a longer gap may be slow breathing, which must not pass for sway
 _NOISE_SIGMAS, _OVER_SWAY = 5.0, 2.5
 
@@ -101,7 +102,7 @@ class PauseTimer:
     def _measure_sway(self, chest: Chest) -> None:
         if self.size.is_in_doubt or self.may_fade or self._scale < 1:  # an infant lies down
             self._sway.forget()
-        elif self.pause_s > _BETWEEN_BREATHS_S or not len(chest.path):
+        elif self.pause_s > _BETWEEN_BREATHS_S or self.size.may_be_fidgeting or not len(chest.path):
             self._sway.note_pause()
         else:
             self._sway.note_breathing(chest, self.size.rate_bpm)
@@ -131,7 +132,16 @@ class PauseTimer:
         strokes = np.minimum(travels, running_diameter(distances(steadied), stroke_steps))
         trace, sway = chest.trace_power**0.5, self._sway.size
         return Motion(
-            points, between, travels, strokes, self._step_s, noise, trace, sway, chest.is_folded
+            points,
+            between,
+            travels,
+            strokes,
+            self._step_s,
+            noise,
+            trace,
+            sway,
+            chest.is_folded,
+            chest.water_power**0.5,
         )
 
     def _redate(self, motion: Motion) -> None:
@@ -147,6 +157,7 @@ class PauseTimer:
             _SMALL_SHARE * self.size.usual,
             _SMALL_OVER_UNREST * unrest,
             motion.noise_stroke,
+            motion.water_size,
             motion.sway_size,
         )
         for turn in turning_points(between, least, steps).tolist():
@@ -169,6 +180,8 @@ class PauseTimer:
     def _weigh(self, motion: Motion, least_stroke: float) -> NDArray[np.float64]:
         """Each stroke against the least that counts."""
         strokes, audible = motion.strokes / least_stroke, motion.travels / motion.noise_stroke
+        if self.pause_s > _WATER_SHOWS_S:
+            audible = motion.travels / max(motion.noise_stroke, motion.water_size)
         if strokes[-1] < _HEARTBEAT_DISCOUNT and self.size.is_all_heartbeat(motion):
             strokes[-round(_HEARTBEAT_S * self._scale / self._step_s) :] /= _HEARTBEAT_DISCOUNT
             return np.minimum(strokes, audible)

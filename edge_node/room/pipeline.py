@@ -102,7 +102,7 @@ class Pipeline:
         self, working: WorkingSecond, reading: reading_pb2.Reading
     ) -> node_pb2.Waveform | None:
         presence = self._presence
-        self._echoes.update(working, presence.people_m, self._movement.remembered_power)
+        self._echoes.update(working, presence.people, self._movement.remembered_power)
         movement = self._movement.update(presence.occupant)
         presence.update(movement)
         occupant = presence.occupant if self._axes.is_radar else presence.assume_occupant()

@@ -6,6 +6,9 @@ Each has a pause clock of its own, so that giving up a wrong guess loses no time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from edge_node.room.interferer import GHOST_REACH_M
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupant import Occupant
@@ -34,6 +37,7 @@ class Place:
     was_left: bool = False  # by the only one here, so what moves here now may be something else
     is_left_over: bool = False  # somebody went out, and this may be no person's place
     is_proven: bool = False  # its breathing has been too uneven for a machine's
+    first_profile: NDArray[np.float64] | None = None  # what moved in each bin, early on
 
     # Surveys on end that found nothing of its own, only another's ghost, or hardly a vote for it.
     unseen_surveys: int = 0

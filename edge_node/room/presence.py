@@ -7,6 +7,7 @@ from edge_node.room.chest_search import ChestSearch
 from edge_node.room.departures import SOUGHT_S, Departures
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
+from edge_node.room.flicker import People
 from edge_node.room.hindsight import Hindsight
 from edge_node.room.interference import Found
 from edge_node.room.movement import Movement
@@ -67,8 +68,7 @@ class Presence:
         return place.range_m if place else None
 
     @property
-    def people_m(self) -> list[float]:
-        """Every range at which a person is or may be."""
+    def people(self) -> People:
         heirs = self._places.heirs
         ranges_m = [place.range_m for place in heirs if self._may_hold_a_person(place)]
         if self.state is State.UNKNOWN:
@@ -78,7 +78,8 @@ class Presence:
         if (track := self.tracker.track) and self._walks.may_be_a_person(track):
             # Each of these can lie on a limb or a ghost.
             ranges_m += [track.range_m, track.last_seen_m, track.nearest_m]
-        return ranges_m
+        busy_m = self._walks.busy_m(track)
+        return People(ranges_m + busy_m, busy_m, self._walks.water_m(track))
 
     def _may_hold_a_person(self, place: Place) -> bool:
         is_found_elsewhere = place.is_vacated and self._places.settled
@@ -86,7 +87,7 @@ class Presence:
             return False
         if place.is_unheard_guess and place.occupant.stirring_s >= _RESTLESS_GUESS_S:
             return False
-        return not (place.may_be_out and place.went_through)
+        return place.has_stood or not (place.may_be_out and place.went_through)
 
     def note_break(self) -> None:
         for place in self._places:
@@ -144,6 +145,8 @@ class Presence:
             or self._walks.set_out_from(place, track)
             or not self._is_ghost_movement(movement, place.range_m)
         )
+        if is_theirs and place.occupant.stirring_s:
+            is_theirs = self._walks.exertion.water_m(place.range_m, place.occupant) is None
         place.occupant.update(movement.power, self._walks.limbs_m(place, track), is_theirs)
         if not (self.walker or place.ghost_surveys or place.is_vacated):
             # Their echo without the visitor's is what shows, later, that they were not taken along.

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from edge_node.dsp.clutter import remove_clutter
 from edge_node.dsp.displacement import combining_weights
-from edge_node.dsp.machines import unevenness
+from edge_node.dsp.machines import Unevenness, unevenness
 
 LEAST_EVIDENCE_S = 12
 # Seconds of evidence, and the unevenness that nobody's breathing stays under for that long.
@@ -39,14 +39,34 @@ class Regularity(Enum):
         return self in (Regularity.FAN, Regularity.CLOCKWORK)
 
 
+def latest_swing(
+    window: NDArray[Any], sample_rate_hz: float, noise_power: float
+) -> tuple[float, bool] | None:
+    """Its rate, and whether it is clockwork, from the shortest last stretch that tells."""
+    swing = None
+    for span_s, most in reversed(_CLOCKWORK):
+        if (count := round(span_s * sample_rate_hz)) > len(window):
+            break
+        if latest := _unevenness(window[-count:], sample_rate_hz, noise_power):
+            swing = latest.rate_bpm, latest.measured < most
+            if not most <= latest.measured <= _UNEVEN:
+                break
+    return swing
+
+
+def _unevenness(
+    window: NDArray[Any], sample_rate_hz: float, noise_power: float
+) -> Unevenness | None:
+    moving = remove_clutter(window, 0)
+    return unevenness(moving @ combining_weights(moving), sample_rate_hz, noise_power)
+
+
 def regularity(window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> Regularity:
     """Of one source's bins. A start, a stop or a passer-by in the window looks uneven too."""
     seconds = len(window) / sample_rate_hz
     if seconds < LEAST_EVIDENCE_S:
         return Regularity.UNCLEAR
-    moving = remove_clutter(window, 0)
-    signal = moving @ combining_weights(moving)
-    whole = unevenness(signal, sample_rate_hz, noise_power)
+    whole = _unevenness(window, sample_rate_hz, noise_power)
     if whole is None:
         return Regularity.UNCLEAR
     excess = max(whole.measured**2 - whole.from_noise**2, 0) ** 0.5

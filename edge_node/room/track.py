@@ -19,6 +19,7 @@ _LATELY_S, _STUCK_S = 5, 8
 FIRST_S = 4
 _WEAKENED = 3.0
 _LANDED_S = 3
+_STRIDING_POINTS = 6
 _STEP_M = _PASSING_M_S / 2  # in half a second
 
 
@@ -31,6 +32,7 @@ class Track:
     is_spurious: bool = False  # it passed for a walk until an interferer was found
     idle_s: int = 0
     first_echo: float = 0.0  # its `range_free_power` at best, in its first seconds
+    has_strode: bool = False  # it `is_striding`, or was
     # Range and peak power of the latest quarter seconds that showed movement.
     trail_m: deque[float] = field(default_factory=lambda: deque(maxlen=TRAIL_S * BLOCKS_PER_S))
     powers: deque[float] = field(default_factory=lambda: deque(maxlen=TRAIL_S * BLOCKS_PER_S))
@@ -58,8 +60,8 @@ class Track:
     def last_seen_m(self) -> float:
         last_m = list(self.trail_m)[-4:]
         steps_m = np.diff(last_m)
-        is_striding = len(steps_m) == 3 and (steps_m * steps_m[0] > 0).all()
-        if is_striding and abs(steps_m[-1]) < LEAP_M:
+        is_one_way = len(steps_m) == 3 and (steps_m * steps_m[0] > 0).all()
+        if is_one_way and abs(steps_m[-1]) < LEAP_M:
             return last_m[-1]
         return statistics.median(last_m[-3:])
 
@@ -130,6 +132,14 @@ class Track:
     @property
     def is_passing(self) -> bool:
         return abs(self.speed_m_s) > _PASSING_M_S
+
+    @property
+    def is_striding(self) -> bool:
+        """It has lately led one way, step by step, as no flicker and its ghosts do."""
+        steps_m = np.diff(list(self.trail_m)[-_STRIDING_POINTS:])
+        onward_m = steps_m * np.sign(steps_m.sum())
+        strides = np.count_nonzero((onward_m > _STEP_M / 3) & (onward_m < LEAP_M))
+        return bool(strides >= _STRIDING_POINTS - 2 and onward_m.sum() > LEAP_M)
 
     @property
     def is_one_step_away(self) -> bool:

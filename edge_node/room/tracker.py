@@ -241,6 +241,7 @@ class Tracker:
         track.range_m, track.idle_s = track.last_seen_m, 0
         if track.moving_s <= FIRST_S:
             track.first_echo = max(track.first_echo, track.range_free_power)
+        track.has_strode = track.has_strode or track.is_striding
         # What shows for a moment now and then is a machine and its ghosts, by turns.
         track.is_human = track.is_human or (len(places) > 1 and track.has_travelled)
         return track

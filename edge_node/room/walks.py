@@ -1,6 +1,7 @@
 """What a track means for the places: who got up, who came in, and where they came to rest."""
 
 from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.exertion import Exertion
 from edge_node.room.exits import Exits
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupancy import Event
@@ -22,6 +23,7 @@ from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
 
 BODY_GHOST_REACH_M = 1.6
 _SAME_BODY_SHARE = 0.5
+_LEAST_TURN_S = 1.5
 _LONGEST_UNWATCHED_S = 12  # leaves time to find their breathing before a pause is an alarm
 
 
@@ -31,6 +33,7 @@ class Walks:
         self._pace = pace
         self._places = places
         self._exits = exits
+        self.exertion = Exertion(echoes)
         self._stirred: Place | None = None  # by the present track
         self._were_vacated: list[Place] = []  # before it
         self._began_elsewhere = self._began_breathing = False
@@ -49,6 +52,20 @@ class Walks:
         is_near = track is not None and abs(track.start_m - place.range_m) < SAME_PLACE_M
         return is_near and place is self._stirred and not (track and track.is_stuck)
 
+    def busy_m(self, track: Track | None) -> list[float]:
+        """Where somebody who has come there goes on moving."""
+        ranges_m = [place.range_m for place in self._places.heirs if not place.is_there]
+        if track is not None and (track.is_human or self._goes_on_moving(track)):
+            ranges_m.append(track.range_m)
+        return [at_m for at_m in map(self.exertion.busy_m, ranges_m) if at_m is not None]
+
+    def water_m(self, track: Track | None) -> list[float]:
+        """Where water runs at somebody's own range."""
+        found_m = [self.exertion.water_m(at.range_m, at.occupant) for at in self._places.heirs]
+        if track is not None:
+            found_m.append(self.exertion.water_m(track.range_m))
+        return [at_m for at_m in found_m if at_m is not None]
+
     def may_be_a_person(self, track: Track) -> bool:
         is_at_bedside = track.is_human and _nearest(self._places.heirs, track.range_m, BEDSIDE_M)
         if track.is_stuck and not (is_at_bedside or self._goes_on_moving(track)):
@@ -63,6 +80,8 @@ class Walks:
         if stirred is None or stirred.is_there or stirred.is_unheard_guess:
             return False
         if not self._began_breathing or abs(track.start_m - stirred.range_m) >= BEDSIDE_M:
+            return False
+        if self.exertion.water_m(track.range_m, stirred.occupant) is not None:
             return False
         axes, variance = self._echoes.axes, self._echoes.variance
         moving = max(
@@ -89,11 +108,28 @@ class Walks:
             stirred.occupant.note_walk()
         if stirred and track.moving_s > LONGEST_TWITCH_S and self._goes_on_moving(track):
             stirred.occupant.timer.note_life(self._echoes.seconds - track.idle_s - 1)
+        self._note_echo(track)
         if track.is_human:
             self._follow_walker(track)
         elif (first := places.first) and first is self._stirred:
             # Unless it walks up to them, it was their ghost that showed the movement first.
             self._began_elsewhere &= track.start_m - first.range_m >= BODY_GHOST_REACH_M
+
+    def _note_echo(self, track: Track) -> None:
+        stirred = self._stirred
+        is_theirs = (
+            stirred is not None
+            and not stirred.is_unheard_guess
+            and abs(track.start_m - stirred.range_m) < STEP_M
+            and track.moving_s >= _LEAST_TURN_S
+        )
+        has_stepped_aside = (
+            is_theirs
+            and abs(track.range_m - track.start_m) > STEP_M
+            and self._goes_on_moving(track)
+        )
+        is_sure = (track.is_human and track.has_strode) or has_stepped_aside
+        self.exertion.follow(track, track.is_human or is_theirs, is_sure)
 
     def _is_somebody_else(self, track: Track, were_settled: list[Place]) -> bool:
         first = were_settled[0] if were_settled else self._places.first
@@ -155,7 +191,8 @@ class Walks:
         if stirred.has_stood:
             stirred.may_have_fallen = not track.is_one_step_away
             stirred.has_stood = self._exits.stands_there(stirred.range_m, stirred.arrival_power)
-        if went_out and has_stepped_out(stirred, track):
+        is_hidden = self._echoes.interference.hides(stirred.range_m)
+        if went_out and has_stepped_out(stirred, track) and not is_hidden:
             stirred.went_out, stirred.may_have_fallen, stirred.has_lived = True, False, False
             self._places.has_visitor &= stirred is self._places.first
             return None if self._places.settled else Event.WALKED_OUT

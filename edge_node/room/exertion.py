@@ -1,0 +1,111 @@
+"""Telling somebody who moves on one spot without a rest from running water.
+
+Both flicker steadily, but a body echoes far more strongly, and its walks have shown how strongly.
+Echoes here are summed along the room and scaled to one metre, so that neither a posture nor a
+walker's speed changes them much.
+"""
+
+import statistics
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.dsp.bands import BLOCKS_PER_S
+from edge_node.room.echoes import Echoes
+from edge_node.room.occupant import Occupant
+from edge_node.room.track import Track
+
+_REMEMBERED_TRACKS = 3
+_EVIDENCE_S = 4
+_SOUGHT_M, _BODY_M, _WALKER_M = 0.3, 0.35, 0.7
+_BUSY_SHARE = 0.38  # of the body's echo; a tap stays well under this
+_WATER_SHARE, _WATER_ROUGHNESS, _UNRESTING_SHARE = 0.18, 0.25, 0.5
+_ROUGHNESS = 0.1  # breathing and swaying stay under this
+
+
+@dataclass(frozen=True)
+class _Spot:
+    """The echoes of the last seconds around a peak of flicker."""
+
+    range_m: float
+    moving: float
+    fast: float
+    steady: float  # the fast part that never rests
+    noise: float
+
+
+class Exertion:
+    def __init__(self, echoes: Echoes) -> None:
+        self._echoes = echoes
+        # For each of the latest tracks that were sure, or only likely, to be a person's.
+        self._sure: deque[list[float]] = deque(maxlen=_REMEMBERED_TRACKS)
+        self._likely: deque[list[float]] = deque(maxlen=_REMEMBERED_TRACKS)
+        self._strongest: list[float] = []  # the present track's two strongest seconds
+        self._start_m: float | None = None
+
+    @property
+    def _body_echo(self) -> float:
+        """0 if no body has moved yet."""
+        return max((statistics.fmean(each) for each in (*self._sure, *self._likely)), default=0.0)
+
+    def follow(self, track: Track, is_likely: bool, is_sure: bool) -> None:
+        """Note a second of a track that is likely, or sure, to be a person's."""
+        if track.start_m != self._start_m:
+            self._start_m, self._strongest = track.start_m, []
+        middle_m = statistics.median(list(track.trail_m)[-BLOCKS_PER_S:])
+        echo = self._moving(self._echoes.axes.bins_near(middle_m, _WALKER_M), 1)
+        self._strongest[:] = sorted([*self._strongest, echo])[-2:]
+        for is_of_kind, tracks in ((is_sure, self._sure), (is_likely, self._likely)):
+            if is_of_kind and not (tracks and tracks[-1] is self._strongest):
+                tracks.append(self._strongest)
+
+    def busy_m(self, range_m: float) -> float | None:
+        """Where, close to a range, a whole body is moving."""
+        if not self._sure:
+            return None
+        spot = self._spot_near(range_m)
+        return spot.range_m if self._is_busy(spot) else None
+
+    def water_m(self, range_m: float, who: Occupant | None = None) -> float | None:
+        """Where, close to a range, something flickers without a rest that cannot be their body."""
+        if not self._echoes.axes.has_range:
+            return None
+        spot = self._spot_near(range_m)
+        if spot.steady < max(
+            _UNRESTING_SHARE * spot.fast, _WATER_ROUGHNESS * spot.moving, spot.noise
+        ):
+            return None
+        # Whatever part of a body flickers stops echoing steadily, whereas water takes nothing away.
+        is_added = who is not None and who.is_flickered_over and not self._is_busy(spot)
+        return spot.range_m if is_added or spot.fast < _WATER_SHARE * self._body_echo else None
+
+    def _is_busy(self, spot: _Spot) -> bool:
+        return (
+            bool(self._sure)  # a tap that passed for a body must never vouch for itself
+            and spot.moving > _BUSY_SHARE * self._body_echo
+            and spot.fast > _ROUGHNESS * spot.moving
+            and not self._echoes.interference.is_point(spot.range_m)  # as a fan is
+        )
+
+    def _spot_near(self, range_m: float) -> _Spot:
+        echoes, axes = self._echoes, self._echoes.axes
+        sought = axes.bins_near(range_m, _SOUGHT_M)
+        range_m = float(axes.ranges_m[sought][echoes.steady[sought].argmax()])
+        near = axes.bins_near(range_m, _BODY_M)
+        fast_power = echoes.fast_blocks[-_EVIDENCE_S * BLOCKS_PER_S :, near].mean(axis=0)
+        return _Spot(
+            range_m,
+            moving=self._moving(near, _EVIDENCE_S),
+            fast=self._summed(fast_power, near),
+            steady=self._summed(echoes.steady[near], near),
+            noise=echoes.noise_power * float((axes.ranges_m[near] ** 4).sum()),
+        )
+
+    def _moving(self, near: slice, seconds: float) -> float:
+        variance = np.var(self._echoes.window(seconds)[:, near], axis=0)
+        return self._summed(variance + self._echoes.beyond_reach[near], near)
+
+    def _summed(self, powers: NDArray[np.float64], near: slice) -> float:
+        return float((powers - self._echoes.noise_power) @ self._echoes.axes.ranges_m[near] ** 4)
