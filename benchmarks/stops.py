@@ -31,17 +31,21 @@ QUIET_SCENE_S = 900
 
 @dataclass(frozen=True)
 class Watched:
-    alarms_s: NDArray[np.int64]  # each time that the no_breathing condition begins
+    is_alarming: NDArray[np.bool_]  # the no_breathing condition, in each second
     occupancy: NDArray[np.int64]
     truth: Truth
+
+    @property
+    def alarms_s(self) -> NDArray[np.int64]:
+        """Each time that the condition begins."""
+        return np.flatnonzero(np.diff(self.is_alarming.astype(int), prepend=0) > 0) + 1
 
 
 def watch(scene: Scene) -> Watched:
     simulation, pipeline = Simulation(scene), Pipeline(scene.format, scene.setup)
     readings = [second.reading for block in simulation.frames() for second in pipeline.push(block)]
-    is_due = np.array([reading.pause_s >= ALARM_PAUSE_S for reading in readings], dtype=int)
-    alarms_s = np.flatnonzero(np.diff(is_due, prepend=0) > 0) + 1
-    return Watched(alarms_s, np.array([r.occupancy for r in readings]), simulation.truth())
+    is_alarming = np.array([reading.pause_s >= ALARM_PAUSE_S for reading in readings])
+    return Watched(is_alarming, np.array([r.occupancy for r in readings]), simulation.truth())
 
 
 def judge_stop(sensor: str, seed: int) -> tuple[str, float]:

@@ -8,7 +8,7 @@ from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
 from edge_node.room.setup import RoomSetup
-from edge_node.room.stand_ins import cancel_stand_in
+from edge_node.room.stand_ins import StandIns
 from edge_node.room.strangers import Strangers
 from edge_node.room.trials import Trials
 
@@ -27,6 +27,7 @@ class ChestSearch:
         self._life = LifeSearch(echoes, pace)
         self.movers = Movers(echoes, self._life)
         self._trials = Trials(echoes, setup, places, self.movers)
+        self._stand_ins = StandIns(echoes)
         self.strangers = Strangers(echoes, pace, setup, places, self.movers, background)
         self._surveyed_s = 0.0
         self._has_stranger = False
@@ -36,7 +37,7 @@ class ChestSearch:
         if self._echoes.seconds - self._surveyed_s < self._survey_every_s(watched) - 0.5:
             return []
         self._surveyed_s = self._echoes.seconds
-        if watched and self._has_range and cancel_stand_in(self._echoes, watched):
+        if watched and self._has_range and self._stand_ins.cancel(watched):
             return []
         seconds = min(calm_s, self._still_s(watched))
         if seconds < MIN_EVIDENCE_S:

@@ -5,7 +5,7 @@ from edge_node.room.exits import Exits
 from edge_node.room.places import Place, Places
 
 SOUGHT_S = 15  # whoever breathes has been found after this much calm
-_CLEAR_AFTER_S, _LATEST_CLEAR_S = WINDOW_S + 2, 18
+CLEAR_AFTER_S, _LATEST_CLEAR_S = WINDOW_S + 2, 18
 _PROBATION_S = 60
 _GHOST_SURVEYS, _UNSEEN_SURVEYS, _OUTVOTED_SURVEYS = 3, 4, 8
 _ONE_BODY_M = 0.35
@@ -25,7 +25,7 @@ class Departures:
         places = self._places
         has_lead |= any(place.is_vacated and place.occupant.is_breathing for place in places)
         must_wait = has_lead and not places.settled
-        may_clear = calm_s >= (_LATEST_CLEAR_S if must_wait else _CLEAR_AFTER_S)
+        may_clear = calm_s >= (_LATEST_CLEAR_S if must_wait else CLEAR_AFTER_S)
         for place in places:
             # Short of the threshold, there must be time for the faintest breathing to show.
             is_due = may_clear and (place.went_through or calm_s >= SOUGHT_S)
@@ -60,7 +60,7 @@ class Departures:
         has_returned = place.is_vacated and who.age_s > calm_s + 1
         if not place.may_be_out or has_returned:
             return False
-        if who.still_s < _CLEAR_AFTER_S / 2 or who.timer.pause_s < WINDOW_S:
+        if who.still_s < CLEAR_AFTER_S / 2 or who.timer.pause_s < WINDOW_S:
             return False
         was_a_visitor = first is not None and first is not place and first.is_there
         return was_a_visitor or not self._holds_a_body(place)

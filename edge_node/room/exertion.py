@@ -1,6 +1,6 @@
 """Telling somebody who moves on one spot without a rest from running water.
 
-Both flicker steadily, but a body echoes far more strongly, and its walks have shown how strongly.
+Both flicker steadily, but a body echoes far more strongly, as its earlier movements have shown.
 Echoes here are summed along the room and scaled to one metre, so that neither a posture nor a
 walker's speed changes them much.
 """
@@ -18,11 +18,12 @@ from edge_node.room.occupant import Occupant
 from edge_node.room.track import Track
 
 _REMEMBERED_TRACKS = 3
-_EVIDENCE_S = 4
+_EVIDENCE_S, _MEASURED_S = 4, 6
 _SOUGHT_M, _BODY_M, _WALKER_M = 0.3, 0.35, 0.7
 _BUSY_SHARE = 0.38  # of the body's echo; a tap stays well under this
 _WATER_SHARE, _WATER_ROUGHNESS, _UNRESTING_SHARE = 0.18, 0.25, 0.5
 _ROUGHNESS = 0.1  # breathing and swaying stay under this
+_OVER_NOISE, _SMOOTH = 4.0, 0.02
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,6 @@ class _Spot:
     moving: float
     fast: float
     steady: float  # the fast part that never rests
-    noise: float
 
 
 class Exertion:
@@ -54,28 +54,25 @@ class Exertion:
         """Note a second of a track that is likely, or sure, to be a person's."""
         if track.start_m != self._start_m:
             self._start_m, self._strongest = track.start_m, []
-        middle_m = statistics.median(list(track.trail_m)[-BLOCKS_PER_S:])
-        echo = self._moving(self._echoes.axes.bins_near(middle_m, _WALKER_M), 1)
-        self._strongest[:] = sorted([*self._strongest, echo])[-2:]
+        # The strongest of many seconds would be far above the usual.
+        if track.moving_s <= _MEASURED_S or not self._strongest:
+            middle_m = statistics.median(list(track.trail_m)[-BLOCKS_PER_S:])
+            echo = self._moving(self._echoes.axes.bins_near(middle_m, _WALKER_M), 1)
+            self._strongest[:] = sorted([*self._strongest, echo])[-2:]
         for is_of_kind, tracks in ((is_sure, self._sure), (is_likely, self._likely)):
             if is_of_kind and not (tracks and tracks[-1] is self._strongest):
                 tracks.append(self._strongest)
 
     def busy_m(self, range_m: float) -> float | None:
         """Where, close to a range, a whole body is moving."""
-        if not self._sure:
-            return None
-        spot = self._spot_near(range_m)
-        return spot.range_m if self._is_busy(spot) else None
+        spot = self._spot_near(range_m) if self._sure else None
+        return spot.range_m if spot and self._is_busy(spot) else None
 
     def water_m(self, range_m: float, who: Occupant | None = None) -> float | None:
         """Where, close to a range, something flickers without a rest that cannot be their body."""
-        if not self._echoes.axes.has_range:
+        if (spot := self._spot_near(range_m)) is None:
             return None
-        spot = self._spot_near(range_m)
-        if spot.steady < max(
-            _UNRESTING_SHARE * spot.fast, _WATER_ROUGHNESS * spot.moving, spot.noise
-        ):
+        if spot.steady < max(_UNRESTING_SHARE * spot.fast, _WATER_ROUGHNESS * spot.moving):
             return None
         # Whatever part of a body flickers stops echoing steadily, whereas water takes nothing away.
         is_added = who is not None and who.is_flickered_over and not self._is_busy(spot)
@@ -89,18 +86,21 @@ class Exertion:
             and not self._echoes.interference.is_point(spot.range_m)  # as a fan is
         )
 
-    def _spot_near(self, range_m: float) -> _Spot:
+    def _spot_near(self, range_m: float) -> _Spot | None:
+        """None if nothing flickers there."""
         echoes, axes = self._echoes, self._echoes.axes
         sought = axes.bins_near(range_m, _SOUGHT_M)
-        range_m = float(axes.ranges_m[sought][echoes.steady[sought].argmax()])
-        near = axes.bins_near(range_m, _BODY_M)
+        peak = sought.start + int(echoes.steady[sought].argmax())
+        least = max(_OVER_NOISE * echoes.noise_power, _SMOOTH * echoes.variance[peak])
+        if not axes.has_range or echoes.steady[peak] < least:
+            return None
+        near = axes.bins_near(range_m := float(axes.ranges_m[peak]), _BODY_M)
         fast_power = echoes.fast_blocks[-_EVIDENCE_S * BLOCKS_PER_S :, near].mean(axis=0)
         return _Spot(
             range_m,
             moving=self._moving(near, _EVIDENCE_S),
             fast=self._summed(fast_power, near),
             steady=self._summed(echoes.steady[near], near),
-            noise=echoes.noise_power * float((axes.ranges_m[near] ** 4).sum()),
         )
 
     def _moving(self, near: slice, seconds: float) -> float:

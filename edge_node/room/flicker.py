@@ -31,7 +31,6 @@ _SMALL_REACH_M, _AROUND_REACH_M = 0.18, 0.35
 _SMALL, _SMALLER = 0.85, 0.98  # the share of the power around it that lies in a small reach
 _PERSONAL_SPACE_M, _LIMB_M = 0.3, 0.6
 _JITTER_SHARE = 3e-5  # of strong clutter's power flickers, even with the common phase taken out
-_WATER_OF_BODY = 0.18  # a body that moves as roughly as water shows more of its echo than this
 _SAME_SIGNAL, _SPLASHES = 0.9, 3
 
 
@@ -79,38 +78,19 @@ class FlickerSearch:
         if len(recent) < _ROUGH_EVIDENCE_S * BLOCKS_PER_S:
             return False
         steady = quantile(recent, 0.2)
-        suspects = is_peak(steady) & (steady > _WHIR_OVER_NOISE * self._noise_power)
-        personal = np.zeros(len(steady), np.bool_)
-        for range_m in people.ranges_m:
-            near = self._axes.bins_near(range_m, _PERSONAL_SPACE_M)
-            personal[near] = True
-            # A restless person's limbs and ghosts are steady too, but weaker than their body.
-            suspects &= (steady >= steady[near].max()) | (self._axes.ranges_m < range_m - _LIMB_M)
-        for range_m in people.busy_m:
-            suspects[self._axes.bins_near(range_m, _PERSONAL_SPACE_M)] = False
-        suspects &= ~personal | (
-            self._body_is_broad & (steady > _ROUGH_OVER_NOISE * self._noise_power)
-        )
+        personal = self._around(people.ranges_m, _PERSONAL_SPACE_M)
+        suspects = self._peaks_apart_from(people, steady)
+        is_loud = steady > _ROUGH_OVER_NOISE * noise_power
+        suspects &= ~personal | (self._body_is_broad & is_loud)
         if not suspects.any():
             return False
         variance = np.var(self._window(_ROUGH_EVIDENCE_S), axis=0)
-        may_be_heart = personal & (steady < _WATER_ROUGHNESS * variance)
-        bodiless = np.zeros(len(steady), np.bool_)
-        for range_m in people.water_m:
-            bodiless[self._axes.bins_near(range_m, _SMALL_REACH_M)] = True
-        bodiless &= personal & ~may_be_heart
-        suspects &= ~personal | bodiless | (steady > _STRONG * self._noise_power)
-        # Water is less even than a fan, and a person's own place needs the most evidence.
-        long_spread = _spread(fast_blocks) if len(fast_blocks) > 1.9 * len(recent) else np.inf
-        suspects &= np.where(
-            personal | self._is_zoned,
-            long_spread
-            < np.where(bodiless, _BODILESS_EVEN, _EVEN if self._is_zoned else _EVEN_FOR_LONG),
-            (_spread(recent) < _EVEN) | (long_spread < _FAIRLY_EVEN),
-        )
-        rough = steady > np.maximum(
-            _ROUGH_OVER_NOISE * self._noise_power, self._min_roughness * variance
-        )
+        is_watery = steady >= _WATER_ROUGHNESS * variance
+        bodiless = personal & is_watery & self._around(people.water_m, _SMALL_REACH_M)
+        suspects &= ~personal | bodiless | (steady > _STRONG * noise_power)
+        suspects &= self._is_even(fast_blocks, personal, bodiless)
+        rough = is_loud & (steady > self._min_roughness * variance)
+        may_be_heart = personal & ~is_watery
         rough &= steady > np.where(may_be_heart, _PERSONAL_ROUGHNESS, _HEART_ROUGHNESS) * body_power
         # A sleeper's ghosts are suspects all night, so they are not looked at every second.
         may_whir = self._chest_cannot_whir and (
@@ -122,19 +102,43 @@ class FlickerSearch:
             & ~self._interference.reached
             & (variance > _WHIRRING_SWING * self._noise_power)
         )
-        watery = rough & (steady > _WATER_ROUGHNESS * variance)
         for peak in sorted(np.flatnonzero(suspects), key=lambda k: -steady[k])[:2]:
             range_m = float(self._axes.ranges_m[peak])
             if self._interference.is_cleared(range_m) and not bodiless[peak]:
                 continue
-            if (
-                self._cancel_rough(range_m, personal, bodiless[peak])
-                if rough[peak]
-                else not self._is_behind(watery, range_m)
-                and self._cancel_whirring(range_m, personal)
-            ):
+            if rough[peak]:
+                is_found = self._cancel_rough(range_m, personal, bodiless[peak])
+            else:
+                # The ghost of a tap makes a chest seem to whir.
+                is_behind_tap = self._is_behind(rough & is_watery, range_m)
+                is_found = not is_behind_tap and self._cancel_whirring(range_m, personal)
+            if is_found:
                 return True
         return False
+
+    def _peaks_apart_from(self, people: People, steady: NDArray[np.float64]) -> NDArray[np.bool_]:
+        peaks = is_peak(steady) & (steady > _WHIR_OVER_NOISE * self._noise_power)
+        for range_m in people.ranges_m:
+            # A restless person's limbs and ghosts are steady too, but weaker than their body.
+            body = steady[self._axes.bins_near(range_m, _PERSONAL_SPACE_M)].max()
+            peaks &= (steady >= body) | (self._axes.ranges_m < range_m - _LIMB_M)
+        return peaks & ~self._around(people.busy_m, _PERSONAL_SPACE_M)
+
+    def _is_even(
+        self,
+        fast_blocks: NDArray[np.float64],
+        personal: NDArray[np.bool_],
+        bodiless: NDArray[np.bool_],
+    ) -> NDArray[np.bool_]:
+        """Water is less even than a fan, and a person's own place needs the most evidence."""
+        recent = fast_blocks[-_ROUGH_EVIDENCE_S * BLOCKS_PER_S :]
+        long_spread = _spread(fast_blocks) if len(fast_blocks) > 1.9 * len(recent) else np.inf
+        most = np.where(bodiless, _BODILESS_EVEN, _EVEN if self._is_zoned else _EVEN_FOR_LONG)
+        return np.where(
+            personal | self._is_zoned,
+            long_spread < most,
+            (_spread(recent) < _EVEN) | (long_spread < _FAIRLY_EVEN),
+        )
 
     def _cancel_rough(self, range_m: float, personal: NDArray[np.bool_], is_bodiless: bool) -> bool:
         fast = filter_rows(self._window(_ROUGH_EVIDENCE_S), self._flicker.kernel)
@@ -188,9 +192,15 @@ class FlickerSearch:
         return float(self._axes.ranges_m[(powers * in_front).argmax()])
 
     def _is_behind(self, bins: NDArray[np.bool_], range_m: float) -> bool:
-        """So their ghost may fall there. That of a tap makes a chest seem to whir."""
+        """So that their ghost may fall there."""
         gaps_m = range_m - self._axes.ranges_m[bins]
         return bool(((gaps_m > _AROUND_REACH_M) & (gaps_m < GHOST_REACH_M)).any())
+
+    def _around(self, ranges_m: Sequence[float], reach_m: float) -> NDArray[np.bool_]:
+        bins = np.zeros(len(self._axes.ranges_m), np.bool_)
+        for range_m in ranges_m:
+            bins[self._axes.bins_near(range_m, reach_m)] = True
+        return bins
 
     def _is_among(self, bins: NDArray[np.bool_], range_m: float) -> bool:
         return bool(bins[self._axes.bins_near(range_m, 0)].any())

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_node.dsp.clutter import power
-from edge_node.room.echoes import Echoes
+from edge_node.room.echoes import WINDOW_S, Echoes
 
 LOOK_S = 6
 _SAME_SHARE = 0.12  # of the power of their breathing
 _STRICT = 0.2
-_UNDER_FLICKER = 0.08
+_UNDER_FLICKER, _DISSOLVED, _DISSOLVED_S = 0.08, 0.4, 3
 
 
 class Look:
@@ -34,14 +34,27 @@ class Look:
         change = self._echoes.window(1)[:, self._bins].mean(axis=0) - self._samples.mean(axis=0)
         return max(self.breath_power, float(power(change).max()) / 2)
 
+    @property
     def is_flickered_over(self) -> bool:
         """On average their echo is still one that they gave, for all the flicker that covers it."""
-        if self._may_wrap or not np.iscomplexobj(self._samples):
-            return False  # their average says nothing about them
-        given = np.vstack([self._samples, self._samples.mean(axis=0)])
-        change = power(given - self._echoes.window()[:, self._bins].mean(axis=0)).sum(axis=1)
         flicker = (self._echoes.steady[self._bins] - self._echoes.noise_power).sum()
-        return bool(change.min() < _UNDER_FLICKER * flicker + self._allowed)
+        return bool(self._mean_change(WINDOW_S) < _UNDER_FLICKER * flicker + self._allowed)
+
+    @property
+    def has_dissolved(self) -> bool:
+        """Their steady echo has gone, and by about as much as now moves there."""
+        moving = np.var(self._echoes.window(_DISSOLVED_S)[:, self._bins], axis=0).sum()
+        return bool(
+            self._mean_change(_DISSOLVED_S) > _DISSOLVED * max(moving, self._allowed / _SAME_SHARE)
+        )
+
+    def _mean_change(self, seconds: float) -> float:
+        """NaN where an average says nothing about them."""
+        if self._may_wrap or not np.iscomplexobj(self._samples):
+            return np.nan
+        given = np.vstack([self._samples, self._samples.mean(axis=0)])
+        mean = self._echoes.window(seconds)[:, self._bins].mean(axis=0)
+        return float(power(given - mean).sum(axis=1).min())
 
     def is_unchanged(self, is_strict: bool) -> bool:
         """Whether the echo there is still one that they gave, at any point of a breath."""

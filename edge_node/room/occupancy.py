@@ -29,6 +29,7 @@ TRANSITIONS = {
     (State.EMPTY, Event.LIFE): State.OCCUPIED,
     (State.OCCUPIED, Event.WALKED_OUT): State.LEAVING,
     (State.OCCUPIED, Event.MISTAKEN): State.UNKNOWN,
+    (State.LEAVING, Event.MISTAKEN): State.UNKNOWN,
     (State.LEAVING, Event.LIFE): State.OCCUPIED,
     (State.LEAVING, Event.ROOM_CLEAR): State.EMPTY,
 }

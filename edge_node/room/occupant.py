@@ -126,7 +126,11 @@ class Occupant:
 
     @property
     def is_flickered_over(self) -> bool:
-        return self._look is not None and self._look.is_flickered_over()
+        return self._look is not None and self._look.is_flickered_over
+
+    @property
+    def has_dissolved(self) -> bool:
+        return self._look is not None and self._look.has_dissolved
 
     def note_walk(self) -> None:
         """Somebody walked off from here, and nobody else was known to be in."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from breathwatch.v1 import reading_pb2
 from edge_node.room.chest_search import ChestSearch
-from edge_node.room.departures import SOUGHT_S, Departures
+from edge_node.room.departures import CLEAR_AFTER_S, SOUGHT_S, Departures
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.flicker import People
@@ -47,6 +47,8 @@ class Presence:
         self._watched: Place | None = None
         self._calm_s = 0  # since anyone walked
         self._alone_s = 0
+        self._has_been_empty = False
+        self._is_unfounded = False  # only a track that was no walk has said that anybody is in
 
     @property
     def is_occupied(self) -> bool:
@@ -170,6 +172,8 @@ class Presence:
     def _end_track(self, track: Track) -> None:
         self._calm_s = max(self._calm_s, track.idle_s)
         self._search.movers.note_track(track)
+        if track.is_human or (track.is_spurious and not self._places):
+            self._is_unfounded = track.is_spurious and not self._has_been_empty
         self._note(self._walks.end(track))
         self._notice_at_start(track)
 
@@ -189,6 +193,8 @@ class Presence:
     def _search_for_life(self) -> None:
         search, last = self._search, self._watched
         alive = search.update(last, self._calm_s, self.state is State.EMPTY)
+        if self._axes.has_range and self._places and self._calm_s == CLEAR_AFTER_S - 1:
+            search.strangers.find_laid_down(self._calm_s)
         if last and not self._places:  # it has proved to be a machine
             if last.is_abandoned:
                 self._see_out()
@@ -205,7 +211,9 @@ class Presence:
 
     def _see_out(self) -> None:
         self._note(Event.WALKED_OUT)
-        self._note(Event.LIFE if self._places else Event.ROOM_CLEAR)
+        gone = Event.MISTAKEN if self._is_unfounded else Event.ROOM_CLEAR
+        self._note(Event.LIFE if self._places else gone)
+        self._has_been_empty |= self.state is State.EMPTY
 
     def _count_people(self) -> None:
         places = self._places

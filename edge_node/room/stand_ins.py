@@ -4,34 +4,48 @@ The two are one signal while both move. But nobody who has walked or breathed un
 clockwork, so by then the fan has drowned their breathing, or has outlasted it.
 """
 
+import numpy as np
+
 from edge_node.room.echoes import Echoes
 from edge_node.room.interferer import CORE_REACH_M
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.places import Place
 from edge_node.room.regularity import latest_swing
 
+_EVERY_S = 5.5
 _SAME_PROFILE = 0.2
 _FASTEST_FAN_BPM = 27.0  # so a doll that breathes as an infant does can test a crib
 
 
-def cancel_stand_in(echoes: Echoes, watched: Place) -> bool:
-    """True if one has now been cancelled."""
-    axes, interference = echoes.axes, echoes.interference
-    near = axes.bins_near(watched.range_m, SAME_PLACE_M)
-    range_m = float(axes.ranges_m[near][echoes.variance[near].argmax()])
-    if interference.hides(range_m):
-        return False
-    seconds = min(watched.occupant.age_s, interference.uncancelled_s(range_m))
-    window = echoes.window(seconds)[:, axes.bins_near(range_m, CORE_REACH_M)]
-    if (swing := latest_swing(window, axes.sample_rate_hz, echoes.noise_power)) is None:
-        return False
-    rate_bpm, is_clockwork = swing
-    if watched.first_profile is None:
-        watched.first_profile = echoes.variance
-    # A ventilated chest stays as it was, whatever has made it look uneven in between.
-    first, now = (
-        each[near] / each[near].sum() for each in (watched.first_profile, echoes.variance)
-    )
-    has_changed = watched.is_proven and abs(now - first).sum() > _SAME_PROFILE
-    is_stand_in = is_clockwork and (has_changed or watched.arrival_power > 0)
-    return is_stand_in and rate_bpm < _FASTEST_FAN_BPM and interference.cancel_stand_in(range_m)
+class StandIns:
+    def __init__(self, echoes: Echoes) -> None:
+        self._echoes = echoes
+        self._sought_s = -np.inf
+
+    def cancel(self, watched: Place) -> bool:
+        """Look for one if that is due. True if it has now been cancelled."""
+        echoes, axes, interference = self._echoes, self._echoes.axes, self._echoes.interference
+        if echoes.seconds - self._sought_s < _EVERY_S:
+            return False
+        self._sought_s = echoes.seconds
+        near = axes.bins_near(watched.range_m, SAME_PLACE_M)
+        range_m = float(axes.ranges_m[near][echoes.variance[near].argmax()])
+        if interference.hides(range_m):
+            return False
+        seconds = min(watched.occupant.age_s, interference.uncancelled_s(range_m))
+        window = echoes.window(seconds)[:, axes.bins_near(range_m, CORE_REACH_M)]
+        if (swing := latest_swing(window, axes.sample_rate_hz, echoes.noise_power)) is None:
+            return False
+        if watched.first_profile is None:
+            watched.first_profile = echoes.variance
+        rate_bpm, is_clockwork = swing
+        is_fan = is_clockwork and rate_bpm < _FASTEST_FAN_BPM
+        return is_fan and self._was_alive(watched, near) and interference.cancel_stand_in(range_m)
+
+    def _was_alive(self, place: Place, near: slice) -> bool:
+        if place.arrival_power or place.first_profile is None:
+            return place.arrival_power > 0
+        # A ventilated chest stays as it was, whatever has made it look uneven in between.
+        first, now = place.first_profile[near], self._echoes.variance[near]
+        change = float(np.abs(now / now.sum() - first / first.sum()).sum())
+        return place.is_proven and change > _SAME_PROFILE

@@ -116,20 +116,13 @@ class Walks:
             self._began_elsewhere &= track.start_m - first.range_m >= BODY_GHOST_REACH_M
 
     def _note_echo(self, track: Track) -> None:
-        stirred = self._stirred
-        is_theirs = (
-            stirred is not None
-            and not stirred.is_unheard_guess
-            and abs(track.start_m - stirred.range_m) < STEP_M
-            and track.moving_s >= _LEAST_TURN_S
-        )
-        has_stepped_aside = (
-            is_theirs
-            and abs(track.range_m - track.start_m) > STEP_M
-            and self._goes_on_moving(track)
-        )
-        is_sure = (track.is_human and track.has_strode) or has_stepped_aside
-        self.exertion.follow(track, track.is_human or is_theirs, is_sure)
+        is_likely, is_sure = track.is_human, track.is_human and track.has_strode
+        if (stirred := self._stirred) and not stirred.is_unheard_guess:
+            began_there = abs(track.start_m - stirred.range_m) < STEP_M
+            if began_there and _LEAST_TURN_S <= track.moving_s < TRAIL_S:
+                is_likely = True
+                is_sure |= self._began_breathing and stirred.occupant.has_dissolved
+        self.exertion.follow(track, is_likely, is_sure)
 
     def _is_somebody_else(self, track: Track, were_settled: list[Place]) -> bool:
         first = were_settled[0] if were_settled else self._places.first

@@ -1,0 +1,111 @@
+"""Stops of breathing and false alarms where a person is hardest to tell from something else.
+
+Run: python -m benchmarks.close_calls [--scenes 100]
+"""
+
+import argparse
+import math
+import os
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from multiprocessing import Pool
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from benchmarks.stops import ALARM_PAUSE_S, ON_TIME_S, watch
+from edge_node.simulation.person import Person
+from edge_node.simulation.random_rooms import RandomRoom
+from edge_node.simulation.scene import Scene
+from edge_node.subject import Subject
+
+AFTER_S = 60
+_SAME_RANGE_M = 0.4
+_SwitchOn = Callable[[RandomRoom, float, float], None]
+
+
+def _walk_up_to(switch_on: _SwitchOn, room: RandomRoom, person: Person) -> None:
+    rng, range_m = room.rng, room.place_m()
+    person.walk_to(range_m, room.speed_m_s())
+    at_m = range_m + rng.uniform(-_SAME_RANGE_M, _SAME_RANGE_M)
+    switch_on(room, at_m, person.now_s + rng.uniform(0, 4))
+    person.wait(rng.uniform(5, 25)).collapse(by_m=rng.uniform(-0.1, 0.1)).wait(rng.uniform(0, 25))
+
+
+def _sleep_beside(switch_on: _SwitchOn, room: RandomRoom, person: Person) -> None:
+    switch_on(room, room.bed_m + room.rng.uniform(-_SAME_RANGE_M, _SAME_RANGE_M), person.now_s)
+    person.wait(room.rng.uniform(10, 40))
+
+
+def _move_without_a_rest(room: RandomRoom, person: Person) -> None:
+    person.walk_to(room.place_m(), room.speed_m_s())
+    room.pick([person.exercise, person.struggle, person.fidget])(room.rng.uniform(30, 90))
+    person.collapse(by_m=room.rng.uniform(-0.2, 0.2))
+
+
+def _step_in_and_fall(room: RandomRoom, person: Person) -> None:
+    rng, scene = room.rng, room.scene
+    inside_m = min(scene.exit_m, scene.depth_m - 0.5) - rng.uniform(0.1, 1.0)
+    person.leave(room.speed_m_s()).wait(45).enter(inside_m, room.speed_m_s())
+    person.wait(rng.uniform(0, 3)).collapse(by_m=rng.uniform(-0.2, 0.2)).wait(rng.uniform(0, 10))
+
+
+def _be_put_down(room: RandomRoom, infant: Person) -> None:
+    carer = room.outsider().until(infant.now_s).enter(room.bed_m + 0.35, room.speed_m_s())
+    carer.fidget(3).carry_out(infant).wait(45).carry_in(infant, room.bed_m)
+    infant.until(carer.now_s + room.rng.uniform(0, 15))
+    carer.leave(room.speed_m_s())
+
+
+STORIES: dict[str, tuple[Subject, Callable[[RandomRoom, Person], None]]] = {
+    "at-a-tap": (Subject.ADULT, partial(_walk_up_to, RandomRoom.water)),
+    "at-a-fan": (Subject.ADULT, partial(_walk_up_to, RandomRoom.fan)),
+    "tap-at-the-bed": (Subject.ADULT, partial(_sleep_beside, RandomRoom.water)),
+    "fan-at-the-bed": (Subject.ADULT, partial(_sleep_beside, RandomRoom.fan)),
+    "tap-at-the-crib": (Subject.INFANT, partial(_sleep_beside, RandomRoom.water)),
+    "fan-at-the-crib": (Subject.INFANT, partial(_sleep_beside, RandomRoom.fan)),
+    "no-rest": (Subject.ADULT, _move_without_a_rest),
+    "steps-in": (Subject.ADULT, _step_in_and_fall),
+    "put-down": (Subject.INFANT, _be_put_down),
+}
+
+
+def close_call(story: str, seed: int, *, stops: bool) -> Scene:
+    """When the story is over, its occupant stops breathing or goes on."""
+    subject, tell = STORIES[story]
+    room = RandomRoom(story, seed, subject, "x4")
+    person = room.occupant(room.bed_m).wait(room.rng.uniform(30, 45))
+    tell(room, person)
+    room.scene.duration_s = math.ceil(person.now_s) + AFTER_S
+    if stops:
+        person.stop_breathing()
+    return room.scene
+
+
+def judge(story: str, seed: int) -> Counter[str]:
+    stopped = watch(close_call(story, seed, stops=True))
+    # An alarm that is already on when it falls due counts here, and as a false one below.
+    is_on = stopped.is_alarming[int(stopped.truth.stops_s[-1]) :]
+    return Counter(
+        {
+            "flagged": bool(is_on[ALARM_PAUSE_S:].any()),
+            f"within {ON_TIME_S} s": bool(is_on[ALARM_PAUSE_S:ON_TIME_S].any()),
+            "false alarm": bool(watch(close_call(story, seed, stops=False)).is_alarming.any()),
+        }
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scenes", type=int, default=100)
+    parser.add_argument("--first-seed", type=int, default=100_000)
+    options = parser.parse_args()
+    seeds = range(options.first_seed, options.first_seed + options.scenes)
+    with Pool() as pool:
+        for story in STORIES:
+            totals = sum(pool.map(partial(judge, story), seeds, 4), Counter[str]())
+            print(f"{story}, {options.scenes} scenes: {dict(totals)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
