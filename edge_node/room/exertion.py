@@ -1,8 +1,8 @@
 """Telling somebody who moves on one spot without a rest from running water.
 
 Both flicker steadily, but a body echoes far more strongly, as its earlier movements have shown.
-Echoes here are summed along the room and scaled to one metre, so that neither a posture nor a
-walker's speed changes them much.
+Echoes here are summed along the room and freed of their fall with range, so that neither a
+posture nor a walker's speed changes them much.
 """
 
 import statistics
@@ -20,6 +20,7 @@ from edge_node.room.track import Track
 _REMEMBERED_TRACKS = 3
 _EVIDENCE_S, _MEASURED_S = 4, 6
 _SOUGHT_M, _BODY_M, _WALKER_M = 0.3, 0.35, 0.7
+_NEAR_FIELD_M = 0.5  # nearer than this, the beam no longer covers a body
 _BUSY_SHARE = 0.38  # of the body's echo; a tap stays well under this
 _WATER_SHARE, _WATER_ROUGHNESS, _UNRESTING_SHARE = 0.18, 0.25, 0.5
 _ROUGHNESS = 0.1  # breathing and swaying stay under this
@@ -39,6 +40,7 @@ class _Spot:
 class Exertion:
     def __init__(self, echoes: Echoes) -> None:
         self._echoes = echoes
+        self._spreading = (echoes.axes.ranges_m**2 + _NEAR_FIELD_M**2) ** 2
         # For each of the latest tracks that were sure, or only likely, to be a person's.
         self._sure: deque[list[float]] = deque(maxlen=_REMEMBERED_TRACKS)
         self._likely: deque[list[float]] = deque(maxlen=_REMEMBERED_TRACKS)
@@ -108,4 +110,4 @@ class Exertion:
         return self._summed(variance + self._echoes.beyond_reach[near], near)
 
     def _summed(self, powers: NDArray[np.float64], near: slice) -> float:
-        return float((powers - self._echoes.noise_power) @ self._echoes.axes.ranges_m[near] ** 4)
+        return float((powers - self._echoes.noise_power) @ self._spreading[near])

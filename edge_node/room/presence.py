@@ -10,6 +10,7 @@ from edge_node.room.exits import Exits
 from edge_node.room.flicker import People
 from edge_node.room.hindsight import Hindsight
 from edge_node.room.interference import Found
+from edge_node.room.laid_down import find_laid_down
 from edge_node.room.movement import Movement
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupancy import REPORTED, Event, State, after
@@ -20,6 +21,7 @@ from edge_node.room.setup import BED, RoomSetup
 from edge_node.room.track import Track
 from edge_node.room.tracker import Tracker
 from edge_node.room.walks import BODY_GHOST_REACH_M, Walks
+from edge_node.subject import Subject
 
 _START_UP_S, _LONGER_THAN_A_SLAM_S = 10, 3.0
 _VISITOR_GONE_AFTER_S = 300
@@ -44,6 +46,7 @@ class Presence:
         self.has_company = False
         bed = setup.area_named(BED)
         self._mid_bed_m = (bed.near_m + bed.far_m) / 2 if bed else None
+        self._crib = bed if setup.subject is Subject.INFANT else None
         self._watched: Place | None = None
         self._calm_s = 0  # since anyone walked
         self._alone_s = 0
@@ -193,8 +196,8 @@ class Presence:
     def _search_for_life(self) -> None:
         search, last = self._search, self._watched
         alive = search.update(last, self._calm_s, self.state is State.EMPTY)
-        if self._axes.has_range and self._places and self._calm_s == CLEAR_AFTER_S - 1:
-            search.strangers.find_laid_down(self._calm_s)
+        if self._calm_s == CLEAR_AFTER_S - 1:
+            self._check_the_crib()
         if last and not self._places:  # it has proved to be a machine
             if last.is_abandoned:
                 self._see_out()
@@ -208,6 +211,16 @@ class Presence:
         if watched and (watched in alive or (watched.is_there and watched.has_arrived)):
             watched.has_lived |= watched.is_there and watched in alive
             self.note_life()
+
+    def _check_the_crib(self) -> None:
+        """Just before the room would be emptied."""
+        crib, places, background = self._crib, self._places, self._exits.background
+        if not (
+            crib and places and all(at.may_be_out and not crib.holds(at.range_m) for at in places)
+        ):
+            return
+        if place := find_laid_down(self._echoes, self._pace, background, crib, self._calm_s):
+            places.add(place)
 
     def _see_out(self) -> None:
         self._note(Event.WALKED_OUT)

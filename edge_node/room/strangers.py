@@ -1,8 +1,5 @@
 """Deciding whether a mover away from every known place is a person or a machine."""
 
-import numpy as np
-
-from edge_node.dsp.clutter import remove_clutter
 from edge_node.room.background import Background
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interferer import CORE_REACH_M
@@ -12,12 +9,11 @@ from edge_node.room.overhearing import WATER_SPAN_S, is_slower_than_water
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
 from edge_node.room.regularity import Regularity
-from edge_node.room.setup import BED, RoomSetup
+from edge_node.room.setup import RoomSetup
 from edge_node.subject import Subject
 
 _LONGEST_DOUBT_S, _DOUBT_WHEN_EMPTY_S = 60, 30
 _UNCOVERED_S = 20  # to find whoever stood at a tap that has been turned off
-_OVER_NOISE, _PULSE_SHARE = 3.0, 1e-4
 _SURE_SIGHTINGS, _LASTING_SIGHTINGS = 3, 10
 
 
@@ -114,30 +110,6 @@ class Strangers:
     def _is_in_crib(self, mover: Mover) -> bool:
         """No machine stands there, and the parts of so small a body can cancel in its echo."""
         return self._setup.subject is Subject.INFANT and self._setup.is_in_bed(mover.range_m)
-
-    def find_laid_down(self, calm_s: float) -> None:
-        """An infant may stop breathing as it is put down, before its breaths have been found.
-
-        Bedding changes a crib's echo too, so something must also have moved there since.
-        """
-        crib, echoes = self._setup.area_named(BED), self._echoes
-        if crib is None or self._setup.subject is not Subject.INFANT:
-            return
-        if not all(place.may_be_out and not crib.holds(place.range_m) for place in self._places):
-            return
-        bins = echoes.axes.bins_near((crib.near_m + crib.far_m) / 2, (crib.far_m - crib.near_m) / 2)
-        moving = np.var(remove_clutter(echoes.window(calm_s + 1)[:, bins], 1), axis=0)
-        moving -= echoes.interference.trace_power[bins]
-        range_m = float(echoes.axes.ranges_m[bins][moving.argmax()])
-        echo_power = self._background.extra_echo(range_m, reach_m=CORE_REACH_M) or 0.0
-        if (
-            max(_OVER_NOISE * echoes.noise_power, _PULSE_SHARE * echo_power)
-            < moving.max()
-            < echo_power
-        ):
-            occupant = Occupant(echoes, self._pace, range_m, calm_s)
-            occupant.note_arrival(echo_power)
-            self._places.add(Place(occupant, echoes.seconds - calm_s, has_arrived=True))
 
     def _is_plainly_alive(self, mover: Mover, verdict: Regularity) -> bool:
         has_lasted = mover.sightings > _LASTING_SIGHTINGS

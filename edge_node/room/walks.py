@@ -55,7 +55,7 @@ class Walks:
     def busy_m(self, track: Track | None) -> list[float]:
         """Where somebody who has come there goes on moving."""
         ranges_m = [place.range_m for place in self._places.heirs if not place.is_there]
-        if track is not None and (track.is_human or self._goes_on_moving(track)):
+        if track is not None and (track.is_human or self._has_risen(track)):
             ranges_m.append(track.range_m)
         return [at_m for at_m in map(self.exertion.busy_m, ranges_m) if at_m is not None]
 
@@ -70,9 +70,11 @@ class Walks:
         is_at_bedside = track.is_human and _nearest(self._places.heirs, track.range_m, BEDSIDE_M)
         if track.is_stuck and not (is_at_bedside or self._goes_on_moving(track)):
             return False
+        return track.is_human or self._has_risen(track) or track.travel_m(WINDOW_S) > SAME_PLACE_M
+
+    def _has_risen(self, track: Track) -> bool:
         stirred = self._stirred
-        has_risen = stirred is not None and not stirred.is_there and began_by(stirred, track)
-        return track.is_human or has_risen or track.travel_m(WINDOW_S) > SAME_PLACE_M
+        return stirred is not None and not stirred.is_there and began_by(stirred, track)
 
     def _goes_on_moving(self, track: Track) -> bool:
         """They got up and have not rested since. Exercise on the spot is as steady as a tap."""
@@ -184,8 +186,7 @@ class Walks:
         if stirred.has_stood:
             stirred.may_have_fallen = not track.is_one_step_away
             stirred.has_stood = self._exits.stands_there(stirred.range_m, stirred.arrival_power)
-        is_hidden = self._echoes.interference.hides(stirred.range_m)
-        if went_out and has_stepped_out(stirred, track) and not is_hidden:
+        if went_out and has_stepped_out(stirred, track) and self._may_step_out(stirred):
             stirred.went_out, stirred.may_have_fallen, stirred.has_lived = True, False, False
             self._places.has_visitor &= stirred is self._places.first
             return None if self._places.settled else Event.WALKED_OUT
@@ -199,6 +200,14 @@ class Walks:
             if not stirred.is_there and self._exits.went_through(track):
                 stirred.has_lived = False
         return None
+
+    def _may_step_out(self, place: Place) -> bool:
+        """A fall can draw a track to a ghost or a tap, and cancelling can then hide the body."""
+        reach_m = (0.0, STEP_M, ELSEWHERE_M)
+        is_near = place.went_out or any(
+            self._exits.is_at_way_out(place.range_m + m) for m in reach_m
+        )
+        return is_near and not self._echoes.interference.hides(place.range_m)
 
     def _was_a_short_step(self, place: Place, track: Track) -> bool:
         """It may have been. One that ends as a tap is cancelled was only drawn to that."""

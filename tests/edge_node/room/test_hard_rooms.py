@@ -44,6 +44,7 @@ QUIET = {
     "a sleeper as regular as a fan": [(1116, 200)],
     "drift at the door after an exit": [(400032, 300)],
     "former false alarms": [(400199, 165), (400256, 475)],
+    "a tap that starts just before a short pause": [(600012, 90)],
 }
 
 

@@ -1,0 +1,76 @@
+"""A tap or a fan at a person's own range, and people who are easily mistaken."""
+
+from dataclasses import replace
+
+import pytest
+
+from benchmarks.close_calls import close_call
+from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY, OCCUPANCY_OCCUPIED
+from edge_node.room.setup import BED, DOOR, Area
+from edge_node.simulation.body import TYPICAL
+from edge_node.simulation.render import Simulation
+from edge_node.simulation.scene import Scene
+from edge_node.subject import Subject
+from tests.edge_node.room.watching import alarm_s, during, watch
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("story", "latest_s"),
+    [("at-a-tap", 30), ("tap-at-the-bed", 35), ("at-a-fan", 45), ("fan-at-the-bed", 45)],
+)
+def test_what_is_switched_on_at_their_own_range_does_not_stand_in_for_them(story, latest_s, seed):
+    scene = close_call(story, seed, stops=True)
+    stop_s = round(Simulation(scene).truth().stops_s[-1])
+    assert min(each.pause_s for each in during(watch(scene), stop_s + latest_s)) >= 20
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("story", ["at-a-tap", "tap-at-the-bed", "at-a-fan", "fan-at-the-bed"])
+def test_they_are_heard_beside_it_while_they_breathe(story, seed):
+    readings = watch(close_call(story, seed, stops=False))
+    assert {reading.occupancy for reading in during(readings, 25)} == {OCCUPANCY_OCCUPIED}
+    assert alarm_s(readings) is None
+
+
+@pytest.mark.parametrize(("range_m", "seed"), [(0.8, 0), (2.5, 1), (3.1, 2), (3.1, 3)])
+@pytest.mark.parametrize("action", ["exercise", "struggle"])
+def test_whoever_comes_in_and_never_rests_is_not_taken_for_a_tap(action, range_m, seed):
+    scene = Scene("test", 90, seed)
+    getattr(scene.person().until(10).enter(range_m), action)(60)
+    readings = watch(scene)
+    assert {reading.occupancy for reading in during(readings, 16)} == {OCCUPANCY_OCCUPIED}
+    assert max(reading.pause_s for reading in readings.values()) < 10
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_gentle_fidgeting_does_not_make_the_breaths_after_it_look_like_a_pause(seed):
+    scene = Scene("test", 120, seed)
+    shallow = replace(TYPICAL[Subject.ADULT], breath_m=0.002)
+    scene.person(1.9, physique=shallow).until(30).fidget(55, 0.012)
+    assert alarm_s(watch(scene)) is None
+
+
+def crib_that_is_emptied(seed):
+    scene = Scene("test", 150, seed, Subject.INFANT, (Area(BED, 0.6, 1.3), Area(DOOR, 3.6, 4.4)))
+    infant, carer = scene.person(0.95), scene.person(physique=TYPICAL[Subject.ADULT])
+    carer.until(30).enter(1.3).fidget(3).carry_out(infant).wait(45)
+    return scene, infant, carer
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_infant_who_stops_as_it_is_put_down_is_not_an_empty_crib(seed):
+    scene, infant, carer = crib_that_is_emptied(seed)
+    stop_s = carer.carry_in(infant, 0.95).now_s + 1
+    carer.leave()
+    infant.until(stop_s).stop_breathing()
+    assert 20 <= alarm_s(watch(scene)) - stop_s <= 32
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_making_up_an_empty_crib_puts_nobody_in_it(seed):
+    scene, _, carer = crib_that_is_emptied(seed)
+    scene.move_object(0.95, carer.enter(1.3).now_s + 1, by_m=0.1, echo=0.3)
+    carer.fidget(4).leave()
+    readings = watch(scene)
+    assert (readings[150].occupancy, alarm_s(readings)) == (OCCUPANCY_EMPTY, None)
