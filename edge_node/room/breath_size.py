@@ -139,6 +139,7 @@ class BreathSize:
         self._in_doubt = self._has_moved = True
         if is_sustained:
             self._has_turned = True
+            self._clarities.clear()
             self._former, self._best = self._best or self._former or self.usual or 0.0, 0.0
 
     def note_arrival(self, echo_amplitude: float) -> None:

@@ -12,6 +12,8 @@ from edge_node.dsp.machines import Unevenness, unevenness
 LEAST_EVIDENCE_S = 12
 # Seconds of evidence, and the unevenness that nobody's breathing stays under for that long.
 _CLOCKWORK = ((60, 0.033), (45, 0.025), (30, 0.015), (20, 0.008), (15, 0.004))
+# Asked all night long, so that even a rare run of like breaths must not pass.
+_LASTING_CLOCKWORK = ((20, 0.004), (30, 0.007), (45, 0.013), (60, 0.018))
 _EVEN_S, _EVEN = 25, 0.032
 _FAN_S = 20
 _UNEVEN, _OVER_NOISE = 0.05, 1.8
@@ -44,7 +46,7 @@ def latest_swing(
 ) -> tuple[float, bool] | None:
     """Its rate, and whether it is clockwork, from the shortest last stretch that tells."""
     swing = None
-    for span_s, most in reversed(_CLOCKWORK):
+    for span_s, most in _LASTING_CLOCKWORK:
         if (count := round(span_s * sample_rate_hz)) > len(window):
             break
         if latest := _unevenness(window[-count:], sample_rate_hz, noise_power):

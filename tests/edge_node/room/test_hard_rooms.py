@@ -31,6 +31,7 @@ STOPS = {
     "a track that hops to a fan or a tap": [14347, 14649],
     "water that passes for a chest": [12194, 12925, 16830, 18983, 21846],
     "a fall at the door that leaves a faint echo": [18227, 18341, 21939, 22089, 23901],
+    "an infant whose breaths look larger after a turn": [700364],
     "the ghost of a fan at the door": [23026],
 }  # fmt: skip
 
@@ -41,7 +42,7 @@ QUIET = {
     "a tap on the way out": [(1233, 200), (200109, 310)],
     "ghosts that leave with them": [(200332, 90), (100104, 190)],
     "a fast or short walk": [(200062, 210), (200074, 175), (200245, 275)],
-    "a sleeper as regular as a fan": [(1116, 200)],
+    "a sleeper as regular as a fan": [(1116, 200), (700296, 225)],
     "drift at the door after an exit": [(400032, 300)],
     "former false alarms": [(400199, 165), (400256, 475)],
     "a tap that starts just before a short pause": [(600012, 90)],
