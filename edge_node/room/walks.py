@@ -145,7 +145,10 @@ class Walks:
             places.has_visitor &= abs(self._arrived_m - first.range_m) < ELSEWHERE_M
         is_alone = not (places.has_visitor or self._began_elsewhere)
         for place in places:
-            place.is_vacated |= not place.is_there
+            # A walk that has been traced in hindsight may have ended before they stirred.
+            who = place.occupant
+            stirred_later = who.is_stirring and track.idle_s > who.stirring_s + LONGEST_TWITCH_S
+            place.is_vacated |= not (place.is_there or stirred_later)
             if place.is_vacated and is_alone:
                 place.occupant.note_walk()
             if place.is_vacated and (is_alone or place is not places.first):

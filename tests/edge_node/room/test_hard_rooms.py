@@ -32,6 +32,7 @@ STOPS = {
     "water that passes for a chest": [12194, 12925, 16830, 18983, 21846],
     "a fall at the door that leaves a faint echo": [18227, 18341, 21939, 22089, 23901],
     "an infant whose breaths look larger after a turn": [700364],
+    "a twitch just as a visitor's walk out is traced in hindsight": [800171],
     "the ghost of a fan at the door": [23026],
 }  # fmt: skip
 
