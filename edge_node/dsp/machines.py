@@ -52,7 +52,6 @@ class Unevenness:
     rate_bpm: float
     measured: float
     from_noise: float
-    flutters: bool  # the echo strays sideways from its path, as blades make it and a chest does not
 
 
 def unevenness(
@@ -84,9 +83,13 @@ def unevenness(
     # Even a good motor slips, so timing counts for less than size.
     measured = np.hypot(np.abs(cycles).std() / size, (angles - slope * centred_s).std() / 2)
     from_noise = (_SLOW_NOISE * noise_power / period) ** 0.5 / (2 * size)
+    return Unevenness(60 * rate_hz, float(measured), from_noise)
+
+
+def flutters(signal: NDArray[Any], period_samples: float, noise_power: float) -> bool:
+    """Whether the echo strays sideways from its path, as blades make it and a chest does not."""
     least = _FLUTTER_OVER_NOISE * noise_power + _FLUTTER_SHARE * float(np.var(signal))
-    flutters = _sideways_power(signal, period) > least
-    return Unevenness(60 * rate_hz, float(measured), from_noise, flutters)
+    return _sideways_power(signal, period_samples) > least
 
 
 def _sideways_power(signal: NDArray[Any], period: float) -> float:

@@ -44,14 +44,18 @@ class Background:
         self._stopped_power = np.maximum(
             self._stopped_power, self._echoes.interference.stopped_power
         )
-        if not may_learn:
-            return
         free = np.ones(len(static))
         for range_m in people_m:
             free[self._axes.bins_near(range_m, _BODY_REACH_M)] = 0
         if round(self._echoes.seconds) % _ALIGN_EVERY_S == 0:
             # Or the bins that are being learned would turn away from those that wait.
             self._profile = self._aligned_with(static, np.where(free, self._slack(0.0), np.inf))
+        if not may_learn:
+            # Drift goes on while people move. A body comes in one step, which is not followed.
+            change = static - self._profile
+            is_drift = (self._learned_s > 0) & (power(change) < self._slack(0.0))
+            self._profile = self._profile + free * is_drift * change / _MEMORY_S
+            return
         self._learned_s += free
         self._unlearned_s *= 1 - free / _MEMORY_S
         self._stopped_power *= 1 - free / (2 * _MEMORY_S)

@@ -277,6 +277,8 @@ class BreathSize:
         share = _LEAST_UNFADED_SHARE if is_steady else _LEAST_BREATH_SHARE
         if at_own_rate and self._subject is Subject.INFANT and not self._may_fade:
             share = _LEAST_SHARE_AFTER_TURNING  # an infant can turn over too gently to be noticed
+        if self._breathing_s < _LASTING_S and not (self._best or self._may_fade):
+            share = _LEAST_SHARE_AFTER_TURNING  # the tail of a movement may have set the size
         least = share * (self._best or self.usual or 0.0)
         if self._former and not self._best:
             least = _LEAST_SHARE_AFTER_TURNING * self._former

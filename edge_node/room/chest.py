@@ -95,11 +95,11 @@ class Chest:
 
     @property
     def trace_power(self) -> float:
-        """What a cancelled machine may have left in the path, or water that still runs adds."""
+        """What a cancelled machine may have left in the path."""
         if not self._components.size:
             return 0.0
         traces = self._echoes.interference.trace_power[self.bins]
-        return float(traces @ power(self._components[:, 0])) + self.water_power
+        return float(traces @ power(self._components[:, 0]))
 
     @property
     def water_power(self) -> float:

@@ -41,6 +41,8 @@ class ChestSearch:
             return []
         seconds = min(calm_s, self._still_s(watched))
         if seconds < MIN_EVIDENCE_S:
+            if self._places:
+                self.strangers.bodies_m = []
             if watched and self._has_range and calm_s >= WINDOW_S + MIN_EVIDENCE_S:
                 self._cancel_what_stirs(calm_s)
             return []
@@ -87,8 +89,7 @@ class ChestSearch:
     def _still_s(self, watched: Place | None) -> float:
         if watched is None:
             return self._echoes.seconds
-        may_be_gone = self._has_range and not watched.is_there
-        return watched.occupant.unstirred_s if may_be_gone else watched.occupant.still_s
+        return watched.occupant.rested_s if self._has_range else watched.occupant.still_s
 
     def _cancel_what_stirs(self, calm_s: float) -> None:
         """What keeps the occupant from being still may be the ghost of a fan."""

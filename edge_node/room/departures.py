@@ -3,6 +3,7 @@
 from edge_node.room.echoes import WINDOW_S
 from edge_node.room.exits import Exits
 from edge_node.room.places import Place, Places
+from edge_node.room.steps import BEDSIDE_M
 
 SOUGHT_S = 15  # whoever breathes has been found after this much calm
 CLEAR_AFTER_S, _LATEST_CLEAR_S = WINDOW_S + 2, 18
@@ -37,9 +38,10 @@ class Departures:
                 return True
             if self._was_never_there(place):
                 place.occupant.doubt()
+            place.is_bare &= not place.is_there
             if self._was_carried_off(place):
                 place.occupant.doubt()
-                place.is_vacated = True
+                place.is_vacated = place.is_bare = True
             if self._has_moved_on(place):
                 self._drop(place)
         return False
@@ -90,7 +92,7 @@ class Departures:
         breathes = place.occupant.is_breathing and not place.ghost_surveys
         if breathes or place.is_there or not place.is_vacated:
             return False
-        if place.went_out or not self._places.is_guarded(place):
+        if place.went_out or place.is_bare or not self._places.is_guarded(place):
             return True
         if place.arrival_power and not place.occupant.echo_power:
             return not self._holds_a_body(place)
@@ -109,11 +111,21 @@ class Departures:
         if not place.is_there or all(other is place for other in self._places.settled):
             return False
         is_ghost = place.ghost_surveys >= _GHOST_SURVEYS
-        if is_ghost and not self._places.has_visitor:
+        if (is_ghost or self._is_a_skirt(place)) and not self._places.has_visitor:
             return True
         is_silent = is_ghost or place.occupant.timer.pause_s >= WINDOW_S
         is_unproven = place.was_left and not place.is_proven
         return is_silent and (is_unproven or self._exits.is_bare(place.occupant))
+
+    def _is_a_skirt(self, place: Place) -> bool:
+        """Nothing of its own moves there, only the edge of a chest beside it."""
+        if place.is_proven or place.unseen_surveys < _UNSEEN_SURVEYS:
+            return False
+        return any(
+            other.is_proven and abs(other.range_m - place.range_m) < BEDSIDE_M
+            for other in self._places.settled
+            if not other.unseen_surveys
+        )
 
     def _was_carried_off(self, place: Place) -> bool:
         """A small body can echo so weakly that its place looks the same without it."""
@@ -130,14 +142,27 @@ class Departures:
         others = [other for other in places.settled if other is not place]
         if not others:
             return False
-        if places.rank(others[0]) < places.rank(place) and self._is_spare(place, others):
+        is_outranked = places.rank(others[0]) < places.rank(place)
+        if (
+            is_outranked
+            and not places.may_be_the_only_person(place)
+            and self._is_spare(place, others)
+        ):
             return True
         if place.is_there or place.unseen_surveys < _UNSEEN_SURVEYS or who.still_s < SOUGHT_S:
+            return False
+        if not is_outranked and self._may_lie_displaced(place, others):
             return False
         is_sure = any(other.is_proven for other in others) or who.still_s > _PROBATION_S
         if place.went_out:
             return is_sure or not self._holds_a_body(place)
         return place is not places.first or (is_sure and not places.has_visitor)
+
+    def _may_lie_displaced(self, place: Place, others: list[Place]) -> bool:
+        """A walk ended at this echo. None led to what has taken its part, which may be a fan."""
+        is_last_walk = place.arrival_power > 0 and not any(other.arrival_power for other in others)
+        is_recent = place.occupant.still_s <= _PROBATION_S
+        return is_last_walk and is_recent and self._holds_a_body(place)
 
     def _is_spare(self, place: Place, others: list[Place]) -> bool:
         """With somebody accounted for, a second place is kept only while it shows its own life."""

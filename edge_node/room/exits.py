@@ -13,7 +13,7 @@ _LAST_STEP_M, _STRIDING_M_S = 0.35, 0.35
 _LEAVING_SPEED_M_S, _LOST_OVER_NOISE = 0.3, 40.0
 # A body on the floor echoes far less than it did on its feet, but not this much less.
 _FALLEN_ECHO_SHARE, _ECHO_OVER_NOISE, _LINGERER_OVER_NOISE = 0.012, 12.0, 4.0
-_STANDING_ECHO_SHARE = 0.2
+_STANDING_ECHO_SHARE, _BARE_ECHO_SHARE = 0.2, 0.01
 _FAINT_ECHO_SHARE = 0.06  # where the walker was faint, a fainter echo must do
 # A crib's own echo drifts by more, against an infant's.
 _RESTING_ECHO_SHARE = {Subject.ADULT: 0.25, Subject.INFANT: 0.5}
@@ -92,7 +92,8 @@ class Exits:
 
     def is_bare(self, who: Occupant) -> bool:
         """Their place is known to echo as it does with nobody there."""
-        return self.background.extra_echo(who.range_m, reach_m=_BODY_M) == 0
+        extra_power = self.background.extra_echo(who.range_m, reach_m=_BODY_M)
+        return extra_power is not None and extra_power <= _BARE_ECHO_SHARE * who.echo_power
 
     def left_too(self, other: Occupant) -> bool:
         """Two were in and one walk led out. The other's echo has changed, but has it gone?"""

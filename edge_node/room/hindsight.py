@@ -3,6 +3,8 @@
 A tap can draw a track aside. In hindsight it is plain, since it stays and a walker passes.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter, uniform_filter1d
@@ -20,7 +22,7 @@ _BODY_SHARE = 0.25  # of the strongest echo of the moment; ghosts are weaker, an
 _WALKER_SHARE = 0.1  # of the walker's usual echo
 _SPEEDS_M_S = np.geomspace(0.3, 2.2, 16)
 _STRETCH_M, _OFF_LINE_M = 1.5, 0.25
-_LEAST_ON_LINE, _LEAST_POINTS = 0.75, 5
+_LEAST_ON_LINE, _LEAST_POINTS, _PASSED_BLOCKS = 0.75, 5, 2
 _AFTERMATH_S, _THRESHOLD_M = 0.75, 0.35
 
 
@@ -73,7 +75,7 @@ class Hindsight:
         for last in np.flatnonzero(at_way_out)[::-1].tolist():
             if not self._exits.is_at_way_out(ranges_m[last] - _THRESHOLD_M):
                 continue
-            if (on_line := _line_to(ranges_m[: last + 1])) is None:
+            if (on_line := _line_to(ranges_m[: last + 1], self._echoes.interference.hides)) is None:
                 continue
             echoes = powers * ranges_m**4
             if echoes[on_line[-2:]].max() < _BODY_SHARE * np.median(echoes[on_line[:3]]):
@@ -86,7 +88,9 @@ class Hindsight:
             walk = Track(start_m, float(ranges_m[last]), LEAP_M, is_human=True, idle_s=idle_s)
             walk.trail_m.extend(ranges_m[on_line].tolist())
             walk.powers.extend(powers[on_line].tolist())
-            return walk if idle_s else None
+            # A track that has lost its walker does not begin anew in their last steps.
+            has_passed = ended.is_human and last < len(ranges_m) - _PASSED_BLOCKS
+            return walk if idle_s or has_passed else None
         return None
 
     def _passing(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -102,14 +106,20 @@ class Hindsight:
         return ranges_m, passing[np.arange(len(nearest)), nearest]
 
 
-def _line_to(ranges_m: NDArray[np.float64]) -> NDArray[np.intp] | None:
+def _line_to(
+    ranges_m: NDArray[np.float64], hides: Callable[[float], bool]
+) -> NDArray[np.intp] | None:
     """The points of a steady walk outwards that ends at the last one."""
     before_s = np.arange(len(ranges_m))[::-1] / BLOCKS_PER_S
     best_share, best = _LEAST_ON_LINE, None
     for speed_m_s in _SPEEDS_M_S:
         span_s = max(_STRETCH_M / speed_m_s, _LEAST_POINTS / BLOCKS_PER_S)
-        is_due = before_s <= span_s
-        is_on = is_due & (np.abs(ranges_m[-1] - speed_m_s * before_s - ranges_m) < _OFF_LINE_M)
+        line_m = ranges_m[-1] - speed_m_s * before_s
+        is_on = np.abs(line_m - ranges_m) < _OFF_LINE_M
+        # Cancelling a machine takes whoever passes it away too.
+        could_show = is_on | np.array([not hides(range_m) for range_m in line_m.tolist()])
+        is_due = could_show & (np.cumsum(could_show[::-1])[::-1] <= span_s * BLOCKS_PER_S + 1)
+        is_on &= is_due
         share = is_on.sum() / is_due.sum()
         if share > best_share and np.ptp(ranges_m[is_on]) > _STRETCH_M - _OFF_LINE_M:
             best_share, best = share, np.flatnonzero(is_on)

@@ -33,6 +33,7 @@ class Found:
     power: NDArray[np.float64]
     fast_power: NDArray[np.float64]
     swings: bool  # so it may have gone unnoticed for long
+    moving_s: float
 
 
 class Interference:
@@ -145,7 +146,9 @@ class Interference:
         self._interferers.append(found)
         self.found_count, self.found_s = self.found_count + 1, self.seconds
         fast_power = found.removed_power(self._bands[0])
-        self._found.append(Found(range_m, found.removed_power(), fast_power, telltale.swings))
+        self._found.append(
+            Found(range_m, found.removed_power(), fast_power, telltale.swings, found.moving_s)
+        )
         self.trace_power = np.maximum(self.trace_power, found.trace_power)
         return True
 

@@ -19,7 +19,7 @@ _SPLASH_REACH_M, _OWN_REACH_M = 0.15, 0.3
 _MAX_SIGNALS, _SIGNAL_OVER_NOISE = 4, 2.5
 _MAX_OWN, _MAX_GHOST = 1.5, 0.7  # in amplitude
 _QUIET_SHARE, _UPSET = 0.2, 3.0
-_ONSET_S, _UNSTARTED_SHARE = 3, 0.25
+_ONSET_S, _UNSTARTED_SHARE, _RESTING_SHARE = 3, 0.25, 0.01
 _SHAPE_MEMORY, _HARMFUL_MEMORY, _HARM = 0.98, 0.5, 2.0  # shares kept in a second
 _SLOW_WEIGHT = 0.15  # slow samples repeat one another, so each tells less
 _FIRST_PASSES = 3
@@ -121,6 +121,16 @@ class Interferer:
         levels = np.convolve(fast, np.ones(span) / span, "valid")
         quiet = np.flatnonzero(levels < _UNSTARTED_SHARE * self._fast_level)
         return (len(levels) - quiet[-1]) / self._axes.sample_rate_hz if len(quiet) else HISTORY_S
+
+    @property
+    def moving_s(self) -> float:
+        """How far back its signals have moved without a rest."""
+        signals, span = self.heard(HISTORY_S), self._axes.samples_in(_ONSET_S)
+        least = _RESTING_SHARE * float(self._first_powers.sum())
+        for end in range(len(signals), span - 1, -self._axes.samples_in(1)):
+            if np.var(signals[end - span : end], axis=0).sum() < least:
+                return (len(signals) - end) / self._axes.sample_rate_hz
+        return HISTORY_S
 
     def cancel_past(self, past: NDArray[Any]) -> None:
         """In place. The oldest frame stays as it is, and with it the static room."""

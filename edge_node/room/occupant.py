@@ -55,6 +55,7 @@ class Occupant:
         self.is_stirring = False
         # They moved, and neither their echo nor their breathing has shown since that they stayed.
         self.is_disturbed = True
+        self.disturbed_s = np.inf  # for how long
 
     @property
     def range_m(self) -> float:
@@ -80,6 +81,11 @@ class Occupant:
     def unstirred_s(self) -> float:
         """Unlike `still_s`, this counts the slightest stir."""
         return min(self.still_s, self.since_stir_s)
+
+    @property
+    def rested_s(self) -> float:
+        """Since a movement that may have been a step."""
+        return self.unstirred_s if self.is_disturbed else self.still_s
 
     @property
     def calm_samples(self) -> int:
@@ -199,12 +205,12 @@ class Occupant:
         self._cancelled_s = self._echoes.seconds
         removed, whole = float(found.power[self.chest.bins].sum()), self.chest.fitted_power
         if removed > _NEGLIGIBLE * whole:
-            self.timer.doubt_the_past()
+            self.timer.doubt_the_past(found.moving_s)
         was_heard = self.timer.size.is_known and not self.is_pausing
         if removed > _OVERSHADOWS * whole and was_heard:
             self.chest = Chest(self._echoes, self._pace, self.range_m)
             if self.timer.size.is_fresh and found.swings:
-                self.timer.take_back()
+                self.timer.take_back(found.moving_s)
             self.timer.size.fall_back_on(2 * max(whole - removed, _NEGLIGIBLE * whole) ** 0.5)
             self.doubt()
             return True
@@ -219,6 +225,7 @@ class Occupant:
         self, moving_power: NDArray[np.float64], limbs_m: float | None, may_end_pause: bool
     ) -> None:
         """`limbs_m` is where a movement that began at this chest has got to."""
+        self.disturbed_s = self.disturbed_s + 1 if self.is_disturbed else 0
         moved = moving_power[:, self._axes.bins_near(self.range_m, REACH_M)].any(axis=1)
         if self._echoes.seconds - self._cancelled_s < _CANCELLING_S and not moved.any():
             self._take_back_stirring()

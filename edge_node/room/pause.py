@@ -59,7 +59,7 @@ class PauseTimer:
         self._credit_s = 0.0
         self._now_s = self._scanned_s = self._alive_s = self._moved_s = self._stirred_s = now_s
         self._alive_before_s: deque[float] = deque(maxlen=_RESCAN_S)
-        self._doubts_past = False
+        self._doubted_s = 0
         self._bout_s = 0.0  # of movement since the last rest
 
     @property
@@ -69,19 +69,18 @@ class PauseTimer:
     def note_life(self, at_s: float) -> None:
         self._alive_s = max(self._alive_s, at_s)
 
-    def take_back(self) -> None:
-        """All that lately passed for breathing may have been a machine."""
-        self._rewind(_RESCAN_S)
+    def take_back(self, seconds: float) -> None:
+        """All that passed for breathing in these seconds may have been a machine."""
+        self._rewind(round(seconds) + 1)
 
-    def doubt_the_past(self) -> None:
+    def doubt_the_past(self, seconds: float = _RESCAN_S) -> None:
         """A machine has been cancelled, and its swings may have passed for breaths."""
-        self._doubts_past = True
+        self._doubted_s = max(self._doubted_s, round(seconds) + 2)
 
     def update(self, chest: Chest, now_s: float) -> None:
         earlier_pause_s, self._now_s = self.pause_s, now_s
         if motion := self._motion(chest):
-            if self._doubts_past:
-                self._rewind(int(len(motion.strokes) * self._step_s))
+            self._rewind(min(self._doubted_s, int(len(motion.strokes) * self._step_s)))
             if rescan_s := self.size.reconsider(motion, earlier_pause_s):
                 self._scanned_s, self._credit_s = now_s - rescan_s, 0.0
             if least_stroke := self.size.least_stroke:
@@ -97,7 +96,7 @@ class PauseTimer:
         if now_s - self._moved_s > _REST_S * self._scale:
             self._moved_s = -np.inf
         self._alive_before_s.append(self._alive_s)
-        self._doubts_past = False
+        self._doubted_s = 0
 
     def _measure_sway(self, chest: Chest) -> None:
         if self.size.is_in_doubt or self.may_fade or self._scale < 1:  # an infant lies down
@@ -130,7 +129,7 @@ class PauseTimer:
         steadied = without_creep(points, round(_CREEP_S * self._scale / self._step_s))
         travels = running_diameter(between, stroke_steps)
         strokes = np.minimum(travels, running_diameter(distances(steadied), stroke_steps))
-        trace, sway = chest.trace_power**0.5, self._sway.size
+        water_power = chest.water_power
         return Motion(
             points,
             between,
@@ -138,10 +137,10 @@ class PauseTimer:
             strokes,
             self._step_s,
             noise,
-            trace,
-            sway,
+            (chest.trace_power + water_power) ** 0.5,
+            self._sway.size,
             chest.is_folded,
-            chest.water_power**0.5,
+            water_power**0.5,
         )
 
     def _redate(self, motion: Motion) -> None:

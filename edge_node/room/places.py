@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_node.room.echoes import WINDOW_S
 from edge_node.room.interferer import GHOST_REACH_M
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupant import Occupant
@@ -34,10 +35,12 @@ class Place:
     has_lived: bool = False  # there has been breathing since, so they did not go out after all
 
     is_vacated: bool = False  # for now, as far as can be told
+    is_bare: bool = False  # it fell silent as somebody went out, and echoes as when it was empty
     was_left: bool = False  # by the only one here, so what moves here now may be something else
     is_left_over: bool = False  # somebody went out, and this may be no person's place
     is_proven: bool = False  # its breathing has been too uneven for a machine's
     first_profile: NDArray[np.float64] | None = None  # what moved in each bin, early on
+    even_looks: int = 0  # on end, at a swing that varied less than breaths do
 
     # Surveys on end that found nothing of its own, only another's ghost, or hardly a vote for it.
     unseen_surveys: int = 0
@@ -96,6 +99,7 @@ class Places:
         self._same_m = max(SAME_PLACE_M, step_m)
         self._places: list[Place] = []
         self.has_visitor = False
+        self.has_been_empty = False  # the room, at any time
 
     def __iter__(self) -> Iterator[Place]:
         return iter(list(self._places))
@@ -125,6 +129,11 @@ class Places:
     def is_guarded(self, place: Place) -> bool:
         """A visitor is in, whose movements say nothing about this place."""
         return self.has_visitor and place is self.first
+
+    def may_be_the_only_person(self, place: Place) -> bool:
+        """They walked in and breathed unevenly, which what was here before them has never done."""
+        is_person = place.arrival_power > 0 and place.is_proven and place.is_there
+        return is_person and self._places[0].is_guess and not place.ghost_surveys
 
     def rank(self, place: Place) -> int:
         return self._places.index(place)
@@ -162,6 +171,8 @@ class Places:
         """The first that has not been left. None if the walker may be the occupant."""
         self._demote_revived()
         heirs = self.heirs
+        if silent := self._silent_newcomer():
+            return silent
         patience_s = _PATIENCE_WITH_VISITOR_S if self.has_visitor else _PATIENCE_S
         for rank, place in enumerate(heirs):
             who = place.occupant
@@ -174,6 +185,13 @@ class Places:
             if not (place.is_vacated or is_walking):
                 return place
         return None if is_walking else max(heirs, key=lambda place: place.since_s, default=None)
+
+    def _silent_newcomer(self) -> Place | None:
+        """The first place may be a fan's that is too uneven to be found out."""
+        for place in filter(self.may_be_the_only_person, self._places[1:]):
+            if place.occupant.timer.pause_s > max(WINDOW_S, self._places[0].occupant.timer.pause_s):
+                return place
+        return None
 
     def _demote_revived(self) -> None:
         """What moves at a place after the only person has left it is not that person."""

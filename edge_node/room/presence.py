@@ -50,7 +50,6 @@ class Presence:
         self._watched: Place | None = None
         self._calm_s = 0  # since anyone walked
         self._alone_s = 0
-        self._has_been_empty = False
         self._is_unfounded = False  # only a track that was no walk has said that anybody is in
 
     @property
@@ -76,7 +75,7 @@ class Presence:
     def people(self) -> People:
         heirs = self._places.heirs
         ranges_m = [place.range_m for place in heirs if self._may_hold_a_person(place)]
-        if self.state is State.UNKNOWN:
+        if self.state is State.UNKNOWN or (heirs and not self._places.settled):
             ranges_m += self._search.strangers.bodies_m
         if self._mid_bed_m is not None and not heirs:
             ranges_m.append(self._mid_bed_m)  # somebody may have lain down unseen
@@ -151,7 +150,7 @@ class Presence:
             or not self._is_ghost_movement(movement, place.range_m)
         )
         if is_theirs and place.occupant.stirring_s:
-            is_theirs = self._walks.exertion.water_m(place.range_m, place.occupant) is None
+            is_theirs = not self._walks.is_water(place)
         place.occupant.update(movement.power, self._walks.limbs_m(place, track), is_theirs)
         if not (self.walker or place.ghost_surveys or place.is_vacated):
             # Their echo without the visitor's is what shows, later, that they were not taken along.
@@ -176,7 +175,7 @@ class Presence:
         self._calm_s = max(self._calm_s, track.idle_s)
         self._search.movers.note_track(track)
         if track.is_human or (track.is_spurious and not self._places):
-            self._is_unfounded = track.is_spurious and not self._has_been_empty
+            self._is_unfounded = track.is_spurious and not self._places.has_been_empty
         self._note(self._walks.end(track))
         self._notice_at_start(track)
 
@@ -226,7 +225,7 @@ class Presence:
         self._note(Event.WALKED_OUT)
         gone = Event.MISTAKEN if self._is_unfounded else Event.ROOM_CLEAR
         self._note(Event.LIFE if self._places else gone)
-        self._has_been_empty |= self.state is State.EMPTY
+        self._places.has_been_empty |= self.state is State.EMPTY
 
     def _count_people(self) -> None:
         places = self._places
@@ -244,6 +243,6 @@ class Presence:
     def _learn_background(self) -> None:
         is_calm, who = self.tracker.track is None, self.occupant
         # A body that has just come to rest must have had time to be found.
-        is_found = who is None or who.is_confirmed or who.still_s >= SOUGHT_S
+        is_found = who is None or who.is_confirmed or who.rested_s >= SOUGHT_S
         ranges_m = [place.range_m for place in self._places]
         self._exits.background.update(ranges_m, is_calm, is_calm and is_found)

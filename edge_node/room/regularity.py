@@ -1,5 +1,6 @@
 """Whether a slow movement is as regular as a machine's, or as uneven as breathing."""
 
+from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
@@ -7,13 +8,13 @@ from numpy.typing import NDArray
 
 from edge_node.dsp.clutter import remove_clutter
 from edge_node.dsp.displacement import combining_weights
-from edge_node.dsp.machines import Unevenness, unevenness
+from edge_node.dsp.machines import flutters, unevenness
 
 LEAST_EVIDENCE_S = 12
 # Seconds of evidence, and the unevenness that nobody's breathing stays under for that long.
 _CLOCKWORK = ((60, 0.033), (45, 0.025), (30, 0.015), (20, 0.008), (15, 0.004))
 # Asked all night long, so that even a rare run of like breaths must not pass.
-_LASTING_CLOCKWORK = ((20, 0.004), (30, 0.007), (45, 0.013), (60, 0.018))
+_LASTING_CLOCKWORK = ((20, 0.004), (30, 0.008), (45, 0.015), (60, 0.021))
 _EVEN_S, _EVEN = 25, 0.032
 _FAN_S = 20
 _UNEVEN, _OVER_NOISE = 0.05, 1.8
@@ -41,26 +42,30 @@ class Regularity(Enum):
         return self in (Regularity.FAN, Regularity.CLOCKWORK)
 
 
-def latest_swing(
-    window: NDArray[Any], sample_rate_hz: float, noise_power: float
-) -> tuple[float, bool] | None:
-    """Its rate, and whether it is clockwork, from the shortest last stretch that tells."""
+@dataclass(frozen=True)
+class Swing:
+    rate_bpm: float
+    is_clockwork: bool
+    is_uneven: bool
+
+
+def latest_swing(window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> Swing | None:
+    """As the shortest last stretch that tells shows it."""
     swing = None
     for span_s, most in _LASTING_CLOCKWORK:
         if (count := round(span_s * sample_rate_hz)) > len(window):
             break
-        if latest := _unevenness(window[-count:], sample_rate_hz, noise_power):
-            swing = latest.rate_bpm, latest.measured < most
-            if not most <= latest.measured <= _UNEVEN:
+        if latest := unevenness(_combined(window[-count:]), sample_rate_hz, noise_power):
+            swing = Swing(latest.rate_bpm, latest.measured < most, latest.measured > _UNEVEN)
+            if swing.is_clockwork or swing.is_uneven:
                 break
     return swing
 
 
-def _unevenness(
-    window: NDArray[Any], sample_rate_hz: float, noise_power: float
-) -> Unevenness | None:
+def _combined(window: NDArray[Any]) -> NDArray[Any]:
     moving = remove_clutter(window, 0)
-    return unevenness(moving @ combining_weights(moving), sample_rate_hz, noise_power)
+    signal: NDArray[Any] = moving @ combining_weights(moving)
+    return signal
 
 
 def regularity(window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> Regularity:
@@ -68,8 +73,8 @@ def regularity(window: NDArray[Any], sample_rate_hz: float, noise_power: float) 
     seconds = len(window) / sample_rate_hz
     if seconds < LEAST_EVIDENCE_S:
         return Regularity.UNCLEAR
-    whole = _unevenness(window, sample_rate_hz, noise_power)
-    if whole is None:
+    signal = _combined(window)
+    if (whole := unevenness(signal, sample_rate_hz, noise_power)) is None:
         return Regularity.UNCLEAR
     excess = max(whole.measured**2 - whole.from_noise**2, 0) ** 0.5
     if excess > max(_UNEVEN, _OVER_NOISE * whole.from_noise):
@@ -79,7 +84,9 @@ def regularity(window: NDArray[Any], sample_rate_hz: float, noise_power: float) 
             else Regularity.UNEVEN
         )
     if any(seconds > span_s - 0.5 and whole.measured < most for span_s, most in _CLOCKWORK):
-        return Regularity.FAN if whole.flutters and seconds >= _FAN_S else Regularity.CLOCKWORK
+        period_samples = 60 * sample_rate_hz / whole.rate_bpm
+        has_blades = seconds >= _FAN_S and flutters(signal, period_samples, noise_power)
+        return Regularity.FAN if has_blades else Regularity.CLOCKWORK
     if seconds < _EVEN_S or whole.from_noise > _EVEN:
         return Regularity.UNCLEAR
     return Regularity.EVEN if excess < _EVEN else Regularity.UNCLEAR

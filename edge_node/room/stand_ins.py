@@ -5,6 +5,7 @@ clockwork, so by then the fan has drowned their breathing, or has outlasted it.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge_node.room.echoes import Echoes
 from edge_node.room.interferer import CORE_REACH_M
@@ -13,6 +14,8 @@ from edge_node.room.places import Place
 from edge_node.room.regularity import latest_swing
 
 _EVERY_S = 5.5
+# A heartbeat, or blades that beat with the frames, keep a weak fan from looking like clockwork.
+_LONGEST_EVEN_S = 150
 _SAME_PROFILE = 0.2
 _FASTEST_FAN_BPM = 27.0  # so a doll that breathes as an infant does can test a crib
 
@@ -38,14 +41,15 @@ class StandIns:
             return False
         if watched.first_profile is None:
             watched.first_profile = echoes.variance
-        rate_bpm, is_clockwork = swing
-        is_fan = is_clockwork and rate_bpm < _FASTEST_FAN_BPM
-        return is_fan and self._was_alive(watched, near) and interference.cancel_stand_in(range_m)
-
-    def _was_alive(self, place: Place, near: slice) -> bool:
-        if place.arrival_power or place.first_profile is None:
-            return place.arrival_power > 0
+        watched.even_looks = 0 if swing.is_uneven else watched.even_looks + 1
+        is_machine = swing.is_clockwork or watched.even_looks * _EVERY_S > _LONGEST_EVEN_S
+        if not is_machine or swing.rate_bpm >= _FASTEST_FAN_BPM:
+            return False
         # A ventilated chest stays as it was, whatever has made it look uneven in between.
-        first, now = place.first_profile[near], self._echoes.variance[near]
-        change = float(np.abs(now / now.sum() - first / first.sum()).sum())
-        return place.is_proven and change > _SAME_PROFILE
+        has_changed = _change(watched.first_profile[near], echoes.variance[near]) > _SAME_PROFILE
+        was_alive = watched.arrival_power > 0 or (watched.is_proven and has_changed)
+        return was_alive and interference.cancel_stand_in(range_m)
+
+
+def _change(first: NDArray[np.float64], now: NDArray[np.float64]) -> float:
+    return float(np.abs(now / now.sum() - first / first.sum()).sum())

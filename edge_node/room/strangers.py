@@ -35,8 +35,8 @@ class Strangers:
         self._background = background
         self._interference = echoes.interference
         self._released_m: float | None = None
-        self._has_been_empty = False
-        self.bodies_m: list[float] = []  # broad life, while nobody has been found yet
+        # What must not be cancelled while nobody is accounted for: broad life, or a new echo.
+        self.bodies_m: list[float] = []
         self.has_lead = False  # one of them may yet turn out to be whoever is missing
 
     def release(self, seconds: float, missing_m: float | None) -> None:
@@ -48,7 +48,6 @@ class Strangers:
     def find_first(self, movers: list[Mover], seconds: float, was_seen_empty: bool) -> list[Place]:
         """Nobody was seen to come in. Life in the bed goes before any other."""
         self.has_lead = False
-        self._has_been_empty |= was_seen_empty
         self.bodies_m = [
             mover.range_m for mover in movers if mover.shows_life and self._is_broad(mover)
         ]
@@ -122,6 +121,7 @@ class Strangers:
         `may_hide` says that the first place may be a fan's, with a weak chest among its ghosts.
         """
         self.has_lead = False
+        self.bodies_m = [mover.range_m for mover in movers if self._is_a_new_body(mover)]
         hears_ghost = any(place.ghost_surveys for place in self._places)
         for mover in movers:
             has_come = self._has_come(mover, seconds, hears_ghost)
@@ -136,6 +136,14 @@ class Strangers:
                 )
             if is_settled:
                 return
+
+    def _is_a_new_body(self, mover: Mover) -> bool:
+        """An infant's quick breaths can be as rough as a flicker, but that brings no echo."""
+        if self._places.settled or not (mover.is_distinct and self._movers.is_after_a_track):
+            return False
+        core = self._echoes.axes.bins_near(mover.range_m, CORE_REACH_M)
+        extra_power = self._background.extra_echo(mover.range_m, reach_m=CORE_REACH_M) or 0.0
+        return bool(extra_power > self._echoes.variance[core].max())
 
     def _has_come(self, mover: Mover, seconds: float, hears_ghost: bool) -> bool | None:
         """Whether somebody stepped there without leaving a track that shows it, if known."""
@@ -182,7 +190,8 @@ class Strangers:
         first, is_no_ghost = self._places.heirs[0], _is_no_ghost(mover, seconds)
         # One in front cannot wait, since its ghost falls on the chest.
         is_due = mover.range_m < first.range_m or (is_unannounced and is_no_ghost)
-        may_be_occupant = first.is_abandoned and self._setup.is_in_bed(mover.range_m)
+        is_unaccounted = first.is_abandoned or (first.is_vacated and not self._places.settled)
+        may_be_occupant = is_unaccounted and self._setup.is_in_bed(mover.range_m)
         is_suspect = mover.is_new and mover.is_distinct and is_due and not may_be_occupant
         if is_suspect and self._interference.cancel_on_suspicion(mover.range_m):
             return True
@@ -196,7 +205,7 @@ class Strangers:
             return False
         if not (mover.may_breathe and (is_no_ghost or mover.is_weak)):
             return False
-        if self._has_been_empty and self._background.was_there(mover, seconds):
+        if self._places.has_been_empty and self._background.was_there(mover, seconds):
             return False
         self._admit(mover, seconds, has_arrived=False)
         return True

@@ -1,6 +1,8 @@
 """Finding out whether what breathes at a place is a machine after all."""
 
+from edge_node.methods.base import HISTORY_S
 from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.life import MIN_EVIDENCE_S
 from edge_node.room.movers import Mover, Movers
 from edge_node.room.places import Place, Places
 from edge_node.room.regularity import Regularity
@@ -66,7 +68,14 @@ class Trials:
         quiet_s = place.occupant.since_stir_s - 1
         if place is not self._places.first:
             quiet_s = min(quiet_s, self._movers.untracked_s + 1)
-        return self._movers.regularity_at(place.range_m, seconds, quiet_s)
+        verdict = self._movers.regularity_at(place.range_m, seconds, quiet_s)
+        heirs = self._places.heirs
+        if verdict.is_uneven and heirs[0].is_proven and place not in heirs:
+            # Another's ghost can hide when it was switched on, and a start looks uneven too.
+            known_s = min(seconds, place.occupant.age_s + MIN_EVIDENCE_S)
+            if known_s < min(seconds, quiet_s, HISTORY_S):
+                return self._movers.regularity_at(place.range_m, known_s, quiet_s)
+        return verdict
 
     def _is_stray_point(self, place: Place) -> bool:
         """Nobody came there, nobody is meant to rest there, and it is as small as a fan."""

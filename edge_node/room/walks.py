@@ -33,10 +33,10 @@ class Walks:
         self._pace = pace
         self._places = places
         self._exits = exits
-        self.exertion = Exertion(echoes)
+        self._exertion = Exertion(echoes)
         self._stirred: Place | None = None  # by the present track
         self._were_vacated: list[Place] = []  # before it
-        self._began_elsewhere = self._began_breathing = False
+        self._began_elsewhere = self._began_breathing = self._has_walked = False
         self._arrived_m = 0.0  # where the walk before ended
         self._start_m: float | None = None  # tells that track from one that has replaced it
 
@@ -57,14 +57,18 @@ class Walks:
         ranges_m = [place.range_m for place in self._places.heirs if not place.is_there]
         if track is not None and (track.is_human or self._has_risen(track)):
             ranges_m.append(track.range_m)
-        return [at_m for at_m in map(self.exertion.busy_m, ranges_m) if at_m is not None]
+        return [at_m for at_m in map(self._exertion.busy_m, ranges_m) if at_m is not None]
 
     def water_m(self, track: Track | None) -> list[float]:
         """Where water runs at somebody's own range."""
-        found_m = [self.exertion.water_m(at.range_m, at.occupant) for at in self._places.heirs]
+        found_m = [self._exertion.water_m(at.range_m, at.occupant) for at in self._places.heirs]
         if track is not None:
-            found_m.append(self.exertion.water_m(track.range_m))
+            found_m.append(self._exertion.water_m(track.range_m))
         return [at_m for at_m in found_m if at_m is not None]
+
+    def is_water(self, place: Place) -> bool:
+        """Whether that is what flickers there."""
+        return self._exertion.water_m(place.range_m, place.occupant) is not None
 
     def may_be_a_person(self, track: Track) -> bool:
         is_at_bedside = track.is_human and _nearest(self._places.heirs, track.range_m, BEDSIDE_M)
@@ -83,7 +87,7 @@ class Walks:
             return False
         if not self._began_breathing or abs(track.start_m - stirred.range_m) >= BEDSIDE_M:
             return False
-        if self.exertion.water_m(track.range_m, stirred.occupant) is not None:
+        if self._exertion.water_m(track.range_m, stirred.occupant) is not None:
             return False
         axes, variance = self._echoes.axes, self._echoes.variance
         moving = max(
@@ -111,6 +115,7 @@ class Walks:
         if stirred and track.moving_s > LONGEST_TWITCH_S and self._goes_on_moving(track):
             stirred.occupant.timer.note_life(self._echoes.seconds - track.idle_s - 1)
         self._note_echo(track)
+        self._has_walked = track.is_human
         if track.is_human:
             self._follow_walker(track)
         elif (first := places.first) and first is self._stirred:
@@ -124,7 +129,7 @@ class Walks:
             if began_there and _LEAST_TURN_S <= track.moving_s < TRAIL_S:
                 is_likely = True
                 is_sure |= self._began_breathing and stirred.occupant.has_dissolved
-        self.exertion.follow(track, is_likely, is_sure)
+        self._exertion.follow(track, is_likely, is_sure)
 
     def _is_somebody_else(self, track: Track, were_settled: list[Place]) -> bool:
         first = were_settled[0] if were_settled else self._places.first
@@ -146,8 +151,7 @@ class Walks:
         is_alone = not (places.has_visitor or self._began_elsewhere)
         for place in places:
             # A walk that has been traced in hindsight may have ended before they stirred.
-            who = place.occupant
-            stirred_later = who.is_stirring and track.idle_s > who.stirring_s + LONGEST_TWITCH_S
+            stirred_later = track.idle_s > place.occupant.disturbed_s + LONGEST_TWITCH_S
             place.is_vacated |= not (place.is_there or stirred_later)
             if place.is_vacated and is_alone:
                 place.occupant.note_walk()
@@ -161,6 +165,8 @@ class Walks:
     def end(self, track: Track) -> Event | None:
         if track.is_human and track.start_m != self._start_m:
             self.follow(track, self._places.settled)
+        elif track.is_human and not self._has_walked:  # it has been retraced
+            self._follow_walker(track)
         stirred, self._stirred, self._start_m = self._stirred, None, None
         went_out = self._exits.is_way_out(track)
         if track.is_human:

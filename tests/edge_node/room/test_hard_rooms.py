@@ -34,6 +34,7 @@ STOPS = {
     "an infant whose breaths look larger after a turn": [700364],
     "a twitch just as a visitor's walk out is traced in hindsight": [800171],
     "the ghost of a fan at the door": [23026],
+    "a fan behind the bed, switched on under the sleeper's ghost": [800116],
 }  # fmt: skip
 
 # Each with the seconds that it takes to make its point.
@@ -47,6 +48,7 @@ QUIET = {
     "drift at the door after an exit": [(400032, 300)],
     "former false alarms": [(400199, 165), (400256, 475)],
     "a tap that starts just before a short pause": [(600012, 90)],
+    "the tail of a movement that passes for a breath": [(700106, 115)],
 }
 
 
@@ -63,6 +65,11 @@ def test_daily_life_raises_no_alarm(why, seed, seconds):
     scene = random_quiet(seed, 900, sensor="x4")
     scene.duration_s = seconds
     assert alarm_s(watch(scene)) is None, why
+
+
+def test_a_fan_too_uneven_to_be_found_out_does_not_stand_in_for_whoever_walks_in():
+    scene = random_stop(34656, sensor="x4")
+    assert 18 <= alarm_s(watch(scene)) - Simulation(scene).truth().stops_s[-1] <= 25
 
 
 @pytest.mark.parametrize("rate_bpm", [5, 7])

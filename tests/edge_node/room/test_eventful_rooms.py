@@ -1,0 +1,36 @@
+"""Rooms in which several things happen at once, and nobody stops breathing."""
+
+from itertools import pairwise
+
+import pytest
+
+from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY
+from edge_node.simulation.render import Simulation
+from tests.edge_node.room.eventful import eventful_room
+from tests.edge_node.room.watching import alarm_s, watch
+
+# Each with the seconds that it takes to make its point.
+ROOMS = {
+    "a brisk walker whom the track loses": (18077, 60),
+    "a walk out past a cancelled fan": (18386, 300),
+    "an infant carried from a crib whose echo has drifted": (18623, 200),
+    "an infant put down who breathes as roughly as water flickers": (18725, 290),
+    "a sleeper behind a fan that ran from the start": (18815, 225),
+    "a step too short to disturb the breaths": (18838, 95),
+    "a walk out that shows only once a fan is cancelled": (18866, 90),
+    "drift at the door while an infant is fetched": (18944, 250),
+    "the edge of a chest at the place that they stepped from": (18966, 225),
+}
+
+
+@pytest.mark.parametrize("why", ROOMS)
+def test_no_alarm_is_raised_and_no_room_is_emptied_wrongly(why):
+    seed, seconds = ROOMS[why]
+    scene = eventful_room(seed)
+    scene.duration_s = seconds
+    readings = watch(scene)
+    assert alarm_s(readings) is None
+    is_empty = [reading.occupancy == OCCUPANCY_EMPTY for reading in readings.values()]
+    occupied = Simulation(scene).truth().occupied[1:]
+    for (was_empty, now_empty), is_in in zip(pairwise(is_empty), occupied, strict=True):
+        assert was_empty or not (now_empty and is_in)
