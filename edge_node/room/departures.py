@@ -104,6 +104,7 @@ class Departures:
         who = place.occupant
         # A ghost falls silent as its body sets out, and leaves the place looking the same.
         has_gone = not place.is_there or who.timer.pause_s > who.since_stir_s
+        has_gone |= not place.has_lived and self._exits.is_bare(who)
         return is_last and who.timer.pause_s >= WINDOW_S and has_gone and not place.is_proven
 
     def _was_never_there(self, place: Place) -> bool:

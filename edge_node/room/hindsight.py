@@ -14,6 +14,7 @@ from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.history import History
 from edge_node.room.track import LEAP_M, ONE_SPOT_M, Track
+from edge_node.room.walks import BODY_GHOST_REACH_M
 
 _RECORD_S, _STAYS_S = 20, 4
 _SMOOTHING_M = 0.15
@@ -41,13 +42,19 @@ class Hindsight:
         """The walk out that this track missed, or else the track itself."""
         has_fine_range = self._echoes.axes.step_m < _OFF_LINE_M
         if has_fine_range and not (ended.is_human and self._exits.is_way_out(ended)):
-            # Whoever stops beside a cancelled fan is hidden, and their ghost seems to walk on.
-            has_stayed = self._exits.lies_there(ended.range_m, ended.echo_power, ghost_gain=0.0)
-            walk_out = None if has_stayed else self._walk_out(ended)
-            ended = walk_out or self._back_to_a_body(ended) or ended
+            walk_out = self._walk_out(ended)
+            if walk_out is None or self._may_be_their_ghost(walk_out, ended):
+                ended = self._back_to_a_body(ended) or ended
+            else:
+                ended = walk_out
         if ended.is_human and self._exits.is_way_out(ended):
             self._count = 0
         return ended
+
+    def _may_be_their_ghost(self, walk_out: Track, ended: Track) -> bool:
+        """Whoever stops beside a cancelled fan is hidden, and their ghost seems to walk on."""
+        is_in_reach = walk_out.range_m - ended.range_m < BODY_GHOST_REACH_M
+        return is_in_reach and self._exits.lies_there(ended.range_m, ended.echo_power, 0.0)
 
     def _back_to_a_body(self, ended: Track) -> Track | None:
         """The track as far as a hop, if what it hopped to is too weak to be that body."""
@@ -80,6 +87,10 @@ class Hindsight:
             echoes = powers * ranges_m**4
             if echoes[on_line[-2:]].max() < _BODY_SHARE * np.median(echoes[on_line[:3]]):
                 continue  # it ends on a ghost
+            before_gap = on_line[: int(np.diff(on_line).argmax()) + 1]
+            is_weaker = echoes[before_gap].max() < _BODY_SHARE * echoes[on_line].max()
+            if is_weaker and np.diff(on_line).max() > _PASSED_BLOCKS:
+                continue  # a twitch, and then the door
             has_come_back = ~at_way_out & (echoes > _WALKER_SHARE * np.median(echoes[on_line]))
             if has_come_back[last + round(_AFTERMATH_S * BLOCKS_PER_S) :].any():
                 return None

@@ -190,7 +190,8 @@ class Walks:
             for place in self._places.heirs:
                 place.occupant.timer.note_life(self._echoes.seconds - track.idle_s)
             near = self._places.near(track.range_m)
-            if near is None or near.is_vacated:
+            is_hidden = self._echoes.interference.hides(track.range_m)
+            if (near is None or near.is_vacated) and not is_hidden:
                 return self.arrive(track, went_out=False)
         if stirred.has_stood:
             stirred.may_have_fallen = not track.is_one_step_away
@@ -219,9 +220,10 @@ class Walks:
         return is_near and not self._echoes.interference.hides(place.range_m)
 
     def _was_a_short_step(self, place: Place, track: Track) -> bool:
-        """It may have been. One that ends as a tap is cancelled was only drawn to that."""
+        """It may have been. One that ends as a tap is cancelled may only have been drawn to that."""
         interference = self._echoes.interference
-        if interference.seconds - interference.found_s <= track.idle_s + 1:
+        is_cut_short = interference.seconds - interference.found_s <= track.idle_s + 1
+        if is_cut_short and not place.occupant.has_dissolved:
             return False
         was_theirs = any(abs(at_m - place.range_m) < STEP_M / 2 for at_m in track.trail_m)
         return (
@@ -235,8 +237,11 @@ class Walks:
         places = self._places
         if places.settled or places.has_visitor or track.moving_s < LONGEST_TWITCH_S:
             return False
-        is_hidden = self._echoes.interference.hides(track.range_m)
-        return not is_hidden and self._exits.may_rest_there(track)
+        if (machine := self._echoes.interference.hiding(track.range_m)) is None:
+            return self._exits.may_rest_there(track)
+        # A fan that has long run evenly is not upset by itself.
+        is_upset = machine.steady_s <= track.idle_s + 1 and not machine.absent_s
+        return machine.telltale.swings and machine.age_s > 2 * TRAIL_S and is_upset
 
     def _take_back(self, track: Track) -> Event | None:
         """It only seemed to travel, by jumping to an interferer."""

@@ -20,6 +20,10 @@ ROOMS = {
     "a walk out that shows only once a fan is cancelled": (18866, 90),
     "drift at the door while an infant is fetched": (18944, 250),
     "the edge of a chest at the place that they stepped from": (18966, 225),
+    "a step to a tap as it is cancelled": (19625, 222),
+    "what is left of a fan where a carer turned": (19768, 250),
+    "a tap that holds the track of a carer": (20133, 70),
+    "a turn beside a cancelled fan": (20268, 125),
 }
 
 
