@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.bands import filter_rows, quantile, slow_kernel
+from edge_node.dsp.bands import BLOCKS_PER_S, filter_rows, quantile, slow_kernel
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import Arc, along_arc, along_axis, fit_arc, principal_axes
 from edge_node.methods.base import HISTORY_S
@@ -106,7 +106,15 @@ class Chest:
         """The square of the slow swing that goes with the steady flicker here, if it is water's."""
         if self._may_wrap or not self._axes.has_range:
             return 0.0
-        flicker = np.maximum(self._echoes.steady[self.bins] - 2 * self._echoes.noise_power, 0)
+        return self._swing_power(self._echoes.steady[self.bins])
+
+    @property
+    def latest_water_power(self) -> float:
+        """The same from the last second alone, for a tap that has only just been turned on."""
+        return self._swing_power(self._echoes.fast_blocks[-BLOCKS_PER_S:, self.bins].min(axis=0))
+
+    def _swing_power(self, fast_power: NDArray[np.float64]) -> float:
+        flicker = np.maximum(fast_power - 2 * self._echoes.noise_power, 0)
         return _FLICKER_SWING * float(flicker.sum())
 
     @property

@@ -16,6 +16,7 @@ from edge_node.subject import Subject
 _BREATHING_WITHIN_S = 2.5
 _IN_PAUSE_S = 2.5
 _SLIGHT_S = 2.0
+_CORE_M, _FLICKER_SIZE = 0.12, 0.25
 _TURNING_SIZE = 2.8  # of a breath
 _CANCELLING_S = 4
 _LINE_SPAN_S, _LINE_LAG_S, _WEAK_LINE_LAG_S = 20, 8, 12
@@ -226,7 +227,10 @@ class Occupant:
     ) -> None:
         """`limbs_m` is where a movement that began at this chest has got to."""
         self.disturbed_s = self.disturbed_s + 1 if self.is_disturbed else 0
-        moved = moving_power[:, self._axes.bins_near(self.range_m, REACH_M)].any(axis=1)
+        reach_m = REACH_M
+        if not may_end_pause and self._outweighs_flicker():
+            reach_m, limbs_m = _CORE_M, None  # or a tap beside them would blank out every breath
+        moved = moving_power[:, self._axes.bins_near(self.range_m, reach_m)].any(axis=1)
         if self._echoes.seconds - self._cancelled_s < _CANCELLING_S and not moved.any():
             self._take_back_stirring()
         if limbs_m is not None:
@@ -239,6 +243,11 @@ class Occupant:
         self._follow_chest()
         self._overhear()
         self._look_for_them()
+
+    def _outweighs_flicker(self) -> bool:
+        size = self.timer.size
+        least = _FLICKER_SIZE * (size.usual or 0.0) * size.is_known
+        return self.chest.latest_water_power < least**2
 
     def _overhear(self) -> None:
         is_due, noise_power = self.timer.pause_s > HEARD_S, self._echoes.noise_power

@@ -87,6 +87,9 @@ class Walks:
             return False
         if not self._began_breathing or abs(track.start_m - stirred.range_m) >= BEDSIDE_M:
             return False
+        has_left = abs(track.range_m - stirred.range_m) > BEDSIDE_M
+        if has_left and not (track.is_human or track.has_strode):
+            return False  # it has hopped from their turn to something else
         if self._exertion.water_m(track.range_m, stirred.occupant) is not None:
             return False
         axes, variance = self._echoes.axes, self._echoes.variance
@@ -159,6 +162,7 @@ class Walks:
                 place.note_left()
         inward_m = track.start_m - track.range_m
         has_come_in = STEP_M < inward_m < 2 * track.travel_m(TRAIL_S)
+        has_come_in &= not (track.is_passing and track.speed_m_s > 0)
         if self._began_elsewhere and (has_come_in or places.settled):
             places.note_visitor()
 
@@ -174,7 +178,8 @@ class Walks:
         if track.is_spurious:
             return self._take_back(track)
         if stirred is None:
-            return None
+            is_found = self._exits.has_new_echo(track) and self._is_the_missing(track)
+            return self._note_found(track, went_out) if is_found else None
         if self._was_a_short_step(stirred, track):
             stirred.occupant.note_last_seen(track.range_m)
         has_leapt = track.travel_m(TRAIL_S) < ONE_SPOT_M
@@ -186,13 +191,8 @@ class Walks:
             if not self._places.has_visitor:
                 stirred.note_left()
             return self.arrive(track, went_out and self._exits.is_at_way_out(track.range_m))
-        if self._is_the_missing(track) and not went_out:
-            for place in self._places.heirs:
-                place.occupant.timer.note_life(self._echoes.seconds - track.idle_s)
-            near = self._places.near(track.range_m)
-            is_hidden = self._echoes.interference.hides(track.range_m)
-            if (near is None or near.is_vacated) and not is_hidden:
-                return self.arrive(track, went_out=False)
+        if self._is_the_missing(track) and (event := self._note_found(track, went_out)):
+            return event
         if stirred.has_stood:
             stirred.may_have_fallen = not track.is_one_step_away
             stirred.has_stood = self._exits.stands_there(stirred.range_m, stirred.arrival_power)
@@ -220,7 +220,7 @@ class Walks:
         return is_near and not self._echoes.interference.hides(place.range_m)
 
     def _was_a_short_step(self, place: Place, track: Track) -> bool:
-        """It may have been. One that ends as a tap is cancelled may only have been drawn to that."""
+        """It may have been. One that ends as a tap is cancelled may only have been drawn there."""
         interference = self._echoes.interference
         is_cut_short = interference.seconds - interference.found_s <= track.idle_s + 1
         if is_cut_short and not place.occupant.has_dissolved:
@@ -242,6 +242,14 @@ class Walks:
         # A fan that has long run evenly is not upset by itself.
         is_upset = machine.steady_s <= track.idle_s + 1 and not machine.absent_s
         return machine.telltale.swings and machine.age_s > 2 * TRAIL_S and is_upset
+
+    def _note_found(self, track: Track, went_out: bool) -> Event | None:
+        for place in self._places.heirs:
+            place.occupant.timer.note_life(self._echoes.seconds - track.idle_s)
+        near = self._places.near(track.range_m)
+        if went_out or self._echoes.interference.hides(track.range_m):
+            return None
+        return self.arrive(track, went_out=False) if near is None or near.is_vacated else None
 
     def _take_back(self, track: Track) -> Event | None:
         """It only seemed to travel, by jumping to an interferer."""

@@ -24,6 +24,11 @@ ROOMS = {
     "what is left of a fan where a carer turned": (19768, 250),
     "a tap that holds the track of a carer": (20133, 70),
     "a turn beside a cancelled fan": (20268, 125),
+    "an infant's turn that draws the track to a tap": (20520, 190),
+    "two short steps to the door": (20920, 60),
+    "a slam just before they get up and leave": (20934, 85),
+    "a tap beside an adult that starts in a short pause": (21019, 300),
+    "a tap beside an infant that starts after a short pause": (21061, 275),
 }
 
 
