@@ -183,7 +183,8 @@ class BreathSize:
         size = float(distances(moving).max())
         if self._is_heart(rhythm, size, motion.is_folded):
             least = self.least_stroke if self._may_fade else self.usual and self.usual / 2
-            if is_unproven and size > (least or np.inf):
+            # Well into a pause, what is this fast and this large is a twitch.
+            if is_unproven and size > (least or np.inf) and (self._may_fade or not is_shallow):
                 self._forget()
             return 0
         cycles = rhythm.rate_bpm / 60 * count * motion.step_s

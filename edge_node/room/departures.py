@@ -129,13 +129,17 @@ class Departures:
         )
 
     def _was_carried_off(self, place: Place) -> bool:
-        """A small body can echo so weakly that its place looks the same without it."""
+        """A small or half-seen body can echo so weakly that its place looks the same without it."""
         who = place.occupant
         if not (place.is_there and who.is_pausing):
             return False
         fell_silent_then = abs(who.timer.pause_s - who.since_stir_s) < _STIR_TAIL_S
         has_exit = any(other.may_be_out for other in self._places)
-        return fell_silent_then and has_exit and self._exits.is_bare(who)
+        has_walked_off = not self._places.has_visitor and any(
+            other.arrival_power and other.occupant.age_s < who.timer.pause_s
+            for other in self._places
+        )
+        return ((fell_silent_then and has_exit) or has_walked_off) and self._exits.is_bare(who)
 
     def _has_moved_on(self, place: Place) -> bool:
         """Nothing of its own moves there any more, and somebody is known to be elsewhere."""

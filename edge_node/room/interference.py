@@ -34,6 +34,7 @@ class Found:
     fast_power: NDArray[np.float64]
     swings: bool  # so it may have gone unnoticed for long
     moving_s: float
+    flicker_s: float  # unlike `moving_s`, a chest at its range adds nothing to this
 
 
 class Interference:
@@ -145,9 +146,9 @@ class Interference:
         found.cancel_past(self._history.last(len(self._history)))
         self._interferers.append(found)
         self.found_count, self.found_s = self.found_count + 1, self.seconds
-        fast_power = found.removed_power(self._bands[0])
+        powers = found.removed_power(), found.removed_power(self._bands[0])
         self._found.append(
-            Found(range_m, found.removed_power(), fast_power, telltale.swings, found.moving_s)
+            Found(range_m, *powers, telltale.swings, found.moving_s, found.running_s)
         )
         self.trace_power = np.maximum(self.trace_power, found.trace_power)
         return True

@@ -21,7 +21,7 @@ _TURNING_SIZE = 2.8  # of a breath
 _CANCELLING_S = 4
 _LINE_SPAN_S, _LINE_LAG_S, _WEAK_LINE_LAG_S = 20, 8, 12
 _CONFIRMED_S, _OVERHEARD_LAG_S = 10, 3
-_BREATHED_S, _TURN_SHOWS_WITHIN_S = 3.5, 8
+_BREATHED_S, _TURN_SHOWS_WITHIN_S, _LONGEST_TURN_S = 3.5, 8, 20
 _MAX_WANDER_M, _CENTRING_M = 0.25, 0.12
 _NEGLIGIBLE, _OVERSHADOWS = 0.005, 0.2  # of the power of their breathing
 _LOOK_RENEWED_EVERY_S = 5
@@ -275,7 +275,8 @@ class Occupant:
             self._may_have_turned = False
             if self.is_disturbed and not self.timer.may_fade:
                 self.timer.size.note_movement(is_sustained=True)
-                self.timer.note_life(self._stirring.last_s)
+                if self._stirring.last_s - self._stirring.bout_start_s < _LONGEST_TURN_S:
+                    self.timer.note_life(self._stirring.last_s)
         is_large = (self.timer.size.relative or 0.0) > _TURNING_SIZE and not self.timer.may_fade
         if self._may_have_turned and is_large and self._pace.subject is Subject.INFANT:
             # An infant turns as smoothly as it breathes, so only the start of that is a stir.

@@ -40,6 +40,8 @@ class Place:
     is_left_over: bool = False  # somebody went out, and this may be no person's place
     is_proven: bool = False  # its breathing has been too uneven for a machine's
     first_profile: NDArray[np.float64] | None = None  # what moved in each bin, early on
+    water_s: int = 0  # seconds in which flicker of about this level has looked like water
+    water_level: float = 0.0
     even_looks: int = 0  # on end, at a swing that varied less than breaths do
 
     # Surveys on end that found nothing of its own, only another's ghost, or hardly a vote for it.

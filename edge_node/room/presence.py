@@ -3,9 +3,10 @@
 import numpy as np
 
 from breathwatch.v1 import reading_pb2
+from edge_node.methods.base import HISTORY_S
 from edge_node.room.chest_search import ChestSearch
 from edge_node.room.departures import CLEAR_AFTER_S, SOUGHT_S, Departures
-from edge_node.room.echoes import Echoes
+from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.flicker import People
 from edge_node.room.hindsight import Hindsight
@@ -138,9 +139,16 @@ class Presence:
             if place.occupant.note_cancelled(found):
                 place.has_lived = False
                 place.is_proven &= not (place.is_left_over and place.was_left)
-            if place.is_guess and abs(found.range_m - place.range_m) < _SAME_SOURCE_M:
+            if place.is_guess and self._was_all_along(found, place):
                 self._places.remove(place)
                 self._note(None if self._places else Event.MISTAKEN)
+
+    @staticmethod
+    def _was_all_along(found: Found, place: Place) -> bool:
+        """Whether it was what had been heard there, and not turned on beside a sleeper since."""
+        who = place.occupant
+        began_later = who.echo_power and found.flicker_s + WINDOW_S < min(who.age_s, HISTORY_S)
+        return not began_later and abs(found.range_m - place.range_m) < _SAME_SOURCE_M
 
     def _update_place(self, place: Place, movement: Movement) -> None:
         track = self.tracker.track
@@ -149,7 +157,7 @@ class Presence:
             or self._walks.set_out_from(place, track)
             or not self._is_ghost_movement(movement, place.range_m)
         )
-        if is_theirs and place.occupant.stirring_s:
+        if is_theirs and (place.occupant.stirring_s or place.water_s):
             is_theirs = not self._walks.is_water(place)
         place.occupant.update(movement.power, self._walks.limbs_m(place, track), is_theirs)
         if not (self.walker or place.ghost_surveys or place.is_vacated):

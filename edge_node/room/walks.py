@@ -20,10 +20,12 @@ from edge_node.room.steps import (
 )
 from edge_node.room.stirring import LONGEST_TWITCH_S
 from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
+from edge_node.subject import Subject
 
 BODY_GHOST_REACH_M = 1.6
 _SAME_BODY_SHARE = 0.5
 _LEAST_TURN_S = 1.5
+_SAME_FLICKER, _PLAIN_WATER_S = 3.0, 4
 _LONGEST_UNWATCHED_S = 12  # leaves time to find their breathing before a pause is an alarm
 
 
@@ -67,8 +69,15 @@ class Walks:
         return [at_m for at_m in found_m if at_m is not None]
 
     def is_water(self, place: Place) -> bool:
-        """Whether that is what flickers there."""
-        return self._exertion.water_m(place.range_m, place.occupant) is not None
+        """Whether that is what flickers there. Ask once a second, while something does."""
+        level = float(self._echoes.steady[place.occupant.chest.bins].sum())
+        if not 1 / _SAME_FLICKER < level / (place.water_level + 1e-300) < _SAME_FLICKER:
+            place.water_s = 0
+        if self._exertion.water_m(place.range_m, place.occupant) is None:
+            # A tap looks like a body for a second now and then, and each would end the pause.
+            return place.water_s >= _PLAIN_WATER_S
+        place.water_s, place.water_level = place.water_s + 1, level
+        return True
 
     def may_be_a_person(self, track: Track) -> bool:
         is_at_bedside = track.is_human and _nearest(self._places.heirs, track.range_m, BEDSIDE_M)
@@ -88,8 +97,10 @@ class Walks:
         if not self._began_breathing or abs(track.start_m - stirred.range_m) >= BEDSIDE_M:
             return False
         has_left = abs(track.range_m - stirred.range_m) > BEDSIDE_M
-        if has_left and not (track.is_human or track.has_strode):
+        if has_left and self._pace.subject is Subject.INFANT and not track.is_human:
             return False  # it has hopped from their turn to something else
+        if stirred.water_s >= _PLAIN_WATER_S and not has_left:
+            return False
         if self._exertion.water_m(track.range_m, stirred.occupant) is not None:
             return False
         axes, variance = self._echoes.axes, self._echoes.variance
@@ -151,6 +162,8 @@ class Walks:
         if (first := places.first) and self.set_out_from(first, track):
             # Only a visitor who came to the bedside can set out from there.
             places.has_visitor &= abs(self._arrived_m - first.range_m) < ELSEWHERE_M
+        if first and self._has_leapt_to(first, track):
+            self._began_elsewhere = False
         is_alone = not (places.has_visitor or self._began_elsewhere)
         for place in places:
             # A walk that has been traced in hindsight may have ended before they stirred.
@@ -165,6 +178,16 @@ class Walks:
         has_come_in &= not (track.is_passing and track.speed_m_s > 0)
         if self._began_elsewhere and (has_come_in or places.settled):
             places.note_visitor()
+
+    def _has_leapt_to(self, place: Place, track: Track) -> bool:
+        """From a door that slammed as they got up, by way of their ghosts. A visitor walks."""
+        if (
+            track.has_strode
+            or self._echoes.axes.step_m > STEP_M
+            or track.moving_s > LONGEST_TWITCH_S
+        ):
+            return False
+        return place.occupant.is_stirring and abs(track.range_m - place.range_m) < ONE_SPOT_M
 
     def end(self, track: Track) -> Event | None:
         if track.is_human and track.start_m != self._start_m:

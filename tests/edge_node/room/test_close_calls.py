@@ -25,6 +25,21 @@ def test_what_is_switched_on_at_their_own_range_does_not_stand_in_for_them(story
     assert min(each.pause_s for each in during(watch(scene), stop_s + latest_s)) >= 20
 
 
+@pytest.mark.parametrize(
+    ("story", "seed"),
+    [
+        ("tap-at-the-crib", 4),
+        ("tap-at-the-crib", 9),
+        ("tap-at-the-crib", 10),
+        ("tap-at-the-bed", 17),
+    ],
+)
+def test_a_tap_that_looks_like_a_body_now_and_then_ends_no_pause(story, seed):
+    scene = close_call(story, seed, stops=True)
+    stop_s = round(Simulation(scene).truth().stops_s[-1])
+    assert min(each.pause_s for each in during(watch(scene), stop_s + 30)) >= 20
+
+
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("story", ["at-a-tap", "tap-at-the-bed", "at-a-fan", "fan-at-the-bed"])
 def test_they_are_heard_beside_it_while_they_breathe(story, seed):

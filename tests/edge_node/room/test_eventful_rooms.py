@@ -27,6 +27,8 @@ ROOMS = {
     "an infant's turn that draws the track to a tap": (20520, 190),
     "two short steps to the door": (20920, 60),
     "a slam just before they get up and leave": (20934, 85),
+    "a slam just as they get up and leave": (21680, 145),
+    "a walk from just beside the place that was watched": (21712, 285),
     "a tap beside an adult that starts in a short pause": (21019, 300),
     "a tap beside an infant that starts after a short pause": (21061, 275),
 }

@@ -35,6 +35,7 @@ STOPS = {
     "a twitch just as a visitor's walk out is traced in hindsight": [800171],
     "the ghost of a fan at the door": [23026],
     "a fan behind the bed, switched on under the sleeper's ghost": [800116],
+    "an infant's twitch that is too faint to be a stir": [38768],
 }  # fmt: skip
 
 # Each with the seconds that it takes to make its point.
