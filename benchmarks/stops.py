@@ -1,11 +1,12 @@
 """Stops of breathing that are flagged, and false alarms, in randomised simulated rooms.
 
-Run: python -m benchmarks.stops [--sensor x4] [--stops 500] [--hours 100]
+Run: python -m benchmarks.stops [--sensor x4] [--stops 500] [--hours 100] [--eventful]
 """
 
 import argparse
 import os
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing import Pool
@@ -17,7 +18,12 @@ from numpy.typing import NDArray
 
 from breathwatch.v1 import reading_pb2
 from edge_node.room.pipeline import Pipeline
-from edge_node.simulation.random_scenes import random_quiet, random_stop
+from edge_node.simulation.random_scenes import (
+    EVENTFUL_S,
+    random_eventful,
+    random_quiet,
+    random_stop,
+)
 from edge_node.simulation.render import Simulation
 from edge_node.simulation.scene import Scene
 from edge_node.simulation.sensors import SENSORS
@@ -56,11 +62,11 @@ def judge_stop(sensor: str, seed: int) -> tuple[str, float]:
     return scene.name, float(delays_s[delays_s > 0].min(initial=np.inf))
 
 
-def judge_quiet(sensor: str, seed: int) -> tuple[str, Counter[str]]:
-    scene = random_quiet(seed, QUIET_SCENE_S, sensor=sensor)
+def judge_quiet(make_scene: Callable[[int], Scene], seed: int) -> tuple[str, Counter[str]]:
+    scene = make_scene(seed)
     watched = watch(scene)
     truth, is_empty = watched.truth, watched.occupancy == reading_pb2.OCCUPANCY_EMPTY
-    exits_s = [int(at_s) for at_s in truth.exits_s if at_s + EMPTY_WITHIN_S < QUIET_SCENE_S]
+    exits_s = [int(at_s) for at_s in truth.exits_s if at_s + EMPTY_WITHIN_S < scene.duration_s]
     became_empty = np.diff(is_empty.astype(int), prepend=0) > 0
     return scene.name, Counter(
         {
@@ -80,8 +86,11 @@ def main() -> None:
     parser.add_argument("--stops", type=int, default=500)
     parser.add_argument("--hours", type=float, default=100)
     parser.add_argument("--first-seed", type=int, default=100_000)
+    parser.add_argument("--eventful", action="store_true", help="hours with hardly a break")
     options = parser.parse_args()
-    first, scene_count = options.first_seed, round(options.hours * 3600 / QUIET_SCENE_S)
+    scene_s = EVENTFUL_S if options.eventful else QUIET_SCENE_S
+    make_scene = random_eventful if options.eventful else partial(random_quiet, duration_s=scene_s)
+    first, scene_count = options.first_seed, round(options.hours * 3600 / scene_s)
     with Pool() as pool:
         stops = pool.map(
             partial(judge_stop, options.sensor), range(first, first + options.stops), 4
@@ -98,7 +107,7 @@ def main() -> None:
                 flush=True,
             )
         totals: Counter[str] = Counter()
-        quiet = partial(judge_quiet, options.sensor)
+        quiet = partial(judge_quiet, partial(make_scene, sensor=options.sensor))
         for name, counts in pool.imap(quiet, range(first, first + scene_count)):
             totals.update(counts)
             if counts["false alarms"] or counts["emptied with someone in"]:

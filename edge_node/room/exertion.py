@@ -65,6 +65,11 @@ class Exertion:
             if is_of_kind and not (tracks and tracks[-1] is self._strongest):
                 tracks.append(self._strongest)
 
+    def disown(self) -> None:
+        """The present track has only covered a resting body, so it vouches for nothing."""
+        if self._sure and self._sure[-1] is self._strongest:
+            self._sure.pop()
+
     def busy_m(self, range_m: float) -> float | None:
         """Where, close to a range, a whole body is moving."""
         spot = self._spot_near(range_m) if self._sure else None

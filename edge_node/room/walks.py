@@ -76,7 +76,8 @@ class Walks:
         if self._exertion.water_m(place.range_m, place.occupant) is None:
             # A tap looks like a body for a second now and then, and each would end the pause.
             return place.water_s >= _PLAIN_WATER_S
-        place.water_s, place.water_level = place.water_s + 1, level
+        if self._pace.subject is Subject.INFANT:  # beside an adult it will be cancelled
+            place.water_s, place.water_level = place.water_s + 1, level
         return True
 
     def may_be_a_person(self, track: Track) -> bool:
@@ -144,6 +145,9 @@ class Walks:
                 is_likely = True
                 is_sure |= self._began_breathing and stirred.occupant.has_dissolved
         self._exertion.follow(track, is_likely, is_sure)
+        is_long = track.moving_s >= WINDOW_S and not track.is_human
+        if stirred and is_long and stirred.occupant.is_flickered_over:
+            self._exertion.disown()
 
     def _is_somebody_else(self, track: Track, were_settled: list[Place]) -> bool:
         first = were_settled[0] if were_settled else self._places.first

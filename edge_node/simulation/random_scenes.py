@@ -16,6 +16,7 @@ from edge_node.subject import Subject
 AFTER_STOP_S = 45
 LONGEST_QUIET_PAUSE_S = 13.0
 LEAD_IN_S = 12
+EVENTFUL_S = 300
 
 
 def random_stop(seed: int, *, subject: Subject | None = None, sensor: str | None = None) -> Scene:
@@ -88,7 +89,30 @@ def random_quiet(
         _live(room, room.pick(events), person, other.until(person.now_s))
         person.until(other.now_s)
     if room.has_range:
-        _interfere(room)
+        _interfere(room, between_taps_s=500, longest_fan_share=1.5, slams=duration_s / 900)
+    return scene
+
+
+def random_eventful(seed: int, *, sensor: str = "x4") -> Scene:
+    """Daily life with hardly a break, so that exits, visits, fans and taps fall together."""
+    room = RandomRoom("quiet", seed, None, sensor)
+    rng, scene = room.rng, room.scene
+    scene.name, scene.duration_s = f"eventful-{seed}", EVENTFUL_S
+    starts_outside = room.has_range and not room.is_crib and room.chance(0.2)
+    person, other = room.occupant(None if starts_outside else room.bed_m), room.outsider()
+    events = ["turn", "turn", "fidget", "one-pause"]
+    if room.has_range:
+        events += ["visit", "visit", "exit", "exit"]
+    if not room.is_crib:
+        events += ["stroll", "stroll"]
+    if starts_outside:
+        _go_to_bed(room, person.wait(rng.uniform(15, 60)))
+    while person.wait(20 + rng.exponential(18)).now_s < EVENTFUL_S:
+        other.until(person.now_s)
+        _live(room, room.pick(events), person, other, longest_visit_s=45, longest_out_s=60)
+        person.until(other.now_s)
+    if room.has_range:
+        _interfere(room, between_taps_s=200, longest_fan_share=2, slams=0.5)
     return scene
 
 
@@ -140,7 +164,14 @@ def _perform(room: RandomRoom, activity: Activity, person: Person) -> None:
         person.exercise(rng.uniform(5, 12), rng.uniform(0.05, 0.18))
 
 
-def _live(room: RandomRoom, event: str, person: Person, other: Person) -> None:
+def _live(
+    room: RandomRoom,
+    event: str,
+    person: Person,
+    other: Person,
+    longest_visit_s: float = 90,
+    longest_out_s: float = 300,
+) -> None:
     rng = room.rng
     if event == "turn":
         person.turn_over(seconds=rng.uniform(2, 8))
@@ -149,11 +180,13 @@ def _live(room: RandomRoom, event: str, person: Person, other: Person) -> None:
     elif event == "pause":
         for _ in range(rng.integers(1, 5)):
             person.hold_breath(rng.uniform(4, LONGEST_QUIET_PAUSE_S)).wait(rng.uniform(10, 25))
+    elif event == "one-pause":
+        person.hold_breath(rng.uniform(8, LONGEST_QUIET_PAUSE_S))
     elif event == "pace":
         usual_bpm = person.body.physique.breathing_rate_bpm
         person.breathe(usual_bpm * rng.uniform(0.9, 1.1), rng.uniform(0.7, 1.3))
     elif event == "visit":
-        _visit(room, other, rng.uniform(5, 90))
+        _visit(room, other, rng.uniform(5, longest_visit_s))
     elif event == "stroll":
         for _ in range(rng.integers(1, 5)):
             person.walk_to(room.place_m(), room.speed_m_s())
@@ -163,7 +196,7 @@ def _live(room: RandomRoom, event: str, person: Person, other: Person) -> None:
         _go_to_bed(room, person)
     elif room.is_crib:
         other.enter(room.bed_m + 0.35, room.speed_m_s()).fidget(rng.uniform(1, 8))
-        other.carry_out(person).wait(rng.uniform(45, 300)).carry_in(person, room.bed_m)
+        other.carry_out(person).wait(rng.uniform(45, longest_out_s)).carry_in(person, room.bed_m)
         other.leave(room.speed_m_s())
     else:
         # Getting up throws the blanket aside, so the bed never looks as it did.
@@ -172,7 +205,7 @@ def _live(room: RandomRoom, event: str, person: Person, other: Person) -> None:
         person.leave(room.speed_m_s())
         if room.chance(0.3):
             room.scene.slam_door(person.now_s + rng.uniform(0, 3))
-        _go_to_bed(room, person.wait(rng.uniform(45, 300)))
+        _go_to_bed(room, person.wait(rng.uniform(45, longest_out_s)))
 
 
 def _go_to_bed(room: RandomRoom, person: Person) -> None:
@@ -188,16 +221,18 @@ def _visit(room: RandomRoom, visitor: Person, stay_s: float) -> None:
     visitor.leave(room.speed_m_s())
 
 
-def _interfere(room: RandomRoom) -> None:
+def _interfere(
+    room: RandomRoom, between_taps_s: float, longest_fan_share: float, slams: float
+) -> None:
     rng, duration_s = room.rng, room.scene.duration_s
     if room.chance(0.35) and (fan_m := room.place_apart_m(room.bed_m)):
         start_s = room.pick([-math.inf, rng.uniform(0, duration_s / 2)])
-        room.fan(fan_m, start_s, rng.uniform(0.6, 1.5) * duration_s)
+        room.fan(fan_m, start_s, rng.uniform(0.6, longest_fan_share) * duration_s)
     if room.chance(0.5) and (tap_m := room.place_apart_m(room.bed_m)):
-        start_s = rng.exponential(500)
+        start_s = rng.exponential(between_taps_s)
         while start_s < duration_s:
             end_s = start_s + rng.uniform(8, 120)
             room.water(tap_m, start_s, end_s)
-            start_s = end_s + rng.exponential(500)
-    for at_s in rng.uniform(0, duration_s, rng.poisson(duration_s / 900)):
+            start_s = end_s + rng.exponential(between_taps_s)
+    for at_s in rng.uniform(0, duration_s, rng.poisson(slams)):
         room.scene.slam_door(at_s)

@@ -31,6 +31,8 @@ def test_what_is_switched_on_at_their_own_range_does_not_stand_in_for_them(story
         ("tap-at-the-crib", 4),
         ("tap-at-the-crib", 9),
         ("tap-at-the-crib", 10),
+        ("tap-at-the-crib", 23),
+        ("tap-at-the-crib", 34),
         ("tap-at-the-bed", 17),
     ],
 )
@@ -38,6 +40,13 @@ def test_a_tap_that_looks_like_a_body_now_and_then_ends_no_pause(story, seed):
     scene = close_call(story, seed, stops=True)
     stop_s = round(Simulation(scene).truth().stops_s[-1])
     assert min(each.pause_s for each in during(watch(scene), stop_s + 30)) >= 20
+
+
+@pytest.mark.parametrize(("story", "seed"), [("at-a-fan", 15), ("at-a-fan", 27)])
+def test_a_fan_that_never_looks_exact_is_found_out_in_the_end(story, seed):
+    scene = close_call(story, seed, stops=True)
+    scene.duration_s += 180
+    assert during(watch(scene), scene.duration_s)[0].pause_s >= 20
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -64,6 +73,11 @@ def test_gentle_fidgeting_does_not_make_the_breaths_after_it_look_like_a_pause(s
     shallow = replace(TYPICAL[Subject.ADULT], breath_m=0.002)
     scene.person(1.9, physique=shallow).until(30).fidget(55, 0.012)
     assert alarm_s(watch(scene)) is None
+
+
+@pytest.mark.parametrize("seed", [2, 13, 20])
+def test_a_short_step_or_a_moment_like_water_does_not_make_a_busy_body_a_tap(seed):
+    assert alarm_s(watch(close_call("no-rest", seed, stops=False))) is None
 
 
 def crib_that_is_emptied(seed):

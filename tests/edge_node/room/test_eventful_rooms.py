@@ -5,8 +5,8 @@ from itertools import pairwise
 import pytest
 
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY
+from edge_node.simulation.random_scenes import random_eventful
 from edge_node.simulation.render import Simulation
-from tests.edge_node.room.eventful import eventful_room
 from tests.edge_node.room.watching import alarm_s, watch
 
 # Each with the seconds that it takes to make its point.
@@ -37,7 +37,7 @@ ROOMS = {
 @pytest.mark.parametrize("why", ROOMS)
 def test_no_alarm_is_raised_and_no_room_is_emptied_wrongly(why):
     seed, seconds = ROOMS[why]
-    scene = eventful_room(seed)
+    scene = random_eventful(seed)
     scene.duration_s = seconds
     readings = watch(scene)
     assert alarm_s(readings) is None
