@@ -136,8 +136,9 @@ class Departures:
         fell_silent_then = abs(who.timer.pause_s - who.since_stir_s) < _STIR_TAIL_S
         has_exit = any(other.may_be_out for other in self._places)
         has_walked_off = not self._places.has_visitor and any(
-            other.arrival_power and other.occupant.age_s < who.timer.pause_s
+            0 < who.timer.pause_s - other.occupant.age_s < SOUGHT_S
             for other in self._places
+            if other.arrival_power and not other.went_out
         )
         return ((fell_silent_then and has_exit) or has_walked_off) and self._exits.is_bare(who)
 

@@ -18,6 +18,7 @@ from edge_node.room.occupancy import REPORTED, Event, State, after
 from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
+from edge_node.room.restlessness import Restlessness
 from edge_node.room.setup import BED, RoomSetup
 from edge_node.room.track import Track
 from edge_node.room.tracker import Tracker
@@ -38,7 +39,8 @@ class Presence:
         self._pace = pace
         self._exits = Exits(echoes, setup)
         self._places = Places(self._axes.step_m)
-        self._walks = Walks(echoes, pace, self._places, self._exits)
+        self._restlessness = Restlessness(echoes, setup.subject, self._places)
+        self._walks = Walks(echoes, pace, self._places, self._exits, self._restlessness)
         self._search = ChestSearch(echoes, pace, setup, self._places, self._exits.background)
         self._departures = Departures(self._places, self._exits)
         self._hindsight = Hindsight(echoes, self._exits)
@@ -80,11 +82,11 @@ class Presence:
             ranges_m += self._search.strangers.bodies_m
         if self._mid_bed_m is not None and not heirs:
             ranges_m.append(self._mid_bed_m)  # somebody may have lain down unseen
-        if (track := self.tracker.track) and self._walks.may_be_a_person(track):
+        if (track := self.tracker.track) and self._restlessness.may_be_a_person(track):
             # Each of these can lie on a limb or a ghost.
             ranges_m += [track.range_m, track.last_seen_m, track.nearest_m]
-        busy_m = self._walks.busy_m(track)
-        return People(ranges_m + busy_m, busy_m, self._walks.water_m(track))
+        busy_m = self._restlessness.busy_m(track)
+        return People(ranges_m + busy_m, busy_m, self._restlessness.water_m(track))
 
     def _may_hold_a_person(self, place: Place) -> bool:
         is_found_elsewhere = place.is_vacated and self._places.settled
@@ -158,7 +160,7 @@ class Presence:
             or not self._is_ghost_movement(movement, place.range_m)
         )
         if is_theirs and (place.occupant.stirring_s or place.water_s):
-            is_theirs = not self._walks.is_water(place)
+            is_theirs = not self._restlessness.is_water(place)
         place.occupant.update(movement.power, self._walks.limbs_m(place, track), is_theirs)
         if not (self.walker or place.ghost_surveys or place.is_vacated):
             # Their echo without the visitor's is what shows, later, that they were not taken along.

@@ -1,18 +1,17 @@
 """What a track means for the places: who got up, who came in, and where they came to rest."""
 
 from edge_node.room.echoes import WINDOW_S, Echoes
-from edge_node.room.exertion import Exertion
 from edge_node.room.exits import Exits
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupancy import Event
 from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
+from edge_node.room.restlessness import Restlessness
 from edge_node.room.steps import (
     BEDSIDE_M,
     ELSEWHERE_M,
     STEP_M,
-    began_by,
     has_stepped,
     has_stepped_out,
     leads_from,
@@ -20,22 +19,20 @@ from edge_node.room.steps import (
 )
 from edge_node.room.stirring import LONGEST_TWITCH_S
 from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
-from edge_node.subject import Subject
 
 BODY_GHOST_REACH_M = 1.6
-_SAME_BODY_SHARE = 0.5
-_LEAST_TURN_S = 1.5
-_SAME_FLICKER, _PLAIN_WATER_S = 3.0, 4
 _LONGEST_UNWATCHED_S = 12  # leaves time to find their breathing before a pause is an alarm
 
 
 class Walks:
-    def __init__(self, echoes: Echoes, pace: Pace, places: Places, exits: Exits) -> None:
+    def __init__(
+        self, echoes: Echoes, pace: Pace, places: Places, exits: Exits, restlessness: Restlessness
+    ) -> None:
         self._echoes = echoes
         self._pace = pace
         self._places = places
         self._exits = exits
-        self._exertion = Exertion(echoes)
+        self._restlessness = restlessness
         self._stirred: Place | None = None  # by the present track
         self._were_vacated: list[Place] = []  # before it
         self._began_elsewhere = self._began_breathing = self._has_walked = False
@@ -54,63 +51,6 @@ class Walks:
         is_near = track is not None and abs(track.start_m - place.range_m) < SAME_PLACE_M
         return is_near and place is self._stirred and not (track and track.is_stuck)
 
-    def busy_m(self, track: Track | None) -> list[float]:
-        """Where somebody who has come there goes on moving."""
-        ranges_m = [place.range_m for place in self._places.heirs if not place.is_there]
-        if track is not None and (track.is_human or self._has_risen(track)):
-            ranges_m.append(track.range_m)
-        return [at_m for at_m in map(self._exertion.busy_m, ranges_m) if at_m is not None]
-
-    def water_m(self, track: Track | None) -> list[float]:
-        """Where water runs at somebody's own range."""
-        found_m = [self._exertion.water_m(at.range_m, at.occupant) for at in self._places.heirs]
-        if track is not None:
-            found_m.append(self._exertion.water_m(track.range_m))
-        return [at_m for at_m in found_m if at_m is not None]
-
-    def is_water(self, place: Place) -> bool:
-        """Whether that is what flickers there. Ask once a second, while something does."""
-        level = float(self._echoes.steady[place.occupant.chest.bins].sum())
-        if not 1 / _SAME_FLICKER < level / (place.water_level + 1e-300) < _SAME_FLICKER:
-            place.water_s = 0
-        if self._exertion.water_m(place.range_m, place.occupant) is None:
-            # A tap looks like a body for a second now and then, and each would end the pause.
-            return place.water_s >= _PLAIN_WATER_S
-        if self._pace.subject is Subject.INFANT:  # beside an adult it will be cancelled
-            place.water_s, place.water_level = place.water_s + 1, level
-        return True
-
-    def may_be_a_person(self, track: Track) -> bool:
-        is_at_bedside = track.is_human and _nearest(self._places.heirs, track.range_m, BEDSIDE_M)
-        if track.is_stuck and not (is_at_bedside or self._goes_on_moving(track)):
-            return False
-        return track.is_human or self._has_risen(track) or track.travel_m(WINDOW_S) > SAME_PLACE_M
-
-    def _has_risen(self, track: Track) -> bool:
-        stirred = self._stirred
-        return stirred is not None and not stirred.is_there and began_by(stirred, track)
-
-    def _goes_on_moving(self, track: Track) -> bool:
-        """They got up and have not rested since. Exercise on the spot is as steady as a tap."""
-        stirred = self._stirred
-        if stirred is None or stirred.is_there or stirred.is_unheard_guess:
-            return False
-        if not self._began_breathing or abs(track.start_m - stirred.range_m) >= BEDSIDE_M:
-            return False
-        has_left = abs(track.range_m - stirred.range_m) > BEDSIDE_M
-        if has_left and self._pace.subject is Subject.INFANT and not track.is_human:
-            return False  # it has hopped from their turn to something else
-        if stirred.water_s >= _PLAIN_WATER_S and not has_left:
-            return False
-        if self._exertion.water_m(track.range_m, stirred.occupant) is not None:
-            return False
-        axes, variance = self._echoes.axes, self._echoes.variance
-        moving = max(
-            variance[axes.bins_near(range_m, ONE_SPOT_M / 2)].mean() * range_m**4
-            for range_m in (track.range_m, track.nearest_m)
-        )
-        return bool(moving > _SAME_BODY_SHARE * track.first_echo)
-
     def follow(self, track: Track, were_settled: list[Place]) -> None:
         """`were_settled` is from before this second's movement."""
         places = self._places
@@ -127,27 +67,13 @@ class Walks:
             )
         if (stirred := self._stirred) and not places.has_visitor and leads_from(stirred, track):
             stirred.occupant.note_walk()
-        if stirred and track.moving_s > LONGEST_TWITCH_S and self._goes_on_moving(track):
-            stirred.occupant.timer.note_life(self._echoes.seconds - track.idle_s - 1)
-        self._note_echo(track)
+        self._restlessness.follow(track, stirred, self._began_breathing)
         self._has_walked = track.is_human
         if track.is_human:
             self._follow_walker(track)
         elif (first := places.first) and first is self._stirred:
             # Unless it walks up to them, it was their ghost that showed the movement first.
             self._began_elsewhere &= track.start_m - first.range_m >= BODY_GHOST_REACH_M
-
-    def _note_echo(self, track: Track) -> None:
-        is_likely, is_sure = track.is_human, track.is_human and track.has_strode
-        if (stirred := self._stirred) and not stirred.is_unheard_guess:
-            began_there = abs(track.start_m - stirred.range_m) < STEP_M
-            if began_there and _LEAST_TURN_S <= track.moving_s < TRAIL_S:
-                is_likely = True
-                is_sure |= self._began_breathing and stirred.occupant.has_dissolved
-        self._exertion.follow(track, is_likely, is_sure)
-        is_long = track.moving_s >= WINDOW_S and not track.is_human
-        if stirred and is_long and stirred.occupant.is_flickered_over:
-            self._exertion.disown()
 
     def _is_somebody_else(self, track: Track, were_settled: list[Place]) -> bool:
         first = were_settled[0] if were_settled else self._places.first
@@ -199,6 +125,7 @@ class Walks:
         elif track.is_human and not self._has_walked:  # it has been retraced
             self._follow_walker(track)
         stirred, self._stirred, self._start_m = self._stirred, None, None
+        self._restlessness.end_track()
         went_out = self._exits.is_way_out(track)
         if track.is_human:
             return self.arrive(track, went_out)
