@@ -27,18 +27,18 @@ class ChestSearch:
         self._life = LifeSearch(echoes, pace)
         self.movers = Movers(echoes, self._life)
         self._trials = Trials(echoes, setup, places, self.movers)
-        self._stand_ins = StandIns(echoes)
+        self._stand_ins = StandIns(echoes, pace)
         self.strangers = Strangers(echoes, pace, setup, places, self.movers, background)
         self._surveyed_s = 0.0
         self._has_stranger = False
 
     def update(self, watched: Place | None, calm_s: float, was_seen_empty: bool) -> list[Place]:
         """Survey the room if that is due, and return the places at which life was found."""
+        if watched and self._has_range and self._stand_ins.cancel(watched, calm_s):
+            return []
         if self._echoes.seconds - self._surveyed_s < self._survey_every_s(watched) - 0.5:
             return []
         self._surveyed_s = self._echoes.seconds
-        if watched and self._has_range and self._stand_ins.cancel(watched):
-            return []
         seconds = min(calm_s, self._still_s(watched))
         if seconds < MIN_EVIDENCE_S:
             if self._places:

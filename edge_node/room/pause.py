@@ -73,6 +73,13 @@ class PauseTimer:
         """All that passed for breathing in these seconds may have been a machine."""
         self._rewind(round(seconds) + 1)
 
+    def note_silence(self, seconds: float) -> None:
+        """All that has moved here for this long was a machine."""
+        since_s = self._now_s - seconds
+        self._alive_s, self._moved_s = min(self._alive_s, since_s), -np.inf
+        for index, alive_s in enumerate(list(self._alive_before_s)):
+            self._alive_before_s[index] = min(alive_s, since_s)
+
     def doubt_the_past(self, seconds: float = _RESCAN_S) -> None:
         """A machine has been cancelled, and its swings may have passed for breaths."""
         self._doubted_s = max(self._doubted_s, round(seconds) + 2)

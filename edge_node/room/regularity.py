@@ -4,17 +4,21 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from edge_node.dsp.clutter import remove_clutter
 from edge_node.dsp.displacement import combining_weights
-from edge_node.dsp.machines import flutters, unevenness
+from edge_node.dsp.machines import flutters, unevenness, whirs
 
 LEAST_EVIDENCE_S = 12
 # Seconds of evidence, and the unevenness that nobody's breathing stays under for that long.
 _CLOCKWORK = ((60, 0.033), (45, 0.025), (30, 0.015), (20, 0.008), (15, 0.004))
 # Asked all night long, so that even a rare run of like breaths must not pass.
 _LASTING_CLOCKWORK = ((20, 0.004), (30, 0.008), (45, 0.015), (60, 0.021))
+# Asked only when another source has just fallen silent: after a movement, and after a rest.
+_OUTLASTING = ((18, 0.007, 0.02), (30, 0.016, 0.035), (44, 0.027, 0.05))
+FASTEST_FAN_BPM = 27.0  # so a doll that breathes as an infant does can test a crib
 _EVEN_S, _EVEN = 25, 0.032
 _FAN_S = 20
 _UNEVEN, _OVER_NOISE = 0.05, 1.8
@@ -60,6 +64,20 @@ def latest_swing(window: NDArray[Any], sample_rate_hz: float, noise_power: float
             if swing.is_clockwork or swing.is_uneven:
                 break
     return swing
+
+
+def is_machine_alone(
+    window: NDArray[Any], sample_rate_hz: float, noise_power: float, was_at_rest: bool
+) -> bool:
+    """Of a swing that has outlasted another source. `was_at_rest`: that was no gross movement."""
+    signal = _combined(window)
+    swing = unevenness(signal, sample_rate_hz, noise_power)
+    if swing is None or swing.rate_bpm >= FASTEST_FAN_BPM:
+        return False
+    spans_s, after_moving, after_rest = zip(*_OUTLASTING, strict=True)
+    is_suspect = was_at_rest or whirs(signal, sample_rate_hz, noise_power)
+    most = after_rest if is_suspect else after_moving
+    return bool(swing.measured < np.interp(len(window) / sample_rate_hz, spans_s, most))
 
 
 def _combined(window: NDArray[Any]) -> NDArray[Any]:

@@ -7,35 +7,66 @@ clockwork, so by then the fan has drowned their breathing, or has outlasted it.
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_node.dsp.silence import silent_s
+from edge_node.methods.base import HISTORY_S
 from edge_node.room.echoes import Echoes
 from edge_node.room.interferer import CORE_REACH_M
 from edge_node.room.movers import SAME_PLACE_M
+from edge_node.room.pace import Pace
 from edge_node.room.places import Place
-from edge_node.room.regularity import latest_swing
+from edge_node.room.regularity import FASTEST_FAN_BPM, is_machine_alone, latest_swing
 
 _EVERY_S = 5.5
+_ALONE_S, _RESTED_S = 17, 6
 # A heartbeat, or blades that beat with the frames, keep a weak fan from looking like clockwork.
 _LONGEST_EVEN_S = 150
 _SAME_PROFILE = 0.2
-_FASTEST_FAN_BPM = 27.0  # so a doll that breathes as an infant does can test a crib
 
 
 class StandIns:
-    def __init__(self, echoes: Echoes) -> None:
+    def __init__(self, echoes: Echoes, pace: Pace) -> None:
         self._echoes = echoes
+        self._time_scale = pace.time_scale
         self._sought_s = -np.inf
+        self._alone_s = 0.0  # for so long, one source has moved where there were two
 
-    def cancel(self, watched: Place) -> bool:
+    def cancel(self, watched: Place, calm_s: float) -> bool:
         """Look for one if that is due. True if it has now been cancelled."""
         echoes, axes, interference = self._echoes, self._echoes.axes, self._echoes.interference
-        if echoes.seconds - self._sought_s < _EVERY_S:
+        is_due = echoes.seconds - self._sought_s >= _EVERY_S
+        if not (is_due or self._alone_s):
             return False
-        self._sought_s = echoes.seconds
+        self._sought_s = echoes.seconds if is_due else self._sought_s
         near = axes.bins_near(watched.range_m, SAME_PLACE_M)
         range_m = float(axes.ranges_m[near][echoes.variance[near].argmax()])
         if interference.hides(range_m):
+            self._alone_s = 0.0
             return False
-        seconds = min(watched.occupant.age_s, interference.uncancelled_s(range_m))
+        window = echoes.window(min(HISTORY_S, interference.uncancelled_s(range_m)))
+        self._alone_s = silent_s(window[:, near], axes.sample_rate_hz, self._time_scale)
+        is_fan = self._has_outlasted(watched, range_m, calm_s) or (
+            is_due and self._has_drowned(watched, range_m)
+        )
+        if not (is_fan and interference.cancel_stand_in(range_m)):
+            return False
+        if self._alone_s:
+            watched.occupant.timer.note_silence(self._alone_s)
+        return True
+
+    def _has_outlasted(self, watched: Place, range_m: float, calm_s: float) -> bool:
+        echoes, axes = self._echoes, self._echoes.axes
+        if self._alone_s < _ALONE_S:
+            return False
+        was_at_rest = min(calm_s, watched.occupant.still_s) > self._alone_s + _RESTED_S
+        window = echoes.window(self._alone_s)[:, axes.bins_near(range_m, CORE_REACH_M)]
+        was_alive = watched.arrival_power > 0 or watched.is_proven
+        return was_alive and is_machine_alone(
+            window, axes.sample_rate_hz, echoes.noise_power, was_at_rest
+        )
+
+    def _has_drowned(self, watched: Place, range_m: float) -> bool:
+        echoes, axes = self._echoes, self._echoes.axes
+        seconds = min(watched.occupant.age_s, echoes.interference.uncancelled_s(range_m))
         window = echoes.window(seconds)[:, axes.bins_near(range_m, CORE_REACH_M)]
         if (swing := latest_swing(window, axes.sample_rate_hz, echoes.noise_power)) is None:
             return False
@@ -43,12 +74,12 @@ class StandIns:
             watched.first_profile = echoes.variance
         watched.even_looks = 0 if swing.is_uneven else watched.even_looks + 1
         is_machine = swing.is_clockwork or watched.even_looks * _EVERY_S > _LONGEST_EVEN_S
-        if not is_machine or swing.rate_bpm >= _FASTEST_FAN_BPM:
+        if not is_machine or swing.rate_bpm >= FASTEST_FAN_BPM:
             return False
         # A ventilated chest stays as it was, whatever has made it look uneven in between.
+        near = axes.bins_near(watched.range_m, SAME_PLACE_M)
         has_changed = _change(watched.first_profile[near], echoes.variance[near]) > _SAME_PROFILE
-        was_alive = watched.arrival_power > 0 or (watched.is_proven and has_changed)
-        return was_alive and interference.cancel_stand_in(range_m)
+        return watched.arrival_power > 0 or (watched.is_proven and has_changed)
 
 
 def _change(first: NDArray[np.float64], now: NDArray[np.float64]) -> float:
