@@ -12,7 +12,7 @@ from edge_node.dsp.displacement import combining_weights
 from edge_node.dsp.strokes import find_rhythm
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
-from edge_node.room.interferer import CORE_REACH_M, Interferer, Telltale
+from edge_node.room.interferer import CORE_REACH_M, HIDDEN_M, Interferer, Telltale
 from edge_node.room.pace import Pace
 from edge_node.room.regularity import LEAST_EVIDENCE_S, Regularity, regularity
 
@@ -22,7 +22,7 @@ _MAX_INTERFERERS = 8
 _FORGET_AFTER_S, _UPSET_S = 4, 2
 _CLEARED_S, _CLEARED_M = 40, 0.18
 _UNEVEN_S, _URGENT_S, _WALK_S, _SLOW_SHARE = 8, 2, 15, 0.6
-_HIDDEN_M, _BESIDE_M = 0.45, 0.6
+_BESIDE_M = 0.6
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class Interference:
     def hiding(self, range_m: float) -> Interferer | None:
         """The interferer that does so."""
         nearest = min(self._interferers, key=lambda i: abs(range_m - i.range_m), default=None)
-        return nearest if nearest and abs(range_m - nearest.range_m) < _HIDDEN_M else None
+        return nearest if nearest and abs(range_m - nearest.range_m) < HIDDEN_M else None
 
     def is_near(self, range_m: float) -> bool:
         return bool(

@@ -13,7 +13,7 @@ from edge_node.methods.base import HISTORY_S
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
 
-CORE_REACH_M, GHOST_REACH_M = 0.1, 1.5
+CORE_REACH_M, HIDDEN_M, GHOST_REACH_M = 0.1, 0.45, 1.5
 _SPLASH_REACH_M, _OWN_REACH_M = 0.15, 0.3
 # A head that swings, blades and splashes each have an echo of their own.
 _MAX_SIGNALS, _SIGNAL_OVER_NOISE = 4, 2.5
@@ -59,6 +59,8 @@ class Interferer:
         count = max(np.count_nonzero(powers > _SIGNAL_OVER_NOISE * noise_power), 1)
         self._weights, self._first_powers = weights[:, :count], powers[:count]
         self._signals = History(axes.samples_in(HISTORY_S))
+        self._hidden = axes.bins_near(range_m, HIDDEN_M)
+        self._uncancelled = History(axes.samples_in(HISTORY_S))
         self._tail = window[1 - max(map(len, bands)) :].copy()
         # Ghosts lie behind it, and are weaker.
         behind_m = axes.ranges_m - range_m
@@ -113,6 +115,10 @@ class Interferer:
         """Its own signals, as time × signals."""
         return self._signals.last(self._axes.samples_in(seconds))
 
+    def uncancelled(self, seconds: float) -> NDArray[Any]:
+        """The bins in which it hides a body, as they came."""
+        return self._uncancelled.last(self._axes.samples_in(seconds))
+
     @property
     def running_s(self) -> float:
         """How far back its signals hold its flicker, or all of them if it has none."""
@@ -134,6 +140,7 @@ class Interferer:
 
     def cancel_past(self, past: NDArray[Any]) -> None:
         """In place. The oldest frame stays as it is, and with it the static room."""
+        self._uncancelled.append(past[:, self._hidden])
         self._signals.append(past[:, self._core] @ self._weights)
         echo = self._signals.last(len(past)) @ self._shape
         self.offset = echo[0]
@@ -160,6 +167,7 @@ class Interferer:
         change = self._shape - earlier
         signals = second[:, self._core] @ self._weights
         self._signals.append(signals)
+        self._uncancelled.append(second[:, self._hidden])
         self._note_steadiness(len(second))
         self.age_s += 1
         # A new shape must neither shift the static room nor put a step in the stream.

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_node.dsp.beside import HEARD_S
 from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interference import Found
 from edge_node.room.look import LOOK_S, Look
-from edge_node.room.overhearing import HEARD_S, Overhearing
+from edge_node.room.overhearing import Overhearing
 from edge_node.room.pace import Pace
 from edge_node.room.pause import PauseTimer
 from edge_node.room.stirring import Stirring
@@ -20,7 +21,7 @@ _CORE_M, _FLICKER_SIZE = 0.12, 0.25
 _TURNING_SIZE = 2.8  # of a breath
 _CANCELLING_S = 4
 _LINE_SPAN_S, _LINE_LAG_S, _WEAK_LINE_LAG_S = 20, 8, 12
-_CONFIRMED_S, _OVERHEARD_LAG_S = 10, 3
+_CONFIRMED_S, _OVERHEARD_LAG_S, _LINGERS_S = 10, 3, 11
 _BREATHED_S, _TURN_SHOWS_WITHIN_S, _LONGEST_TURN_S = 3.5, 8, 20
 _MAX_WANDER_M, _CENTRING_M = 0.25, 0.12
 _NEGLIGIBLE, _OVERSHADOWS = 0.005, 0.2  # of the power of their breathing
@@ -213,6 +214,7 @@ class Occupant:
             if self.timer.size.is_fresh and found.swings:
                 self.timer.take_back(found.moving_s)
             self.timer.size.fall_back_on(2 * max(whole - removed, _NEGLIGIBLE * whole) ** 0.5)
+            self._confirmed_s = 0
             self.doubt()
             return True
         return False
@@ -263,6 +265,16 @@ class Occupant:
         elif is_due and self._overhearing.hears_breathing(noise_power, self.unstirred_s):
             self._overheard_s = self._echoes.seconds
             self.timer.note_life(self._echoes.seconds - _OVERHEARD_LAG_S)
+        elif self._overheard_s > self._echoes.seconds - self.timer.pause_s - HEARD_S:
+            self._redate_the_stop(self._overhearing)
+
+    def _redate_the_stop(self, overhearing: Overhearing) -> None:
+        """For a swing or two, the last breaths are still heard as what a fan does not repeat."""
+        pause_s = self.timer.pause_s
+        if _LINGERS_S < pause_s < 2 * _LINGERS_S:
+            silent_s = overhearing.silent_s
+            if pause_s < silent_s < pause_s + _LINGERS_S:
+                self.timer.note_silence(silent_s)
 
     def _look_for_them(self) -> None:
         """After a stir, see whether their echo is as it was."""

@@ -8,19 +8,20 @@ from typing import Any
 from numpy.typing import NDArray
 
 from edge_node.dsp.bands import filter_rows, hann_kernel, quantile
+from edge_node.dsp.beside import HEARD_S, breathing_beside, silent_s
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.repeats import unrepeated
 from edge_node.dsp.strokes import find_rhythm
 from edge_node.methods.base import HISTORY_S
 from edge_node.room.front_end import Axes
-from edge_node.room.interferer import Interferer
+from edge_node.room.interferer import CORE_REACH_M, Interferer
 from edge_node.room.pace import Pace
 
-HEARD_S, WATER_SPAN_S = 5, 14
+WATER_SPAN_S, SWINGS_S = 14, 24
 _SMOOTHING_S, _STEP_S = 0.5, 0.1
 _LONGEST_SWING_S = 10
 _MOST_UNREPEATED = 0.35  # of a machine's power, noise included
-_OVER_ALONE = 3.0
+_OVER_ALONE, _JUST_FOUND_S = 3.0, 2
 _LEAST_SHARE, _FOLLOWED_S = 0.04, 10  # of the power of their breathing so far
 _SLOW_SHARE = 0.6
 _WATER_BANDS_BPM, _SLOW_BY_CHANCE = (28, 100), 7.0
@@ -29,26 +30,42 @@ _WATER_BANDS_BPM, _SLOW_BY_CHANCE = (28, 100), 7.0
 class Overhearing:
     def __init__(self, interferer: Interferer, axes: Axes, pace: Pace) -> None:
         self.interferer = interferer
+        # Found with them beside it, so it has never been heard by itself.
+        self.was_never_alone = interferer.age_s <= _JUST_FOUND_S and 0 < axes.step_m < CORE_REACH_M
+        self._time_scale = pace.time_scale
         self._sample_rate_hz = axes.sample_rate_hz
         self._kernel = hann_kernel(_SMOOTHING_S * pace.time_scale, axes.sample_rate_hz)
         self._stride = max(1, round(_STEP_S * axes.sample_rate_hz))
         self._rate_hz = axes.sample_rate_hz / self._stride
         self._count = round(HEARD_S * self._rate_hz)
         self._fastest_bpm = pace.subject.breathing_band_bpm[1]
+        self._breath_power = 0.0
+        self._learn_the_swing()
+
+    def _learn_the_swing(self) -> None:
         # Most of it is from before they came. Before it started, it may hold their own ghost.
+        interferer = self.interferer
         self._alone = self._signal(
             HISTORY_S if interferer.telltale.swings else interferer.running_s
         )
         self._alone_power = self._usual_unrepeated_power(self._alone)
-        self._breath_power = 0.0
+        self._learned_at_s = interferer.age_s
 
     def hears_breathing(self, noise_power: float, calm_s: float) -> bool:
         """In the last `HEARD_S`. `calm_s` is since any gross movement."""
         if calm_s <= HEARD_S:
             return False
-        if self._alone_power is not None:
+        if self._alone_power is None and self.interferer.age_s - self._learned_at_s >= HEARD_S:
+            self._learn_the_swing()  # a fan can be cancelled by its blades before it has repeated
+        is_fan = self._alone_power is not None or self.interferer.telltale.swings
+        if is_fan and self.was_never_alone:
+            window = self.interferer.uncancelled(SWINGS_S)
+            heard_power = breathing_beside(
+                window, self._sample_rate_hz, self._time_scale, noise_power
+            )
+        elif self._alone_power is not None:
             heard_power = self._through_a_swing(self._alone_power)
-        elif not self.interferer.telltale.swings:
+        elif not is_fan:
             heard_power = self._through_flicker(noise_power, calm_s)
         else:
             return False
@@ -56,6 +73,13 @@ class Overhearing:
             return False
         self._breath_power += (heard_power - self._breath_power) / _FOLLOWED_S
         return True
+
+    @property
+    def silent_s(self) -> float:
+        """Since it has moved by itself. Unlike hearing, this does not lag behind a stop."""
+        return silent_s(
+            self.interferer.uncancelled(HISTORY_S), self._sample_rate_hz, self._time_scale
+        )
 
     def _through_a_swing(self, alone_power: float) -> float:
         signal = self._signal(HISTORY_S)

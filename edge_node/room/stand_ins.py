@@ -7,20 +7,22 @@ clockwork, so by then the fan has drowned their breathing, or has outlasted it.
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.silence import silent_s
+from edge_node.dsp.beside import breathing_beside, silent_s
 from edge_node.methods.base import HISTORY_S
-from edge_node.room.echoes import Echoes
-from edge_node.room.interferer import CORE_REACH_M
+from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.interferer import CORE_REACH_M, HIDDEN_M
 from edge_node.room.movers import SAME_PLACE_M
+from edge_node.room.overhearing import SWINGS_S
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
 from edge_node.room.regularity import FASTEST_FAN_BPM, is_machine_alone, latest_swing
 
 _EVERY_S = 5.5
 _ALONE_S, _RESTED_S = 17, 6
+_DROWNED_S = 14  # it has kept time for longer, but this leaves some seconds to hear them in
 # A heartbeat, or blades that beat with the frames, keep a weak fan from looking like clockwork.
 _LONGEST_EVEN_S = 150
-_SAME_PROFILE = 0.2
+_SAME_PROFILE, _SAME_POWER = 0.2, 2.5
 
 
 class StandIns:
@@ -47,10 +49,17 @@ class StandIns:
         is_fan = self._has_outlasted(watched, range_m, calm_s) or (
             is_due and self._has_drowned(watched, range_m)
         )
-        if not (is_fan and interference.cancel_stand_in(range_m)):
+        if not is_fan:
             return False
-        if self._alone_s:
-            watched.occupant.timer.note_silence(self._alone_s)
+        # What fell silent may have been their fall, and not their breathing.
+        hidden = echoes.window(SWINGS_S)[:, axes.bins_near(range_m, HIDDEN_M)]
+        is_heard = breathing_beside(
+            hidden, axes.sample_rate_hz, self._time_scale, echoes.noise_power
+        )
+        if not interference.cancel_stand_in(range_m):
+            return False
+        if not is_heard:
+            watched.occupant.timer.note_silence(self._alone_s or _DROWNED_S)
         return True
 
     def _has_outlasted(self, watched: Place, range_m: float, calm_s: float) -> bool:
@@ -66,21 +75,23 @@ class StandIns:
 
     def _has_drowned(self, watched: Place, range_m: float) -> bool:
         echoes, axes = self._echoes, self._echoes.axes
+        if watched.first_profile is None:
+            watched.first_profile = echoes.variance if watched.occupant.still_s > WINDOW_S else None
+            return False
         seconds = min(watched.occupant.age_s, echoes.interference.uncancelled_s(range_m))
         window = echoes.window(seconds)[:, axes.bins_near(range_m, CORE_REACH_M)]
         if (swing := latest_swing(window, axes.sample_rate_hz, echoes.noise_power)) is None:
             return False
-        if watched.first_profile is None:
-            watched.first_profile = echoes.variance
         watched.even_looks = 0 if swing.is_uneven else watched.even_looks + 1
         is_machine = swing.is_clockwork or watched.even_looks * _EVERY_S > _LONGEST_EVEN_S
         if not is_machine or swing.rate_bpm >= FASTEST_FAN_BPM:
             return False
         # A ventilated chest stays as it was, whatever has made it look uneven in between.
         near = axes.bins_near(watched.range_m, SAME_PLACE_M)
-        has_changed = _change(watched.first_profile[near], echoes.variance[near]) > _SAME_PROFILE
+        has_changed = _differs(watched.first_profile[near], echoes.variance[near])
         return watched.arrival_power > 0 or (watched.is_proven and has_changed)
 
 
-def _change(first: NDArray[np.float64], now: NDArray[np.float64]) -> float:
-    return float(np.abs(now / now.sum() - first / first.sum()).sum())
+def _differs(first: NDArray[np.float64], now: NDArray[np.float64]) -> bool:
+    has_shifted = np.abs(now / now.sum() - first / first.sum()).sum() > _SAME_PROFILE
+    return bool(has_shifted or now.sum() > _SAME_POWER * first.sum())

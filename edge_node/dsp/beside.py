@@ -1,0 +1,80 @@
+"""A second source beside a fan, in a window of time × bins, real or complex.
+
+Each source has its own pattern across the bins, so the fan can be nulled without the other.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.dsp.bands import filter_rows, hann_kernel, quantile, slow_kernel
+from edge_node.dsp.clutter import power, remove_clutter
+from edge_node.dsp.displacement import principal_axes
+from edge_node.dsp.machines import whir_kernel
+from edge_node.dsp.repeats import unrepeated
+from edge_node.dsp.strokes import find_rhythm
+
+_NOW_S, _BEFORE_S = 8, 14
+_FAN_AXES = 2  # a point that swings shifts its echo as well as turning it
+_HEARD, _DROP = 6.0, 3.5  # in power, over what is left now
+_SILENCE_STEP_S, _SLOWER = 0.2, 1.5
+HEARD_S = 5
+_AXES, _SMOOTHING_S, _STEP_S = 5, 0.5, 0.1
+_LOOSE_SHARE, _STRAY_SHARE = 0.02, 5e-5  # of a fan's power: in its own pattern, and in any other
+_OVER_LEFTOVER, _SLOW_SHARE, _FASTEST_BPM = 4.0, 0.7, 37.0
+
+
+def silent_s(window: NDArray[Any], sample_rate_hz: float, time_scale: float) -> float:
+    """How long nothing has moved but what moves now. 0 if nothing else has been seen to."""
+    stride = max(1, round(_SILENCE_STEP_S * time_scale * sample_rate_hz))
+    kernel, rate_hz = slow_kernel(sample_rate_hz, _SLOWER * time_scale), sample_rate_hz / stride
+    now, before = round(_NOW_S * rate_hz), round(_BEFORE_S * rate_hz)
+    if len(window) < len(kernel) + stride * (now + before) or window.shape[1] <= _FAN_AXES:
+        return 0.0
+    moving = filter_rows(window, kernel, stride)
+    axes = principal_axes(moving[-now:], _FAN_AXES)
+    # Beside a small swing the second axis is the heartbeat's, so one alone is tried too.
+    others = power(moving).sum(axis=1)[:, None] - np.cumsum(power(moving @ axes), axis=1)
+    one, both = (_quiet_steps(each, now, before) for each in others.T)
+    return (min(one, both) or one or both) / rate_hz
+
+
+def _quiet_steps(powers: NDArray[np.float64], now: int, before: int) -> int:
+    heard = np.flatnonzero(powers > _HEARD * powers[-now:].mean())
+    if not len(heard) or not before <= (end := int(heard[-1]) + 1) <= len(powers) - now:
+        return 0
+    # A sigh strays from the usual pattern too, but not for long.
+    has_dropped = quantile(powers[end - before : end], 0.4) > _DROP * quantile(powers[end:], 0.4)
+    return len(powers) - end if has_dropped else 0
+
+
+def breathing_beside(
+    window: NDArray[Any], sample_rate_hz: float, time_scale: float, noise_power: float
+) -> float:
+    """The power of what is slow and new in the last `HEARD_S`, or 0 if the fan explains that.
+
+    The window must hold a whole swing before those seconds. The unit is what the fan leaves.
+    """
+    count = round(HEARD_S * sample_rate_hz)
+    moving = remove_clutter(window, 0)
+    signals = moving @ principal_axes(remove_clutter(moving[-2 * count :], 0), _AXES)
+    stride = max(1, round(_STEP_S * sample_rate_hz))
+    slow = filter_rows(signals, hann_kernel(_SMOOTHING_S * time_scale, sample_rate_hz), stride)
+    new = unrepeated(remove_clutter(slow[-(count // stride) :], 0), slow[: -(count // stride)])
+    leftover = _leftover(signals[-2 * count :], sample_rate_hz, noise_power)
+    whitened = new @ np.linalg.inv(np.linalg.cholesky(leftover)).conj().T
+    strongest = whitened @ principal_axes(whitened, 1)
+    rhythm = find_rhythm(strongest, sample_rate_hz / stride, _FASTEST_BPM / time_scale)
+    level = float(quantile(power(strongest), 0.5)[0])
+    return level if level > _OVER_LEFTOVER and rhythm.slow_share > _SLOW_SHARE else 0.0
+
+
+def _leftover(signals: NDArray[Any], sample_rate_hz: float, noise_power: float) -> NDArray[Any]:
+    """The covariance of what a fan does not repeat, mostly its blades. It is the first signal."""
+    blades = filter_rows(signals, whir_kernel(sample_rate_hz))
+    fan_power = float(np.var(signals[:, 0]))
+    least = np.full(signals.shape[1], noise_power + _STRAY_SHARE * fan_power)
+    least[0] += _LOOSE_SHARE * fan_power
+    covariance: NDArray[Any] = blades.conj().T @ blades / len(blades) + np.diag(least)
+    return covariance
