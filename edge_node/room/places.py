@@ -124,6 +124,12 @@ class Places:
         return [place for place in self.heirs if place.is_there]
 
     @property
+    def is_unaccounted(self) -> bool:
+        """The occupant has left the first place, so what begins to move in the bed may be they."""
+        first = self._places[0]
+        return first.is_abandoned or (first.is_vacated and not self.settled)
+
+    @property
     def ghost_gain(self) -> float:
         """How much stronger a body's whole echo is than the part of it that breathes."""
         return max(place.occupant.echo_over_breath for place in self._places)

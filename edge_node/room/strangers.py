@@ -190,8 +190,7 @@ class Strangers:
         first, is_no_ghost = self._places.heirs[0], _is_no_ghost(mover, seconds)
         # One in front cannot wait, since its ghost falls on the chest.
         is_due = mover.range_m < first.range_m or (is_unannounced and is_no_ghost)
-        is_unaccounted = first.is_abandoned or (first.is_vacated and not self._places.settled)
-        may_be_occupant = is_unaccounted and self._setup.is_in_bed(mover.range_m)
+        may_be_occupant = self._places.is_unaccounted and self._setup.is_in_bed(mover.range_m)
         is_suspect = mover.is_new and mover.is_distinct and is_due and not may_be_occupant
         if is_suspect and self._interference.cancel_on_suspicion(mover.range_m):
             return True

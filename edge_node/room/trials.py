@@ -47,7 +47,9 @@ class Trials:
     def unmask_ghost(self, watched: Place, origin: Mover, is_bare: bool) -> None:
         """The watch hears only the ghost of something that is not taken for the occupant."""
         place = self._places.near(origin.range_m)
-        if place is None and self._movers.ran_before_the_walk(origin) and not is_bare:
+        may_be_occupant = self._places.is_unaccounted and self._setup.is_in_bed(origin.range_m)
+        is_suspect = not (is_bare or may_be_occupant) and self._movers.ran_before_the_walk(origin)
+        if place is None and is_suspect:
             self._echoes.interference.cancel_on_suspicion(origin.range_m)
         if place is None or place in self._places.heirs:
             return

@@ -31,6 +31,7 @@ ROOMS = {
     "a walk from just beside the place that was watched": (21712, 285),
     "a tap beside an adult that starts in a short pause": (21019, 300),
     "a tap beside an infant that starts after a short pause": (21061, 275),
+    "a sleeper whose ghost draws the track to the door": (18364, 205),
 }
 
 
