@@ -5,6 +5,8 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install -q --no-compile -c constraints.txt -e
 export PATH := $(abspath $(BIN)):$(PATH)
 export OPENBLAS_NUM_THREADS := 1
+# Or each of the tests' hundreds of processes would compile them again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint proto generated model bench
 

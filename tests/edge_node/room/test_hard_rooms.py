@@ -56,7 +56,9 @@ QUIET = {
 @pytest.mark.parametrize(("why", "seed"), [(why, s) for why, seeds in STOPS.items() for s in seeds])
 def test_a_stop_is_flagged_in_time(why, seed):
     scene = random_stop(seed, sensor="x4")
-    assert 10 <= alarm_s(watch(scene)) - Simulation(scene).truth().stops_s[-1] <= 25, why
+    stop_s = Simulation(scene).truth().stops_s[-1]
+    scene.duration_s = int(stop_s) + 26
+    assert 10 <= alarm_s(watch(scene)) - stop_s <= 25, why
 
 
 @pytest.mark.parametrize(
