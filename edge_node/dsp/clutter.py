@@ -39,7 +39,9 @@ def remove_common_phase(
     return turned
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
 def _polynomial_basis(count: int, degree: int) -> NDArray[np.float64]:
+    if degree == 0:  # asked for at ever new lengths
+        return np.full((count, 1), max(count, 1) ** -0.5)
     basis, _ = np.linalg.qr(np.vander(np.linspace(-1, 1, count), degree + 1))
     return np.asarray(basis, dtype=np.float64)

@@ -84,12 +84,14 @@ class Exits:
 
     def may_rest_there(self, track: Track) -> bool:
         """Whether what moved may have been a body. A tap or a fan leaves no new echo."""
-        is_known = self.background.extra_echo(track.range_m, reach_m=_BODY_M) is not None
-        return not is_known or self.has_new_echo(track)
+        return self.has_new_echo(track) is not False
 
-    def has_new_echo(self, track: Track) -> bool:
+    def has_new_echo(self, track: Track) -> bool | None:
+        """None where the empty room's echo is not known."""
         extra_power = self.background.extra_echo(track.range_m, reach_m=_BODY_M)
-        return (extra_power or 0.0) > _FAINT_ECHO_SHARE * track.echo_power
+        if extra_power is None:
+            return None
+        return bool(extra_power > _FAINT_ECHO_SHARE * track.echo_power)
 
     def may_be_bed(self, range_m: float) -> bool:
         return self._bed is None or self._bed.holds(range_m)

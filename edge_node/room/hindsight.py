@@ -23,7 +23,8 @@ _BODY_SHARE = 0.25  # of the strongest echo of the moment; ghosts are weaker, an
 _WALKER_SHARE = 0.1  # of the walker's usual echo
 _SPEEDS_M_S = np.geomspace(0.3, 2.2, 16)
 _STRETCH_M, _OFF_LINE_M = 1.5, 0.25
-_LEAST_ON_LINE, _LEAST_POINTS, _PASSED_BLOCKS = 0.75, 5, 2
+_LEAST_ON_LINE, _LEAST_POINTS = 0.75, 5
+_LONGEST_GAP_BLOCKS, _PASSED_BLOCKS = 2, 2
 _AFTERMATH_S, _THRESHOLD_M = 0.75, 0.35
 
 
@@ -89,7 +90,7 @@ class Hindsight:
                 continue  # it ends on a ghost
             before_gap = on_line[: int(np.diff(on_line).argmax()) + 1]
             is_weaker = echoes[before_gap].max() < _BODY_SHARE * echoes[on_line].max()
-            if is_weaker and np.diff(on_line).max() > _PASSED_BLOCKS:
+            if is_weaker and np.diff(on_line).max() > _LONGEST_GAP_BLOCKS:
                 continue  # a twitch, and then the door
             has_come_back = ~at_way_out & (echoes > _WALKER_SHARE * np.median(echoes[on_line]))
             if has_come_back[last + round(_AFTERMATH_S * BLOCKS_PER_S) :].any():

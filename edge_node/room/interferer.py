@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from edge_node.dsp.bands import filter_rows
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import principal_axes
+from edge_node.dsp.onset import since_rest_s
 from edge_node.methods.base import HISTORY_S
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
@@ -131,12 +132,9 @@ class Interferer:
     @property
     def moving_s(self) -> float:
         """How far back its signals have moved without a rest."""
-        signals, span = self.heard(HISTORY_S), self._axes.samples_in(_ONSET_S)
         least = _RESTING_SHARE * float(self._first_powers.sum())
-        for end in range(len(signals), span - 1, -self._axes.samples_in(1)):
-            if np.var(signals[end - span : end], axis=0).sum() < least:
-                return (len(signals) - end) / self._axes.sample_rate_hz
-        return HISTORY_S
+        moving_s = since_rest_s(self.heard(HISTORY_S), self._axes.sample_rate_hz, least)
+        return HISTORY_S if moving_s is None else moving_s
 
     def cancel_past(self, past: NDArray[Any]) -> None:
         """In place. The oldest frame stays as it is, and with it the static room."""

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from edge_node.dsp.bands import quantile
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import principal_axes
+from edge_node.dsp.onset import REST_S, since_rest_s
 from edge_node.dsp.ranging import is_peak, nearest_body_m
 from edge_node.methods.base import HISTORY_S
 from edge_node.room.echoes import WINDOW_S, Echoes
@@ -170,13 +171,12 @@ class Movers:
     def _steady_s(self, range_m: float) -> float:
         """How long it has been moving, to judge by the last time that its bins were quiet."""
         core = self._echoes.window(HISTORY_S)[:, self._axes.bins_near(range_m, CORE_REACH_M)]
-        span = self._axes.samples_in(3)
         level = float(np.var(core[-self._axes.samples_in(WINDOW_S) :], axis=0).sum())
         least = level / _NEW_RISE + 2 * core.shape[1] * self._echoes.noise_power
-        for end in range(len(core), span - 1, -self._axes.samples_in(1)):
-            if np.var(core[end - span : end], axis=0).sum() < min(least, level / 3):
-                return max((len(core) - end) / self._axes.sample_rate_hz - 3, 0.0)
-        return len(core) / self._axes.sample_rate_hz
+        moving_s = since_rest_s(core, self._axes.sample_rate_hz, min(least, level / 3))
+        if moving_s is None:
+            return len(core) / self._axes.sample_rate_hz
+        return max(moving_s - REST_S, 0.0)
 
     def _nearest_m(self, profile: NDArray[np.float64], peaks: NDArray[np.bool_]) -> float:
         ranges_m = self._axes.ranges_m

@@ -71,7 +71,7 @@ class PauseTimer:
 
     def take_back(self, seconds: float) -> None:
         """All that passed for breathing in these seconds may have been a machine."""
-        self._rewind(round(seconds) + 1)
+        self._rewind(round(seconds) + 1)  # to the second before it began
 
     def note_silence(self, seconds: float) -> None:
         """All that has moved here for this long was a machine."""
@@ -82,6 +82,7 @@ class PauseTimer:
 
     def doubt_the_past(self, seconds: float = _RESCAN_S) -> None:
         """A machine has been cancelled, and its swings may have passed for breaths."""
+        # As in `take_back`, and one second more, since the next update does the rewinding.
         self._doubted_s = max(self._doubted_s, round(seconds) + 2)
 
     def update(self, chest: Chest, now_s: float) -> None:

@@ -23,9 +23,12 @@ class Restlessness:
         self._stirred: Place | None = None
         self._began_breathing = False
 
-    def follow(self, track: Track, stirred: Place | None, began_breathing: bool) -> None:
+    def begin_track(self, were_settled: list[Place]) -> None:
+        self._began_breathing = not any(place.occupant.is_pausing for place in were_settled)
+
+    def follow(self, track: Track, stirred: Place | None) -> None:
         """Note a second of a track, which has stirred a place or none."""
-        self._stirred, self._began_breathing = stirred, began_breathing
+        self._stirred = stirred
         if stirred and track.moving_s > LONGEST_TWITCH_S and self._goes_on_moving(track):
             stirred.occupant.timer.note_life(self._echoes.seconds - track.idle_s - 1)
         self._note_echo(track)

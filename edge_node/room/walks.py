@@ -35,7 +35,7 @@ class Walks:
         self._restlessness = restlessness
         self._stirred: Place | None = None  # by the present track
         self._were_vacated: list[Place] = []  # before it
-        self._began_elsewhere = self._began_breathing = self._has_walked = False
+        self._began_elsewhere = self._has_walked = False
         self._arrived_m = 0.0  # where the walk before ended
         self._start_m: float | None = None  # tells that track from one that has replaced it
 
@@ -57,7 +57,7 @@ class Walks:
         if track.start_m != self._start_m:
             self._start_m, self._stirred = track.start_m, None
             self._were_vacated = [place for place in places if place.is_vacated]
-            self._began_breathing = not any(place.occupant.is_pausing for place in were_settled)
+            self._restlessness.begin_track(were_settled)
             self._began_elsewhere = self._is_somebody_else(track, were_settled)
         if self._stirred is None:
             stirring = [place for place in places if place.occupant.is_stirring]
@@ -67,7 +67,7 @@ class Walks:
             )
         if (stirred := self._stirred) and not places.has_visitor and leads_from(stirred, track):
             stirred.occupant.note_walk()
-        self._restlessness.follow(track, stirred, self._began_breathing)
+        self._restlessness.follow(track, stirred)
         self._has_walked = track.is_human
         if track.is_human:
             self._follow_walker(track)

@@ -6,6 +6,8 @@ no interferer beside a person.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 from edge_node.simulation.body import LYING, Orientation, Posture
 from edge_node.simulation.person import Activity, Person
@@ -74,46 +76,44 @@ def random_quiet(
 ) -> Scene:
     """Daily life, with no pause over 13 s: no `no_breathing` alarm is due."""
     room = RandomRoom("quiet", seed, subject, sensor)
-    rng, scene = room.rng, room.scene
-    scene.duration_s = duration_s
-    starts_outside = room.has_range and not room.is_crib and room.chance(0.2)
-    person, other = room.occupant(None if starts_outside else room.bed_m), room.outsider()
+    room.scene.duration_s = duration_s
     events = ["turn", "turn", "fidget", "pause", "pause", "pace"]
-    if room.has_range:
-        events += ["visit", "exit"]
-    if not room.is_crib:
-        events += ["stroll"]
-    if starts_outside:
-        _go_to_bed(room, person.wait(rng.uniform(15, 90)))
-    while person.wait(20 + rng.exponential(70)).now_s < duration_s:
-        _live(room, room.pick(events), person, other.until(person.now_s))
-        person.until(other.now_s)
+    events += ["visit", "exit"] * room.has_range + ["stroll"] * (not room.is_crib)
+    _fill_the_time(room, events, _live, latest_entry_s=90, between_events_s=70)
     if room.has_range:
         _interfere(room, between_taps_s=500, longest_fan_share=1.5, slams=duration_s / 900)
-    return scene
+    return room.scene
 
 
 def random_eventful(seed: int, *, sensor: str = "x4") -> Scene:
     """Daily life with hardly a break, so that exits, visits, fans and taps fall together."""
     room = RandomRoom("quiet", seed, None, sensor)
-    rng, scene = room.rng, room.scene
-    scene.name, scene.duration_s = f"eventful-{seed}", EVENTFUL_S
-    starts_outside = room.has_range and not room.is_crib and room.chance(0.2)
-    person, other = room.occupant(None if starts_outside else room.bed_m), room.outsider()
+    room.scene.name, room.scene.duration_s = f"eventful-{seed}", EVENTFUL_S
     events = ["turn", "turn", "fidget", "one-pause"]
-    if room.has_range:
-        events += ["visit", "visit", "exit", "exit"]
-    if not room.is_crib:
-        events += ["stroll", "stroll"]
-    if starts_outside:
-        _go_to_bed(room, person.wait(rng.uniform(15, 60)))
-    while person.wait(20 + rng.exponential(18)).now_s < EVENTFUL_S:
-        other.until(person.now_s)
-        _live(room, room.pick(events), person, other, longest_visit_s=45, longest_out_s=60)
-        person.until(other.now_s)
+    events += ["visit", "visit", "exit", "exit"] * room.has_range
+    events += ["stroll", "stroll"] * (not room.is_crib)
+    live = partial(_live, longest_visit_s=45, longest_out_s=60)
+    _fill_the_time(room, events, live, latest_entry_s=60, between_events_s=18)
     if room.has_range:
         _interfere(room, between_taps_s=200, longest_fan_share=2, slams=0.5)
-    return scene
+    return room.scene
+
+
+def _fill_the_time(
+    room: RandomRoom,
+    events: list[str],
+    live: Callable[[RandomRoom, str, Person, Person], None],
+    *,
+    latest_entry_s: float,
+    between_events_s: float,
+) -> None:
+    starts_outside = room.has_range and not room.is_crib and room.chance(0.2)
+    person, other = room.occupant(None if starts_outside else room.bed_m), room.outsider()
+    if starts_outside:
+        _go_to_bed(room, person.wait(room.rng.uniform(15, latest_entry_s)))
+    while person.wait(20 + room.rng.exponential(between_events_s)).now_s < room.scene.duration_s:
+        live(room, room.pick(events), person, other.until(person.now_s))
+        person.until(other.now_s)
 
 
 def random_activity(
