@@ -11,7 +11,6 @@ from edge_node.room.exits import Exits
 from edge_node.room.flicker import People
 from edge_node.room.hindsight import Hindsight
 from edge_node.room.interference import Found
-from edge_node.room.laid_down import find_laid_down
 from edge_node.room.movement import Movement
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupancy import REPORTED, Event, State, after
@@ -22,6 +21,7 @@ from edge_node.room.restlessness import Restlessness
 from edge_node.room.setup import BED, RoomSetup
 from edge_node.room.track import Track
 from edge_node.room.tracker import Tracker
+from edge_node.room.unheard import find_by_pulse
 from edge_node.room.walks import BODY_GHOST_REACH_M, Walks
 from edge_node.subject import Subject
 
@@ -29,6 +29,7 @@ _START_UP_S, _LONGER_THAN_A_SLAM_S = 10, 3.0
 _VISITOR_GONE_AFTER_S = 300
 _SAME_SOURCE_M, _BODY_LENGTH_M = 0.35, 0.55
 _RESTLESS_GUESS_S = 8
+_PULSE_SOUGHT_S = (11, 15, 19)  # after a track; whoever breathes has been found by then
 _GHOST_SHARE = 0.25
 
 
@@ -53,6 +54,7 @@ class Presence:
         self._watched: Place | None = None
         self._calm_s = 0  # since anyone walked
         self._alone_s = 0
+        self._stepped_m: float | None = None  # where the last track ended, if it found nobody
         self._is_unfounded = False  # only a track that was no walk has said that anybody is in
 
     @property
@@ -187,6 +189,7 @@ class Presence:
         if track.is_human or (track.is_spurious and not self._places):
             self._is_unfounded = track.is_spurious and not self._places.has_been_empty
         self._note(self._walks.end(track))
+        self._stepped_m = None if self._places else track.range_m
         self._notice_at_start(track)
 
     def _notice_at_start(self, track: Track) -> None:
@@ -207,6 +210,8 @@ class Presence:
         alive = search.update(last, self._calm_s, self.state is State.EMPTY)
         if self._calm_s == CLEAR_AFTER_S - 1:
             self._check_the_crib()
+        if self._stepped_m is not None and self.state is State.EMPTY and not self.tracker.track:
+            self._check_the_doorway(self._stepped_m)
         if last and not self._places:  # it has proved to be a machine
             if last.is_abandoned:
                 self._see_out()
@@ -228,8 +233,19 @@ class Presence:
             crib and places and all(at.may_be_out and not crib.holds(at.range_m) for at in places)
         ):
             return
-        if place := find_laid_down(self._echoes, self._pace, background, crib, self._calm_s):
+        bins = self._axes.bins_near((crib.near_m + crib.far_m) / 2, (crib.far_m - crib.near_m) / 2)
+        if place := find_by_pulse(self._echoes, self._pace, background, bins, self._calm_s):
             places.add(place)
+
+    def _check_the_doorway(self, range_m: float) -> None:
+        """Something has moved in the empty room, but no further than a door does."""
+        echoes, calm_s = self._echoes, round(self._search.movers.untracked_s)
+        if calm_s not in _PULSE_SOUGHT_S or echoes.interference.is_near(range_m):
+            return
+        bins, background = self._axes.bins_near(range_m, SAME_PLACE_M), self._exits.background
+        if place := find_by_pulse(echoes, self._pace, background, bins, calm_s):
+            self._places.add(place)
+            self.note_life()
 
     def _see_out(self) -> None:
         self._note(Event.WALKED_OUT)
@@ -255,4 +271,6 @@ class Presence:
         # A body that has just come to rest must have had time to be found.
         is_found = who is None or who.is_confirmed or who.rested_s >= SOUGHT_S
         ranges_m = [place.range_m for place in self._places]
+        if self._stepped_m is not None and self._search.movers.untracked_s <= _PULSE_SOUGHT_S[-1]:
+            ranges_m.append(self._stepped_m)
         self._exits.background.update(ranges_m, is_calm, is_calm and is_found)

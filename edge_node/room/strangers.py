@@ -15,6 +15,7 @@ from edge_node.subject import Subject
 _LONGEST_DOUBT_S, _DOUBT_WHEN_EMPTY_S = 60, 30
 _UNCOVERED_S = 20  # to find whoever stood at a tap that has been turned off
 _SURE_SIGHTINGS, _LASTING_SIGHTINGS = 3, 10
+_TRACK_LAG_S, _HALF_A_SWING_S = 2, 5
 
 
 class Strangers:
@@ -99,7 +100,9 @@ class Strangers:
         return verdict.is_uneven or (has_waited and not mover.is_faint)
 
     def _has_slipped_in(self, mover: Mover, seconds: float) -> bool:
-        brings_echo = self._background.brings_echo(mover, seconds)
+        # Before the track, their place echoed as it does when empty, just as a fan's would.
+        since_track_s = max(self._movers.untracked_s + _TRACK_LAG_S, _HALF_A_SWING_S)
+        brings_echo = self._background.brings_echo(mover, min(seconds, since_track_s))
         if self._setup.is_in_bed(mover.range_m):
             return brings_echo is not False or self._is_in_crib(mover)
         if brings_echo is None:
