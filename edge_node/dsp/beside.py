@@ -1,19 +1,20 @@
-"""A second source beside a fan, in a window of time × bins, real or complex.
+"""A second source beside a fan or a tap, in a window of time × bins, real or complex.
 
-Each source has its own pattern across the bins, so the fan can be nulled without the other.
+Each source has its own pattern across the bins, so one can be nulled without the other.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.bands import filter_rows, hann_kernel, quantile, slow_kernel
+from edge_node.dsp.bands import fast_kernel, filter_rows, hann_kernel, quantile, slow_kernel
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import principal_axes
 from edge_node.dsp.machines import whir_kernel
 from edge_node.dsp.repeats import unrepeated
-from edge_node.dsp.strokes import find_rhythm
+from edge_node.dsp.strokes import Rhythm, find_rhythm
 
 _NOW_S, _BEFORE_S = 8, 14
 _FAN_AXES = 2  # a point that swings shifts its echo as well as turning it
@@ -23,6 +24,9 @@ HEARD_S = 5
 _AXES, _SMOOTHING_S, _STEP_S = 5, 0.5, 0.1
 _LOOSE_SHARE, _STRAY_SHARE = 0.02, 5e-5  # of a fan's power: in its own pattern, and in any other
 _OVER_LEFTOVER, _SLOW_SHARE, _FASTEST_BPM = 4.0, 0.7, 37.0
+_WATER_AXES, _FLICKER_SCALE = 7, 2.5  # flicker is what lies above 1 Hz, or 2 Hz by an infant
+_OVER_FLICKER, _WATER_SLOW_SHARE = 7.0, 0.82
+_RHYTHM_S, _RHYTHM_OVER_FLICKER, _CLARITY = 8, 4.5, 0.58
 
 
 def silent_s(window: NDArray[Any], sample_rate_hz: float, time_scale: float) -> float:
@@ -49,25 +53,70 @@ def _quiet_steps(powers: NDArray[np.float64], now: int, before: int) -> int:
     return len(powers) - end if has_dropped else 0
 
 
-def breathing_beside(
+def breathing_beside_a_fan(
     window: NDArray[Any], sample_rate_hz: float, time_scale: float, noise_power: float
 ) -> float:
     """The power of what is slow and new in the last `HEARD_S`, or 0 if the fan explains that.
 
-    The window must hold a whole swing before those seconds. The unit is what the fan leaves.
+    The window must hold a whole swing before those seconds.
     """
     count = round(HEARD_S * sample_rate_hz)
     moving = remove_clutter(window, 0)
     signals = moving @ principal_axes(remove_clutter(moving[-2 * count :], 0), _AXES)
-    stride = max(1, round(_STEP_S * sample_rate_hz))
-    slow = filter_rows(signals, hann_kernel(_SMOOTHING_S * time_scale, sample_rate_hz), stride)
-    new = unrepeated(remove_clutter(slow[-(count // stride) :], 0), slow[: -(count // stride)])
+    slow, rate_hz = _slow(signals, sample_rate_hz, time_scale)
+    steps = round(HEARD_S * rate_hz)
+    new = unrepeated(remove_clutter(slow[-steps:], 0), slow[:-steps])
     leftover = _leftover(signals[-2 * count :], sample_rate_hz, noise_power)
-    whitened = new @ np.linalg.inv(np.linalg.cholesky(leftover)).conj().T
-    strongest = whitened @ principal_axes(whitened, 1)
-    rhythm = find_rhythm(strongest, sample_rate_hz / stride, _FASTEST_BPM / time_scale)
-    level = float(quantile(power(strongest), 0.5)[0])
-    return level if level > _OVER_LEFTOVER and rhythm.slow_share > _SLOW_SHARE else 0.0
+    found = _stand_out(new, leftover, rate_hz, time_scale)
+    is_heard = found.contrast > _OVER_LEFTOVER and found.rhythm.slow_share > _SLOW_SHARE
+    return found.power if is_heard else 0.0
+
+
+def breathing_beside_water(
+    window: NDArray[Any], sample_rate_hz: float, time_scale: float, noise_power: float
+) -> float:
+    """The power of what is lately slow in a pattern that does not flicker, or 0 if nothing is."""
+    moving = remove_clutter(window, 0)
+    signals = moving @ principal_axes(moving, _WATER_AXES)
+    flicker = filter_rows(signals, fast_kernel(sample_rate_hz, _FLICKER_SCALE * time_scale))
+    covariance = flicker.conj().T @ flicker / len(flicker) + noise_power * np.eye(signals.shape[1])
+    slow, rate_hz = _slow(signals, sample_rate_hz, time_scale)
+    # Some splashes are as slow as an infant's breaths, so those must keep a rhythm for longer.
+    is_quick = time_scale < 1
+    steps = round((_RHYTHM_S if is_quick else HEARD_S) * rate_hz)
+    found = _stand_out(remove_clutter(slow[-steps:], 0), covariance, rate_hz, time_scale)
+    is_heard = found.rhythm.slow_share > _WATER_SLOW_SHARE and (
+        found.contrast > _RHYTHM_OVER_FLICKER and found.rhythm.clarity > _CLARITY
+        if is_quick
+        else found.contrast > _OVER_FLICKER
+    )
+    return found.power if is_heard else 0.0
+
+
+@dataclass(frozen=True)
+class _Source:
+    contrast: float  # its usual power over that of the interference
+    power: float
+    rhythm: Rhythm
+
+
+def _slow(
+    signals: NDArray[Any], sample_rate_hz: float, time_scale: float
+) -> tuple[NDArray[Any], float]:
+    stride = max(1, round(_STEP_S * sample_rate_hz))
+    kernel = hann_kernel(_SMOOTHING_S * time_scale, sample_rate_hz)
+    return filter_rows(signals, kernel, stride), sample_rate_hz / stride
+
+
+def _stand_out(
+    moving: NDArray[Any], covariance: NDArray[Any], rate_hz: float, time_scale: float
+) -> _Source:
+    """The movement that stands out most from interference with this covariance."""
+    whitened = moving @ np.linalg.inv(np.linalg.cholesky(covariance)).conj().T
+    signal = whitened @ principal_axes(whitened, 1)
+    explained = power(signal.conj().T @ moving).sum() / (power(signal).sum() + 1e-300)
+    rhythm = find_rhythm(signal, rate_hz, _FASTEST_BPM / time_scale)
+    return _Source(float(quantile(power(signal), 0.5)[0]), float(explained) / len(signal), rhythm)
 
 
 def _leftover(signals: NDArray[Any], sample_rate_hz: float, noise_power: float) -> NDArray[Any]:

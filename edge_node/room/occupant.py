@@ -3,12 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.beside import HEARD_S
+from edge_node.dsp.beside import HEARD_S, breathing_beside_water
 from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interference import Found
+from edge_node.room.interferer import HIDDEN_M
 from edge_node.room.look import LOOK_S, Look
-from edge_node.room.overhearing import Overhearing
+from edge_node.room.overhearing import WATER_SPAN_S, Overhearing, has_patterns
 from edge_node.room.pace import Pace
 from edge_node.room.pause import PauseTimer
 from edge_node.room.stirring import Stirring
@@ -183,6 +184,16 @@ class Occupant:
         """This only keeps a pause from growing, since a line outlasts the last breath by long."""
         self.timer.note_life(self._echoes.seconds - _WEAK_LINE_LAG_S)
 
+    def listen_through_water(self) -> None:
+        """A tap runs at their range, and is not cancelled."""
+        echoes, axes = self._echoes, self._axes
+        if self.timer.pause_s <= HEARD_S or not has_patterns(axes):
+            return
+        window = echoes.window(WATER_SPAN_S)[:, axes.bins_near(self.range_m, HIDDEN_M)]
+        rate_hz, time_scale = axes.sample_rate_hz, self._pace.time_scale
+        if breathing_beside_water(window, rate_hz, time_scale, echoes.noise_power):
+            self.timer.note_life(echoes.seconds - HEARD_S)
+
     def note_arrival(self, echo_power: float) -> None:
         """They came to rest here from a movement with this much power."""
         wavelength_m = self._axes.wavelength_m or _X4_WAVELENGTH_M
@@ -262,7 +273,9 @@ class Occupant:
             self._overhearing = None
         elif self._overhearing is None or self._overhearing.interferer is not interferer:
             self._overhearing = Overhearing(interferer, self._axes, self._pace)
-        elif is_due and self._overhearing.hears_breathing(noise_power, self.unstirred_s):
+        elif is_due and self._overhearing.hears_breathing(
+            noise_power, self.unstirred_s, self.timer.pause_s
+        ):
             self._overheard_s = self._echoes.seconds
             self.timer.note_life(self._echoes.seconds - _OVERHEARD_LAG_S)
         elif self._overheard_s > self._echoes.seconds - self.timer.pause_s - HEARD_S:

@@ -8,7 +8,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from edge_node.dsp.bands import filter_rows, hann_kernel, quantile
-from edge_node.dsp.beside import HEARD_S, breathing_beside, silent_s
+from edge_node.dsp.beside import HEARD_S, breathing_beside_a_fan, breathing_beside_water, silent_s
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.repeats import unrepeated
 from edge_node.dsp.strokes import find_rhythm
@@ -24,6 +24,7 @@ _MOST_UNREPEATED = 0.35  # of a machine's power, noise included
 _OVER_ALONE, _JUST_FOUND_S = 3.0, 2
 _LEAST_SHARE, _FOLLOWED_S = 0.04, 10  # of the power of their breathing so far
 _SLOW_SHARE = 0.6
+_LONG_PAUSE_S, _SURE_S = 10, 3
 _WATER_BANDS_BPM, _SLOW_BY_CHANCE = (28, 100), 7.0
 
 
@@ -31,7 +32,8 @@ class Overhearing:
     def __init__(self, interferer: Interferer, axes: Axes, pace: Pace) -> None:
         self.interferer = interferer
         # Found with them beside it, so it has never been heard by itself.
-        self.was_never_alone = interferer.age_s <= _JUST_FOUND_S and 0 < axes.step_m < CORE_REACH_M
+        self._was_never_alone = interferer.age_s <= _JUST_FOUND_S
+        self._has_patterns = has_patterns(axes)
         self._time_scale = pace.time_scale
         self._sample_rate_hz = axes.sample_rate_hz
         self._kernel = hann_kernel(_SMOOTHING_S * pace.time_scale, axes.sample_rate_hz)
@@ -39,7 +41,7 @@ class Overhearing:
         self._rate_hz = axes.sample_rate_hz / self._stride
         self._count = round(HEARD_S * self._rate_hz)
         self._fastest_bpm = pace.subject.breathing_band_bpm[1]
-        self._breath_power = 0.0
+        self._breath_power, self._heard_s = 0.0, 0
         self._learn_the_swing()
 
     def _learn_the_swing(self) -> None:
@@ -51,16 +53,21 @@ class Overhearing:
         self._alone_power = self._usual_unrepeated_power(self._alone)
         self._learned_at_s = interferer.age_s
 
-    def hears_breathing(self, noise_power: float, calm_s: float) -> bool:
-        """In the last `HEARD_S`. `calm_s` is since any gross movement."""
+    def hears_breathing(self, noise_power: float, calm_s: float, pause_s: float) -> bool:
+        """In the last `HEARD_S`. Ask each second. `calm_s` is since any gross movement."""
+        self._heard_s = self._heard_s + 1 if self._hears_now(noise_power, calm_s) else 0
+        # Chance makes a breath now and then, and each would put an alarm off.
+        return self._heard_s >= (_SURE_S if pause_s > _LONG_PAUSE_S else 1)
+
+    def _hears_now(self, noise_power: float, calm_s: float) -> bool:
         if calm_s <= HEARD_S:
             return False
         if self._alone_power is None and self.interferer.age_s - self._learned_at_s >= HEARD_S:
             self._learn_the_swing()  # a fan can be cancelled by its blades before it has repeated
         is_fan = self._alone_power is not None or self.interferer.telltale.swings
-        if is_fan and self.was_never_alone:
+        if is_fan and self._was_never_alone and self._has_patterns:
             window = self.interferer.uncancelled(SWINGS_S)
-            heard_power = breathing_beside(
+            heard_power = breathing_beside_a_fan(
                 window, self._sample_rate_hz, self._time_scale, noise_power
             )
         elif self._alone_power is not None:
@@ -93,6 +100,9 @@ class Overhearing:
 
     def _through_flicker(self, noise_power: float, calm_s: float) -> float:
         heard, rate_hz = self.interferer.heard, self._sample_rate_hz
+        if self._has_patterns:
+            window = self.interferer.uncancelled(min(calm_s, WATER_SPAN_S))
+            return breathing_beside_water(window, rate_hz, self._time_scale, noise_power)
         if not is_slower_than_water(heard(min(calm_s, WATER_SPAN_S)), rate_hz):
             return 0.0
         slow_power, faster_power = _band_powers(heard(HEARD_S), rate_hz)
@@ -111,6 +121,11 @@ class Overhearing:
             if left_power < _MOST_UNREPEATED * _mean_power(probe):
                 powers.append(left_power)
         return sorted(powers)[len(powers) // 3] if powers else None
+
+
+def has_patterns(axes: Axes) -> bool:
+    """Whether a point spreads over enough bins to be told from another beside it."""
+    return 0 < axes.step_m < CORE_REACH_M
 
 
 def is_slower_than_water(signal: NDArray[Any], sample_rate_hz: float) -> bool:

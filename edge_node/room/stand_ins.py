@@ -7,7 +7,7 @@ clockwork, so by then the fan has drowned their breathing, or has outlasted it.
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.beside import breathing_beside, silent_s
+from edge_node.dsp.beside import breathing_beside_a_fan, silent_s
 from edge_node.methods.base import HISTORY_S
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interferer import CORE_REACH_M, HIDDEN_M
@@ -53,7 +53,7 @@ class StandIns:
             return False
         # What fell silent may have been their fall, and not their breathing.
         hidden = echoes.window(SWINGS_S)[:, axes.bins_near(range_m, HIDDEN_M)]
-        is_heard = breathing_beside(
+        is_heard = breathing_beside_a_fan(
             hidden, axes.sample_rate_hz, self._time_scale, echoes.noise_power
         )
         if not interference.cancel_stand_in(range_m):

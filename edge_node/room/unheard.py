@@ -14,7 +14,7 @@ from edge_node.room.pace import Pace
 from edge_node.room.places import Place
 
 _LINE_OVER_NOISE, _LINE_OVER_FLICKER = 25.0, 20.0
-# Of a body's echo, what its heart moves. A blanket or a door has no pulse, and a fan brings no echo.
+# Of a body's echo, what its heart moves. Bedding and doors have no pulse; a fan brings no echo.
 _LEAST_PULSE, _MOST_PULSE = 2e-5, 0.1
 
 
