@@ -121,9 +121,6 @@ class ChestSearch:
         is_on_it = abs(mover.range_m - place.range_m) < _ON_IT_M
         if not is_on_it and (is_pinned or not self._may_shift(place, mover)):
             return False
-        is_beside = abs(mover.range_m - place.range_m) > _ON_IT_M / 2
-        if is_beside and self.strangers.is_a_splash(mover, seconds):
-            return False
         if mover.is_faint:
             place.occupant.note_faint_rhythm()
         elif mover.is_distinct and place.occupant.stirring_s > WINDOW_S:

@@ -21,6 +21,7 @@ WATER_SPAN_S, SWINGS_S = 14, 24
 _SMOOTHING_S, _STEP_S = 0.5, 0.1
 _LONGEST_SWING_S = 10
 _MOST_UNREPEATED = 0.35  # of a machine's power, noise included
+_FAN_UNREPEATED = 0.04  # a chest beside a tap repeats too, but less exactly
 _OVER_ALONE, _JUST_FOUND_S = 3.0, 2
 _LEAST_SHARE, _FOLLOWED_S = 0.04, 10  # of the power of their breathing so far
 _SLOW_SHARE = 0.6
@@ -42,15 +43,15 @@ class Overhearing:
         self._count = round(HEARD_S * self._rate_hz)
         self._fastest_bpm = pace.subject.breathing_band_bpm[1]
         self._breath_power, self._heard_s = 0.0, 0
-        self._learn_the_swing()
+        self._learn_the_swing(_MOST_UNREPEATED)
 
-    def _learn_the_swing(self) -> None:
+    def _learn_the_swing(self, most_unrepeated: float) -> None:
         # Most of it is from before they came. Before it started, it may hold their own ghost.
         interferer = self.interferer
         self._alone = self._signal(
             HISTORY_S if interferer.telltale.swings else interferer.running_s
         )
-        self._alone_power = self._usual_unrepeated_power(self._alone)
+        self._alone_power = self._usual_unrepeated_power(self._alone, most_unrepeated)
         self._learned_at_s = interferer.age_s
 
     def hears_breathing(self, noise_power: float, calm_s: float, pause_s: float) -> bool:
@@ -63,7 +64,8 @@ class Overhearing:
         if calm_s <= HEARD_S:
             return False
         if self._alone_power is None and self.interferer.age_s - self._learned_at_s >= HEARD_S:
-            self._learn_the_swing()  # a fan can be cancelled by its blades before it has repeated
+            # A fan can be cancelled by its blades before it has swung twice.
+            self._learn_the_swing(_FAN_UNREPEATED)
         is_fan = self._alone_power is not None or self.interferer.telltale.swings
         if is_fan and self._was_never_alone and self._has_patterns:
             window = self.interferer.uncancelled(SWINGS_S)
@@ -111,14 +113,14 @@ class Overhearing:
     def _signal(self, seconds: float) -> NDArray[Any]:
         return filter_rows(self.interferer.heard(seconds), self._kernel, self._stride)
 
-    def _usual_unrepeated_power(self, signal: NDArray[Any]) -> float | None:
+    def _usual_unrepeated_power(self, signal: NDArray[Any], most: float) -> float | None:
         """None unless it has been seen to repeat itself."""
         first_end = 2 * self._count + round(_LONGEST_SWING_S * self._rate_hz)
         powers = []
         for end in range(first_end, len(signal), self._count):
             probe = remove_clutter(signal[end - self._count : end], 0)
             left_power = _mean_power(unrepeated(probe, signal[: end - self._count]))
-            if left_power < _MOST_UNREPEATED * _mean_power(probe):
+            if left_power < most * _mean_power(probe):
                 powers.append(left_power)
         return sorted(powers)[len(powers) // 3] if powers else None
 

@@ -170,18 +170,17 @@ class Strangers:
             verdict = self._movers.regularity(mover)
             if not verdict.is_uneven:
                 return verdict.is_exact and self._interference.cancel_swing(mover.range_m)
-        is_splash = not self._setup.is_in_bed(mover.range_m) and self.is_a_splash(mover, seconds)
-        if is_splash or not (mover.may_breathe and mover.is_distinct):
+        if not (mover.may_breathe and mover.is_distinct) or self._is_a_splash(mover, seconds):
             return False
         if not (is_sought or _is_no_ghost(mover, seconds)):
             return False
         self._admit(mover, seconds, has_arrived=True)
         return True
 
-    def is_a_splash(self, mover: Mover, seconds: float) -> bool:
+    def _is_a_splash(self, mover: Mover, seconds: float) -> bool:
         """Cancelling a tap can miss its edge."""
         tap, axes = self._interference.hiding(mover.range_m), self._echoes.axes
-        if tap is None or tap.telltale.swings:
+        if tap is None or tap.telltale.swings or self._setup.is_in_bed(mover.range_m):
             return False
         window = self._echoes.window(min(seconds, WATER_SPAN_S))
         core = window[:, axes.bins_near(mover.range_m, CORE_REACH_M)]

@@ -17,7 +17,7 @@ from tests.edge_node.room.watching import alarm_s, during, watch
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize(
     ("story", "latest_s"),
-    [("at-a-tap", 30), ("tap-at-the-bed", 35), ("at-a-fan", 45), ("fan-at-the-bed", 45)],
+    [("at-a-tap", 30), ("tap-at-the-bed", 35), ("at-a-fan", 25), ("fan-at-the-bed", 25)],
 )
 def test_what_is_switched_on_at_their_own_range_does_not_stand_in_for_them(story, latest_s, seed):
     scene = close_call(story, seed, stops=True)
@@ -42,11 +42,42 @@ def test_a_tap_that_looks_like_a_body_now_and_then_ends_no_pause(story, seed):
     assert min(each.pause_s for each in during(watch(scene), stop_s + 30)) >= 20
 
 
-@pytest.mark.parametrize(("story", "seed"), [("at-a-fan", 15), ("at-a-fan", 27)])
-def test_a_fan_that_never_looks_exact_is_found_out_in_the_end(story, seed):
+HARD_STOPS = {
+    "a fan that never looks exact": ("at-a-fan", 27, 25),
+    "a weak fan beside a strong heartbeat": ("at-a-fan", 15, 40),
+    "a small swing at their very range": ("at-a-fan", 6, 25),
+    "blades that beat with the frames": ("fan-at-the-bed", 59, 45),
+    "a fan with the infant's own pattern": ("fan-at-the-crib", 6, 30),
+    "a fan that is cancelled by its blades": ("fan-at-the-crib", 14, 25),
+    "last breaths that linger in a fan's past": ("fan-at-the-crib", 10, 25),
+    "water that is slow by chance": ("at-a-tap", 16, 25),
+    "a fall inside the door with few breaths after it": ("steps-in", 37, 25),
+    "a fall inside the door with none": ("steps-in", 15, 25),
+}
+
+
+@pytest.mark.parametrize("why", HARD_STOPS)
+def test_a_hard_stop_is_flagged(why):
+    story, seed, latest_s = HARD_STOPS[why]
     scene = close_call(story, seed, stops=True)
-    scene.duration_s += 180
-    assert during(watch(scene), scene.duration_s)[0].pause_s >= 20
+    due_s = round(Simulation(scene).truth().stops_s[-1]) + latest_s
+    scene.duration_s = due_s + 10
+    assert min(each.pause_s for each in during(watch(scene), due_s)) >= 20
+
+
+@pytest.mark.parametrize(
+    ("story", "seed"),
+    [("fan-at-the-crib", 1), ("at-a-fan", 8), ("tap-at-the-bed", 10), ("at-a-tap", 11)],
+)
+def test_a_chest_is_heard_by_its_own_pattern(story, seed):
+    assert alarm_s(watch(close_call(story, seed, stops=False))) is None
+
+
+def test_a_door_that_is_left_ajar_has_no_pulse():
+    scene = Scene("test", 85)
+    scene.person(1.9).until(15).leave()
+    scene.move_object(4.0, 50, by_m=-0.4, echo=1.0)
+    assert {reading.occupancy for reading in during(watch(scene), 48)} == {OCCUPANCY_EMPTY}
 
 
 @pytest.mark.parametrize("seed", range(2))
