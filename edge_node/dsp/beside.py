@@ -61,6 +61,8 @@ def breathing_beside_a_fan(
     The window must hold a whole swing before those seconds.
     """
     count = round(HEARD_S * sample_rate_hz)
+    if len(window) < 3 * count:
+        return 0.0
     moving = remove_clutter(window, 0)
     signals = moving @ principal_axes(remove_clutter(moving[-2 * count :], 0), _AXES)
     slow, rate_hz = _slow(signals, sample_rate_hz, time_scale)

@@ -68,27 +68,28 @@ class StandIns:
             return False
         was_at_rest = min(calm_s, watched.occupant.still_s) > self._alone_s + _RESTED_S
         window = echoes.window(self._alone_s)[:, axes.bins_near(range_m, CORE_REACH_M)]
-        was_alive = watched.arrival_power > 0 or watched.is_proven
+        was_alive = self._was_alive(watched) or (watched.is_proven and was_at_rest)
         return was_alive and is_machine_alone(
             window, axes.sample_rate_hz, echoes.noise_power, was_at_rest
         )
 
     def _has_drowned(self, watched: Place, range_m: float) -> bool:
         echoes, axes = self._echoes, self._echoes.axes
-        if watched.first_profile is None:
-            watched.first_profile = echoes.variance if watched.occupant.still_s > WINDOW_S else None
-            return False
+        if watched.first_profile is None and watched.occupant.still_s > WINDOW_S:
+            watched.first_profile = echoes.variance
         seconds = min(watched.occupant.age_s, echoes.interference.uncancelled_s(range_m))
         window = echoes.window(seconds)[:, axes.bins_near(range_m, CORE_REACH_M)]
         if (swing := latest_swing(window, axes.sample_rate_hz, echoes.noise_power)) is None:
             return False
         watched.even_looks = 0 if swing.is_uneven else watched.even_looks + 1
         is_machine = swing.is_clockwork or watched.even_looks * _EVERY_S > _LONGEST_EVEN_S
-        if not is_machine or swing.rate_bpm >= FASTEST_FAN_BPM:
-            return False
-        # A ventilated chest stays as it was, whatever has made it look uneven in between.
-        near = axes.bins_near(watched.range_m, SAME_PLACE_M)
-        has_changed = _differs(watched.first_profile[near], echoes.variance[near])
+        return is_machine and swing.rate_bpm < FASTEST_FAN_BPM and self._was_alive(watched)
+
+    def _was_alive(self, watched: Place) -> bool:
+        """A ventilated chest stays as it was, whatever has made it look uneven in between."""
+        near = self._echoes.axes.bins_near(watched.range_m, SAME_PLACE_M)
+        first = watched.first_profile
+        has_changed = first is not None and _differs(first[near], self._echoes.variance[near])
         return watched.arrival_power > 0 or (watched.is_proven and has_changed)
 
 
