@@ -18,11 +18,11 @@ from edge_node.dsp.strokes import Rhythm, find_rhythm
 
 _NOW_S, _BEFORE_S = 8, 14
 _FAN_AXES = 2  # a point that swings shifts its echo as well as turning it
-_HEARD, _DROP = 6.0, 3.5  # in power, over what is left now
+_HEARD, _DROP, _SHARE_DROP = 6.0, 3.5, 1.5  # in power, over what is left now
 _SILENCE_STEP_S, _SLOWER = 0.2, 1.5
 HEARD_S = 5
 _AXES, _SMOOTHING_S, _STEP_S = 5, 0.5, 0.1
-_LOOSE_SHARE, _STRAY_SHARE = 0.02, 5e-5  # of a fan's power: in its own pattern, and in any other
+_LOOSE_SHARE, _STRAY_SHARE = 0.02, 5e-5  # of each pattern's own power, and of the fan's
 _OVER_LEFTOVER, _SLOW_SHARE, _FASTEST_BPM = 4.0, 0.7, 37.0
 _WATER_AXES, _FLICKER_SCALE = 7, 2.5  # flicker is what lies above 1 Hz, or 2 Hz by an infant
 _OVER_FLICKER, _WATER_SLOW_SHARE = 7.0, 0.82
@@ -39,18 +39,24 @@ def silent_s(window: NDArray[Any], sample_rate_hz: float, time_scale: float) -> 
     moving = filter_rows(window, kernel, stride)
     axes = principal_axes(moving[-now:], _FAN_AXES)
     # Beside a small swing the second axis is the heartbeat's, so one alone is tried too.
-    others = power(moving).sum(axis=1)[:, None] - np.cumsum(power(moving @ axes), axis=1)
-    one, both = (_quiet_steps(each, now, before) for each in others.T)
+    whole = power(moving).sum(axis=1)
+    others = whole[:, None] - np.cumsum(power(moving @ axes), axis=1)
+    one, both = (_quiet_steps(each, whole, now, before) for each in others.T)
     return (min(one, both) or one or both) / rate_hz
 
 
-def _quiet_steps(powers: NDArray[np.float64], now: int, before: int) -> int:
+def _quiet_steps(
+    powers: NDArray[np.float64], whole: NDArray[np.float64], now: int, before: int
+) -> int:
     heard = np.flatnonzero(powers > _HEARD * powers[-now:].mean())
     if not len(heard) or not before <= (end := int(heard[-1]) + 1) <= len(powers) - now:
         return 0
+    earlier, later = slice(end - before, end), slice(end, None)
     # A sigh strays from the usual pattern too, but not for long.
-    has_dropped = quantile(powers[end - before : end], 0.4) > _DROP * quantile(powers[end:], 0.4)
-    return len(powers) - end if has_dropped else 0
+    has_dropped = quantile(powers[earlier], 0.4) > _DROP * quantile(powers[later], 0.4)
+    # Breathing that slows down does so in all of its patterns alike.
+    share_before, share_now = (powers[part].sum() / whole[part].sum() for part in (earlier, later))
+    return len(powers) - end if has_dropped and share_before > _SHARE_DROP * share_now else 0
 
 
 def breathing_beside_a_fan(
@@ -122,10 +128,9 @@ def _stand_out(
 
 
 def _leftover(signals: NDArray[Any], sample_rate_hz: float, noise_power: float) -> NDArray[Any]:
-    """The covariance of what a fan does not repeat, mostly its blades. It is the first signal."""
+    """The covariance of what a fan does not repeat, mostly its blades. The fan is signal 0."""
     blades = filter_rows(signals, whir_kernel(sample_rate_hz))
-    fan_power = float(np.var(signals[:, 0]))
-    least = np.full(signals.shape[1], noise_power + _STRAY_SHARE * fan_power)
-    least[0] += _LOOSE_SHARE * fan_power
+    powers = np.var(signals, axis=0)
+    least = noise_power + _LOOSE_SHARE * powers + _STRAY_SHARE * powers[0]
     covariance: NDArray[Any] = blades.conj().T @ blades / len(blades) + np.diag(least)
     return covariance

@@ -184,6 +184,11 @@ class Occupant:
         """This only keeps a pause from growing, since a line outlasts the last breath by long."""
         self.timer.note_life(self._echoes.seconds - _WEAK_LINE_LAG_S)
 
+    def note_stand_in(self, seconds: float) -> None:
+        """For this long, only a fan has been heard here."""
+        self.timer.note_silence(seconds)
+        self._confirmed_s = 0
+
     def listen_through_water(self) -> None:
         """A tap runs at their range, and is not cancelled."""
         echoes, axes = self._echoes, self._axes
@@ -273,9 +278,7 @@ class Occupant:
             self._overhearing = None
         elif self._overhearing is None or self._overhearing.interferer is not interferer:
             self._overhearing = Overhearing(interferer, self._axes, self._pace)
-        elif is_due and self._overhearing.hears_breathing(
-            noise_power, self.unstirred_s, self.timer.pause_s
-        ):
+        elif is_due and self._overhearing.hears_breathing(noise_power, self.unstirred_s):
             self._overheard_s = self._echoes.seconds
             self.timer.note_life(self._echoes.seconds - _OVERHEARD_LAG_S)
         elif self._overheard_s > self._echoes.seconds - self.timer.pause_s - HEARD_S:

@@ -25,7 +25,7 @@ _FAN_UNREPEATED = 0.04  # a chest beside a tap repeats too, but less exactly
 _OVER_ALONE, _JUST_FOUND_S = 3.0, 2
 _LEAST_SHARE, _FOLLOWED_S = 0.04, 10  # of the power of their breathing so far
 _SLOW_SHARE = 0.6
-_LONG_PAUSE_S, _SURE_S = 10, 3
+_LONG_UNHEARD_S, _SURE_S = 7, 3
 _WATER_BANDS_BPM, _SLOW_BY_CHANCE = (28, 100), 7.0
 
 
@@ -42,7 +42,8 @@ class Overhearing:
         self._rate_hz = axes.sample_rate_hz / self._stride
         self._count = round(HEARD_S * self._rate_hz)
         self._fastest_bpm = pace.subject.breathing_band_bpm[1]
-        self._breath_power, self._heard_s = 0.0, 0
+        self._breath_power = 0.0
+        self._heard_s = self._unheard_s = 0
         self._learn_the_swing(_MOST_UNREPEATED)
 
     def _learn_the_swing(self, most_unrepeated: float) -> None:
@@ -54,11 +55,13 @@ class Overhearing:
         self._alone_power = self._usual_unrepeated_power(self._alone, most_unrepeated)
         self._learned_at_s = interferer.age_s
 
-    def hears_breathing(self, noise_power: float, calm_s: float, pause_s: float) -> bool:
+    def hears_breathing(self, noise_power: float, calm_s: float) -> bool:
         """In the last `HEARD_S`. Ask each second. `calm_s` is since any gross movement."""
         self._heard_s = self._heard_s + 1 if self._hears_now(noise_power, calm_s) else 0
         # Chance makes a breath now and then, and each would put an alarm off.
-        return self._heard_s >= (_SURE_S if pause_s > _LONG_PAUSE_S else 1)
+        is_heard = self._heard_s >= (_SURE_S if self._unheard_s > _LONG_UNHEARD_S else 1)
+        self._unheard_s = 0 if is_heard else self._unheard_s + 1
+        return is_heard
 
     def _hears_now(self, noise_power: float, calm_s: float) -> bool:
         if calm_s <= HEARD_S:

@@ -16,8 +16,9 @@ LEAST_EVIDENCE_S = 12
 _CLOCKWORK = ((60, 0.033), (45, 0.025), (30, 0.015), (20, 0.008), (15, 0.004))
 # Asked all night long, so that even a rare run of like breaths must not pass.
 _LASTING_CLOCKWORK = ((20, 0.004), (30, 0.008), (45, 0.015), (60, 0.021))
-# Asked only when another source has just fallen silent: after a movement, and after a rest.
-_OUTLASTING = ((18, 0.007, 0.02), (30, 0.016, 0.035), (44, 0.027, 0.05))
+# Asked only when another source has just fallen silent. Few breaths are more alike by chance.
+_OUTLASTING_CYCLES, _OUTLASTING = (2.3, 4, 6, 10, 15), (0.006, 0.012, 0.02, 0.035, 0.05)
+_LEEWAY_BY_SIGNS = (0.45, 1.0, 2.0)
 FASTEST_FAN_BPM = 27.0  # so a doll that breathes as an infant does can test a crib
 _EVEN_S, _EVEN = 25, 0.032
 _FAN_S = 20
@@ -74,10 +75,10 @@ def is_machine_alone(
     swing = unevenness(signal, sample_rate_hz, noise_power)
     if swing is None or swing.rate_bpm >= FASTEST_FAN_BPM:
         return False
-    spans_s, after_moving, after_rest = zip(*_OUTLASTING, strict=True)
-    is_suspect = was_at_rest or whirs(signal, sample_rate_hz, noise_power)
-    most = after_rest if is_suspect else after_moving
-    return bool(swing.measured < np.interp(len(window) / sample_rate_hz, spans_s, most))
+    cycles = len(window) / sample_rate_hz * swing.rate_bpm / 60
+    most = float(np.interp(cycles, _OUTLASTING_CYCLES, _OUTLASTING))
+    signs = int(was_at_rest) + int(whirs(signal, sample_rate_hz, noise_power))
+    return swing.measured < min(most * _LEEWAY_BY_SIGNS[signs], _UNEVEN)
 
 
 def _combined(window: NDArray[Any]) -> NDArray[Any]:

@@ -19,7 +19,7 @@ from edge_node.room.regularity import FASTEST_FAN_BPM, is_machine_alone, latest_
 
 _EVERY_S = 5.5
 _ALONE_S, _RESTED_S = 17, 6
-_DROWNED_S = 14  # it has kept time for longer, but this leaves some seconds to hear them in
+_DROWNED_S = 12  # it has kept time for longer, but this leaves some seconds to hear them in
 # A heartbeat, or blades that beat with the frames, keep a weak fan from looking like clockwork.
 _LONGEST_EVEN_S = 150
 _SAME_PROFILE, _SAME_POWER = 0.2, 2.5
@@ -59,7 +59,7 @@ class StandIns:
         if not interference.cancel_stand_in(range_m):
             return False
         if not is_heard:
-            watched.occupant.timer.note_silence(self._alone_s or _DROWNED_S)
+            watched.occupant.note_stand_in(self._alone_s or _DROWNED_S)
         return True
 
     def _has_outlasted(self, watched: Place, range_m: float, calm_s: float) -> bool:

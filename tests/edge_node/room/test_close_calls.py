@@ -47,6 +47,7 @@ HARD_STOPS = {
     "a weak fan beside a strong heartbeat": ("at-a-fan", 15, 40),
     "a small swing at their very range": ("at-a-fan", 6, 25),
     "blades that beat with the frames": ("fan-at-the-bed", 59, 45),
+    "a fan that seems to breathe once it is cancelled": ("fan-at-the-bed", 25, 25),
     "a fan with the infant's own pattern": ("fan-at-the-crib", 6, 30),
     "a fan that is cancelled by its blades": ("fan-at-the-crib", 14, 25),
     "last breaths that linger in a fan's past": ("fan-at-the-crib", 10, 25),
@@ -71,6 +72,14 @@ def test_a_hard_stop_is_flagged(why):
 )
 def test_a_chest_is_heard_by_its_own_pattern(story, seed):
     assert alarm_s(watch(close_call(story, seed, stops=False))) is None
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_breathing_that_turns_slow_and_even_is_not_a_fan_that_outlasts_it(seed):
+    scene = Scene("test", 100, seed)
+    even = replace(TYPICAL[Subject.ADULT], breathing_rate_bpm=20, irregularity=0.05)
+    scene.person(1.9, physique=even).until(40).breathe(7)
+    assert alarm_s(watch(scene)) is None
 
 
 def test_a_door_that_is_left_ajar_has_no_pulse():
