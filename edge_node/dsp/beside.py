@@ -23,6 +23,7 @@ _SILENCE_STEP_S, _SLOWER = 0.2, 1.5
 HEARD_S = 5
 _AXES, _SMOOTHING_S, _STEP_S = 5, 0.5, 0.1
 _LOOSE_SHARE, _STRAY_SHARE = 0.02, 5e-5  # of each pattern's own power, and of the fan's
+_LOOSER = 10.0  # than its main pattern, in the share of any other that does not repeat
 _OVER_LEFTOVER, _SLOW_SHARE, _FASTEST_BPM = 4.0, 0.7, 37.0
 _WATER_AXES, _FLICKER_SCALE = 7, 2.5  # flicker is what lies above 1 Hz, or 2 Hz by an infant
 _OVER_FLICKER, _WATER_SLOW_SHARE = 7.0, 0.82
@@ -74,7 +75,7 @@ def breathing_beside_a_fan(
     slow, rate_hz = _slow(signals, sample_rate_hz, time_scale)
     steps = round(HEARD_S * rate_hz)
     new = unrepeated(remove_clutter(slow[-steps:], 0), slow[:-steps])
-    leftover = _leftover(signals[-2 * count :], sample_rate_hz, noise_power)
+    leftover = _leftover(signals[-2 * count :], new, sample_rate_hz, noise_power)
     found = _stand_out(new, leftover, rate_hz, time_scale)
     is_heard = found.contrast > _OVER_LEFTOVER and found.rhythm.slow_share > _SLOW_SHARE
     return found.power if is_heard else 0.0
@@ -127,10 +128,15 @@ def _stand_out(
     return _Source(float(quantile(power(signal), 0.5)[0]), float(explained) / len(signal), rhythm)
 
 
-def _leftover(signals: NDArray[Any], sample_rate_hz: float, noise_power: float) -> NDArray[Any]:
+def _leftover(
+    signals: NDArray[Any], new: NDArray[Any], sample_rate_hz: float, noise_power: float
+) -> NDArray[Any]:
     """The covariance of what a fan does not repeat, mostly its blades. The fan is signal 0."""
     blades = filter_rows(signals, whir_kernel(sample_rate_hz))
     powers = np.var(signals, axis=0)
-    least = noise_power + _LOOSE_SHARE * powers + _STRAY_SHARE * powers[0]
+    # A fan that repeats exactly in its main pattern does so in its others too.
+    loose = np.full(len(powers), _LOOSE_SHARE)
+    loose[1:] = min(_LOOSE_SHARE, _LOOSER * float(np.var(new[:, 0]) / (powers[0] + 1e-300)))
+    least = noise_power + loose * powers + _STRAY_SHARE * powers[0]
     covariance: NDArray[Any] = blades.conj().T @ blades / len(blades) + np.diag(least)
     return covariance
