@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_node.dsp.bands import block_means, fast_kernel, quantile
-from edge_node.dsp.clutter import power
+from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import along_axis, fit_arc
 
 # A chest, heartbeat included, keeps less than this share of its power above about 4 Hz.
@@ -52,6 +52,7 @@ class Unevenness:
     rate_bpm: float
     measured: float
     from_noise: float
+    jitter: float  # the same as `measured`, less what changes slowly
 
 
 def unevenness(
@@ -83,7 +84,9 @@ def unevenness(
     # Even a good motor slips, so timing counts for less than size.
     measured = np.hypot(np.abs(cycles).std() / size, (angles - slope * centred_s).std() / 2)
     from_noise = (_SLOW_NOISE * noise_power / period) ** 0.5 / (2 * size)
-    return Unevenness(60 * rate_hz, float(measured), from_noise)
+    left = remove_clutter(np.column_stack([np.abs(cycles) / size, angles / 2]), 2)
+    jitter = float(np.linalg.norm(left.std(axis=0)))
+    return Unevenness(60 * rate_hz, float(measured), from_noise, jitter)
 
 
 def flutters(signal: NDArray[Any], period_samples: float, noise_power: float) -> bool:

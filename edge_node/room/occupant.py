@@ -269,7 +269,7 @@ class Occupant:
 
     def _overhear(self) -> None:
         is_due, noise_power = self.timer.pause_s > HEARD_S, self._echoes.noise_power
-        hiding = self._echoes.interference.hiding
+        hiding, calm_s = self._echoes.interference.hiding, self.unstirred_s
         if self.is_confirmed:
             self._last_seen_m = self.range_m
             # Heard beside it, they need not be listened for in it, where chance makes breaths.
@@ -278,7 +278,9 @@ class Occupant:
             self._overhearing = None
         elif self._overhearing is None or self._overhearing.interferer is not interferer:
             self._overhearing = Overhearing(interferer, self._axes, self._pace)
-        elif is_due and self._overhearing.hears_breathing(noise_power, self.unstirred_s):
+        elif not is_due and (water_s := self._overhearing.only_water_s(noise_power, calm_s)):
+            self.timer.note_silence(water_s)
+        elif is_due and self._overhearing.hears_breathing(noise_power, calm_s):
             self._overheard_s = self._echoes.seconds
             self.timer.note_life(self._echoes.seconds - _OVERHEARD_LAG_S)
         elif self._overheard_s > self._echoes.seconds - self.timer.pause_s - HEARD_S:

@@ -25,7 +25,7 @@ _FAN_UNREPEATED = 0.04  # a chest beside a tap repeats too, but less exactly
 _OVER_ALONE, _JUST_FOUND_S = 3.0, 2
 _LEAST_SHARE, _FOLLOWED_S = 0.04, 10  # of the power of their breathing so far
 _SLOW_SHARE = 0.6
-_LONG_UNHEARD_S, _SURE_S = 7, 3
+_LONG_UNHEARD_S, _SURE_S, _ONLY_WATER_S = 7, 3, 12
 _WATER_BANDS_BPM, _SLOW_BY_CHANCE = (28, 100), 7.0
 
 
@@ -63,21 +63,32 @@ class Overhearing:
         self._unheard_s = 0 if is_heard else self._unheard_s + 1
         return is_heard
 
+    def only_water_s(self, noise_power: float, calm_s: float) -> float:
+        """Ask instead while breaths seem to come. They may be a splash that cancelling has left."""
+        if self._is_fan or not self._has_patterns or self._time_scale < 1:
+            return 0.0
+        self.hears_breathing(noise_power, calm_s)
+        water_s = min(self._unheard_s, calm_s - HEARD_S)
+        return water_s if water_s > _ONLY_WATER_S else 0.0
+
+    @property
+    def _is_fan(self) -> bool:
+        return self._alone_power is not None or self.interferer.telltale.swings
+
     def _hears_now(self, noise_power: float, calm_s: float) -> bool:
         if calm_s <= HEARD_S:
             return False
         if self._alone_power is None and self.interferer.age_s - self._learned_at_s >= HEARD_S:
             # A fan can be cancelled by its blades before it has swung twice.
             self._learn_the_swing(_FAN_UNREPEATED)
-        is_fan = self._alone_power is not None or self.interferer.telltale.swings
-        if is_fan and self._was_never_alone and self._has_patterns:
+        if self._is_fan and self._was_never_alone and self._has_patterns:
             window = self.interferer.uncancelled(SWINGS_S)
             heard_power = breathing_beside_a_fan(
                 window, self._sample_rate_hz, self._time_scale, noise_power
             )
         elif self._alone_power is not None:
             heard_power = self._through_a_swing(self._alone_power)
-        elif not is_fan:
+        elif not self._is_fan:
             heard_power = self._through_flicker(noise_power, calm_s)
         else:
             return False

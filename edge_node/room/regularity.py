@@ -18,7 +18,7 @@ _CLOCKWORK = ((60, 0.033), (45, 0.025), (30, 0.015), (20, 0.008), (15, 0.004))
 _LASTING_CLOCKWORK = ((20, 0.004), (30, 0.008), (45, 0.015), (60, 0.021))
 # Asked only when another source has just fallen silent. Few breaths are more alike by chance.
 _OUTLASTING_CYCLES, _OUTLASTING = (2.3, 4, 6, 10, 15), (0.006, 0.012, 0.02, 0.035, 0.05)
-_LEEWAY_BY_SIGNS = (0.45, 1.0, 2.0)
+_LEEWAY_BY_SIGNS, _DRIFT_CYCLES = (0.45, 1.0, 2.0), 7
 FASTEST_FAN_BPM = 27.0  # so a doll that breathes as an infant does can test a crib
 _EVEN_S, _EVEN = 25, 0.032
 _FAN_S = 20
@@ -78,7 +78,9 @@ def is_machine_alone(
     cycles = len(window) / sample_rate_hz * swing.rate_bpm / 60
     most = float(np.interp(cycles, _OUTLASTING_CYCLES, _OUTLASTING))
     signs = int(was_at_rest) + int(whirs(signal, sample_rate_hz, noise_power))
-    return swing.measured < min(most * _LEEWAY_BY_SIGNS[signs], _UNEVEN)
+    # Blades that beat with the frames make a swing seem to drift, but breaths differ one by one.
+    varies = swing.jitter if cycles > _DRIFT_CYCLES else swing.measured
+    return varies < most * _LEEWAY_BY_SIGNS[signs] and swing.measured < _UNEVEN
 
 
 def _combined(window: NDArray[Any]) -> NDArray[Any]:

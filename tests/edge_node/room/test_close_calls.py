@@ -48,6 +48,8 @@ HARD_STOPS = {
     "a small swing at their very range": ("at-a-fan", 6, 25),
     "blades that beat with the frames": ("fan-at-the-bed", 59, 45),
     "a fan that seems to breathe once it is cancelled": ("fan-at-the-bed", 25, 25),
+    "a swing that seems to drift": ("fan-at-the-bed", 46, 25),
+    "a slow splash that cancelling leaves": ("tap-at-the-bed", 28, 25),
     "a fan with the infant's own pattern": ("fan-at-the-crib", 6, 30),
     "a fan that is cancelled by its blades": ("fan-at-the-crib", 14, 25),
     "last breaths that linger in a fan's past": ("fan-at-the-crib", 10, 25),
