@@ -5,7 +5,8 @@ import numpy as np
 from breathwatch.v1 import reading_pb2
 from edge_node.methods.base import HISTORY_S
 from edge_node.room.chest_search import ChestSearch
-from edge_node.room.departures import CLEAR_AFTER_S, SOUGHT_S, Departures
+from edge_node.room.crib import Crib
+from edge_node.room.departures import SOUGHT_S, Departures
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.flicker import People
@@ -50,7 +51,9 @@ class Presence:
         self.has_company = False
         bed = setup.area_named(BED)
         self._mid_bed_m = (bed.near_m + bed.far_m) / 2 if bed else None
-        self._crib = bed if setup.subject is Subject.INFANT else None
+        self._crib: Crib | None = None
+        if setup.subject is Subject.INFANT and self._axes.has_range:
+            self._crib = Crib(echoes, pace, bed, self._places, self._exits.background)
         self._watched: Place | None = None
         self._calm_s = 0  # since anyone walked
         self._alone_s = 0
@@ -210,8 +213,8 @@ class Presence:
     def _search_for_life(self) -> None:
         search, last = self._search, self._watched
         alive = search.update(last, self._calm_s, self.state is State.EMPTY)
-        if self._calm_s == CLEAR_AFTER_S - 1:
-            self._check_the_crib()
+        if self._crib:
+            self._crib.update(self._calm_s)
         if self._stepped_m is not None and self.state is State.EMPTY and not self.tracker.track:
             self._check_the_doorway(self._stepped_m)
         if last and not self._places:  # it has proved to be a machine
@@ -227,17 +230,6 @@ class Presence:
         if watched and (watched in alive or (watched.is_there and watched.has_arrived)):
             watched.has_lived |= watched.is_there and watched in alive
             self.note_life()
-
-    def _check_the_crib(self) -> None:
-        """Just before the room would be emptied."""
-        crib, places, background = self._crib, self._places, self._exits.background
-        if not (
-            crib and places and all(at.may_be_out and not crib.holds(at.range_m) for at in places)
-        ):
-            return
-        bins = self._axes.bins_near((crib.near_m + crib.far_m) / 2, (crib.far_m - crib.near_m) / 2)
-        if place := find_by_pulse(self._echoes, self._pace, background, bins, self._calm_s):
-            places.add(place)
 
     def _check_the_doorway(self, range_m: float) -> None:
         """Something has moved in the empty room, but no further than a door does."""

@@ -55,6 +55,8 @@ HARD_STOPS = {
     "last breaths that linger in a fan's past": ("fan-at-the-crib", 10, 25),
     "water that is slow by chance": ("at-a-tap", 16, 25),
     "a fall inside the door with few breaths after it": ("steps-in", 37, 25),
+    "an infant who is put down in an unmarked crib": ("put-down", 42, 30),
+    "a carer who lingers there": ("put-down", 20, 30),
     "a fall inside the door with none": ("steps-in", 15, 25),
 }
 
