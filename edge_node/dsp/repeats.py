@@ -17,16 +17,28 @@ _KERNEL = np.sinc(_OFFSETS) * np.kaiser(len(_OFFSETS), 5.0)
 def unrepeated(latest: NDArray[Any], past: NDArray[Any]) -> NDArray[Any]:
     """`latest` less the stretch of `past` that is most like it. Offsets do not count."""
     fine = _upsampled(past - past.mean(axis=0))
-    span = _SUBSTEPS * (len(latest) - 1) + 1
-    stretches = sliding_window_view(fine, span, axis=0)[:, :, ::_SUBSTEPS].transpose(0, 2, 1)
-    differences = latest - stretches
-    differences = differences - differences.mean(axis=1, keepdims=True)
-    best = int(power(differences).sum(axis=(1, 2)).argmin())
+    centred = latest - latest.mean(axis=0)
+    start = _most_alike(centred, fine)
+    stretch = fine[start::_SUBSTEPS][: len(latest)]
+    difference = centred - (stretch - stretch.mean(axis=0))
     # What remains of the shift in time looks like the slope.
-    slope = np.gradient(stretches[best], axis=0)
-    shift = np.vdot(slope, differences[best]).real / (power(slope).sum() + 1e-300)
-    left: NDArray[Any] = differences[best] - shift * slope
+    slope = np.gradient(stretch, axis=0)
+    shift = np.vdot(slope, difference).real / (power(slope).sum() + 1e-300)
+    left: NDArray[Any] = difference - shift * slope
     return left
+
+
+def _most_alike(centred: NDArray[Any], fine: NDArray[Any]) -> int:
+    """Where that stretch starts. The squared difference is expanded, to spare forming each."""
+    span = _SUBSTEPS * (len(centred) - 1) + 1
+
+    def stretches(values: NDArray[Any]) -> NDArray[Any]:
+        return sliding_window_view(values, span, axis=0)[..., ::_SUBSTEPS]
+
+    energies = stretches(power(fine).sum(axis=1)).sum(axis=1)
+    offsets = power(stretches(fine).sum(axis=2)).sum(axis=1) / len(centred)
+    overlaps = np.einsum("sct,tc->s", stretches(fine), centred.conj()).real
+    return int((energies - offsets - 2 * overlaps).argmin())
 
 
 def _upsampled(signal: NDArray[Any]) -> NDArray[Any]:
