@@ -80,6 +80,8 @@ def unevenness(
         angles = np.unwrap(np.angle(cycles))
         slope = float(centred_s @ angles / (centred_s @ centred_s))
         rate_hz += slope / (2 * np.pi)
+    if rate_hz * time_s[-1] < _LEAST_CYCLES:
+        return None  # a drift, which the search for its rate has followed down
     size = float(np.abs(cycles).mean()) + 1e-300
     # Even a good motor slips, so timing counts for less than size.
     measured = np.hypot(np.abs(cycles).std() / size, (angles - slope * centred_s).std() / 2)
