@@ -54,7 +54,7 @@ class Occupant:
         self._cancelled_s = self._heard_s = -np.inf
         self._confirmed_s = 0
         self._anchor_m: float | None = None  # where the search last found them
-        self._may_have_turned = self._has_walked = False
+        self._may_have_turned = self._has_moved_far = self._has_walked = False
         self.is_stirring = False
         # They moved, and neither their echo nor their breathing has shown since that they stayed.
         self.is_disturbed = True
@@ -303,7 +303,7 @@ class Occupant:
         if self._may_have_turned and self.is_pausing and self.still_s >= _IN_PAUSE_S:
             # A short movement can be a turn too, after which breaths look far smaller.
             self._may_have_turned = False
-            if self.is_disturbed and not self.timer.may_fade:
+            if (self.is_disturbed or self._has_moved_far) and not self.timer.may_fade:
                 self.timer.size.note_movement(is_sustained=True)
                 if self._stirring.last_s - self._stirring.bout_start_s < _LONGEST_TURN_S:
                     self.timer.note_life(self._stirring.last_s)
@@ -315,6 +315,9 @@ class Occupant:
             self.timer.note_life(self._echoes.seconds)
             self.is_disturbed = True
         self._may_have_turned &= self.since_stir_s < _TURN_SHOWS_WITHIN_S
+        # Its tail can pass for breaths, which would show that nothing has changed.
+        self._has_moved_far |= is_large and self.is_disturbed and self.since_stir_s >= 1
+        self._has_moved_far &= self._may_have_turned
 
     def settle(self, may_renew_look: bool) -> None:
         """Nobody walks, and what moves here is not just another's ghost."""
