@@ -49,11 +49,10 @@ class Departures:
     def _drop(self, place: Place) -> None:
         first = self._places.heirs[0]
         # A visitor who went from here without stirring the occupant did not go to the bedside.
-        if (
-            place.arrival_power
-            and first.occupant.since_stir_s > place.occupant.since_stir_s + _STIR_TAIL_S
-        ):
-            self._places.has_visitor &= not first.is_there
+        is_unstirred = first.occupant.since_stir_s > place.occupant.since_stir_s + _STIR_TAIL_S
+        if place.arrival_power and is_unstirred and first.is_there and self._places.has_visitor:
+            self._places.has_visitor = False
+            first.occupant.note_visitor_gone()
         self._places.remove(place)
 
     def _is_clear(self, place: Place, calm_s: int) -> bool:

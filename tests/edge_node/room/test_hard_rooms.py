@@ -49,6 +49,7 @@ QUIET = {
     "drift at the door after an exit": [(400032, 300)],
     "former false alarms": [(400199, 165), (400256, 475)],
     "a tap that starts just before a short pause": [(600012, 90)],
+    "a carer whose breaths have set the infant's size": [(1200015, 545)],
     "the tail of a movement that passes for a breath": [(700106, 115), (1100053, 70)],
 }
 
