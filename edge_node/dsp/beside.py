@@ -25,6 +25,8 @@ _AXES, _SMOOTHING_S, _STEP_S = 5, 0.5, 0.1
 _LOOSE_SHARE, _STRAY_SHARE = 0.02, 5e-5  # of each pattern's own power, and of the fan's
 _LOOSER = 10.0  # than its main pattern, in the share of any other that does not repeat
 _OVER_LEFTOVER, _SLOW_SHARE, _FASTEST_BPM = 4.0, 0.7, 37.0
+_FANS_OWN_SHARE = 0.6
+_LEAST_WHIR, _MOST_BLADES = 4e-4, 0.03  # of the fan's power
 _WATER_AXES, _FLICKER_SCALE = 7, 2.5  # flicker is what lies above 1 Hz, or 2 Hz by an infant
 _OVER_FLICKER, _WATER_SLOW_SHARE = 7.0, 0.82
 _RHYTHM_S, _RHYTHM_OVER_FLICKER, _CLARITY = 8, 4.5, 0.58
@@ -77,8 +79,10 @@ def breathing_beside_a_fan(
     new = unrepeated(remove_clutter(slow[-steps:], 0), slow[:-steps])
     leftover = _leftover(signals[-2 * count :], new, sample_rate_hz, noise_power)
     found = _stand_out(new, leftover, rate_hz, time_scale)
-    is_heard = found.contrast > _OVER_LEFTOVER and found.rhythm.slow_share > _SLOW_SHARE
-    return found.power if is_heard else 0.0
+    if found.contrast <= _OVER_LEFTOVER or found.rhythm.slow_share <= _SLOW_SHARE:
+        return 0.0
+    fan = signals[-2 * count :, :1]
+    return 0.0 if _may_be_slow_blades(found, fan, sample_rate_hz, noise_power) else found.power
 
 
 def breathing_beside_water(
@@ -106,7 +110,20 @@ def breathing_beside_water(
 class _Source:
     contrast: float  # its usual power over that of the interference
     power: float
+    main_share: float  # of that, what lies in the first signal
     rhythm: Rhythm
+
+
+def _may_be_slow_blades(
+    found: _Source, fan: NDArray[Any], sample_rate_hz: float, noise_power: float
+) -> bool:
+    """Blades that turn almost in step with the frames make no whir, but a small, slow wobble."""
+    whir_power = power(filter_rows(fan, whir_kernel(sample_rate_hz))).mean() - noise_power
+    return bool(
+        found.main_share > _FANS_OWN_SHARE
+        and whir_power < _LEAST_WHIR * np.var(fan)
+        and found.power < _MOST_BLADES * np.var(fan)
+    )
 
 
 def _slow(
@@ -123,9 +140,10 @@ def _stand_out(
     """The movement that stands out most from interference with this covariance."""
     whitened = moving @ np.linalg.inv(np.linalg.cholesky(covariance)).conj().T
     signal = whitened @ principal_axes(whitened, 1)
-    explained = power(signal.conj().T @ moving).sum() / (power(signal).sum() + 1e-300)
+    powers = power(signal.conj().T @ moving)[0] / (len(signal) * power(signal).sum() + 1e-300)
     rhythm = find_rhythm(signal, rate_hz, _FASTEST_BPM / time_scale)
-    return _Source(float(quantile(power(signal), 0.5)[0]), float(explained) / len(signal), rhythm)
+    contrast, whole = float(quantile(power(signal), 0.5)[0]), float(powers.sum())
+    return _Source(contrast, whole, float(powers[0]) / (whole + 1e-300), rhythm)
 
 
 def _leftover(

@@ -80,6 +80,7 @@ def is_machine_alone(
     signs = int(was_at_rest) + int(whirs(signal, sample_rate_hz, noise_power))
     # Blades that beat with the frames make a swing seem to drift, but breaths differ one by one.
     varies = swing.jitter if cycles > _DRIFT_CYCLES else swing.measured
+    varies = max(varies**2 - swing.from_noise**2 / 2, 0) ** 0.5
     return varies < most * _LEEWAY_BY_SIGNS[signs] and swing.measured < _UNEVEN
 
 

@@ -11,7 +11,7 @@ from edge_node.subject import Subject
 
 _SAME_BODY_SHARE = 0.5
 _LEAST_TURN_S = 1.5
-_SAME_FLICKER, _PLAIN_WATER_S = 3.0, 4
+_SAME_FLICKER, _PLAIN_WATER_S, _MOST_WATER_S = 3.0, 4, 12
 
 
 class Restlessness:
@@ -56,10 +56,11 @@ class Restlessness:
         if not 1 / _SAME_FLICKER < level / (place.water_level + 1e-300) < _SAME_FLICKER:
             place.water_s = 0
         if self._exertion.water_m(place.range_m, place.occupant) is None:
+            if self._subject is Subject.ADULT:  # whose exercise looks like water now and then
+                place.water_s = max(min(place.water_s, _MOST_WATER_S) - 1, 0)
             # A tap looks like a body for a second now and then, and each would end the pause.
             return place.water_s >= _PLAIN_WATER_S
-        if self._subject is Subject.INFANT:  # beside an adult it will be cancelled
-            place.water_s, place.water_level = place.water_s + 1, level
+        place.water_s, place.water_level = place.water_s + 1, level
         return True
 
     def may_be_a_person(self, track: Track) -> bool:
