@@ -19,6 +19,8 @@ _SWING_HZ = (0.07, 1.4)
 _LEAST_CYCLES = 2.3
 _ARC_OVER_NOISE = 5.0
 _FLUTTER_OVER_NOISE, _FLUTTER_SHARE = 3.0, 1e-3
+_BEATS = np.arange(1.2, 8, 0.1)  # in the whole signal
+_BEAT_MARGIN = 3.0  # some beat explains a part of any breathing too
 _SLOW_NOISE = 8.0  # noise is this much denser at the pace of a swing than on average
 
 
@@ -52,7 +54,28 @@ class Unevenness:
     rate_bpm: float
     measured: float
     from_noise: float
-    jitter: float  # the same as `measured`, less what changes slowly
+    changes: NDArray[np.float64]  # time × size and timing
+
+    @property
+    def jitter(self) -> float:
+        """The same as `measured`, less what changes slowly or in one steady beat."""
+        left = remove_clutter(self.changes, 2)
+        return min(_spread(left), _BEAT_MARGIN * _spread(_without_a_beat(self.changes)))
+
+
+def _spread(changes: NDArray[Any]) -> float:
+    return float(np.linalg.norm(changes.std(axis=0)))
+
+
+def _without_a_beat(changes: NDArray[np.float64]) -> NDArray[np.float64]:
+    time = np.linspace(0, 1, len(changes))
+
+    def left_by(beats: float) -> NDArray[np.float64]:
+        turn = 2 * np.pi * beats * time
+        model = np.column_stack([np.cos(turn), np.sin(turn), time, np.ones_like(time)])
+        return np.asarray(changes - model @ np.linalg.lstsq(model, changes, rcond=None)[0])
+
+    return min(map(left_by, _BEATS), key=_spread)
 
 
 def unevenness(
@@ -86,9 +109,8 @@ def unevenness(
     # Even a good motor slips, so timing counts for less than size.
     measured = np.hypot(np.abs(cycles).std() / size, (angles - slope * centred_s).std() / 2)
     from_noise = (_SLOW_NOISE * noise_power / period) ** 0.5 / (2 * size)
-    left = remove_clutter(np.column_stack([np.abs(cycles) / size, angles / 2]), 2)
-    jitter = float(np.linalg.norm(left.std(axis=0)))
-    return Unevenness(60 * rate_hz, float(measured), from_noise, jitter)
+    changes = np.column_stack([np.abs(cycles) / size, angles / 2])
+    return Unevenness(60 * rate_hz, float(measured), from_noise, changes)
 
 
 def flutters(signal: NDArray[Any], period_samples: float, noise_power: float) -> bool:

@@ -54,6 +54,11 @@ HARD_STOPS = {
     "a fan that is cancelled by its blades": ("fan-at-the-crib", 14, 25),
     "last breaths that linger in a fan's past": ("fan-at-the-crib", 10, 25),
     "water that is slow by chance": ("at-a-tap", 16, 25),
+    "slow blades that pass for breaths": ("fan-at-the-crib", 100_084, 25),
+    "slow blades at the infant's very range": ("fan-at-the-crib", 100_012, 35),
+    "a swing that only the noise makes uneven": ("at-a-fan", 100_040, 45),
+    "a swing with a steady beat": ("at-a-fan", 100_032, 35),
+    "a tap too weak to be cancelled": ("tap-at-the-bed", 100_096, 25),
     "a fall inside the door with few breaths after it": ("steps-in", 37, 25),
     "an infant who is put down in an unmarked crib": ("put-down", 42, 30),
     "a carer who lingers there": ("put-down", 20, 30),
@@ -119,7 +124,7 @@ def test_gentle_fidgeting_does_not_make_the_breaths_after_it_look_like_a_pause(s
     assert alarm_s(watch(scene)) is None
 
 
-@pytest.mark.parametrize("seed", [2, 13, 20])
+@pytest.mark.parametrize("seed", [2, 13, 20, 100_015])
 def test_a_short_step_or_a_moment_like_water_does_not_make_a_busy_body_a_tap(seed):
     assert alarm_s(watch(close_call("no-rest", seed, stops=False))) is None
 
