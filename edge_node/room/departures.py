@@ -2,7 +2,7 @@
 
 from edge_node.room.echoes import WINDOW_S
 from edge_node.room.exits import Exits
-from edge_node.room.places import Place, Places
+from edge_node.room.places import Place, Places, may_be_ghost
 from edge_node.room.steps import BEDSIDE_M
 
 SOUGHT_S = 15  # whoever breathes has been found after this much calm
@@ -53,6 +53,9 @@ class Departures:
         if place.arrival_power and is_unstirred and first.is_there and self._places.has_visitor:
             self._places.has_visitor = False
             first.occupant.note_visitor_gone()
+        if first.is_proven and not (place.is_proven or place.went_out or first.is_left_over):
+            # A fan that starts beside them can seem to walk to its own ghost.
+            first.was_left &= not may_be_ghost(place, first)
         self._places.remove(place)
 
     def _is_clear(self, place: Place, calm_s: int) -> bool:

@@ -207,7 +207,7 @@ class Places:
         if first is None or not first.was_left or self.has_visitor:
             return
         has_successor = any(
-            not place.was_left and (place.votes > 1 or not _may_be_ghost(place, first))
+            not place.was_left and (place.votes > 1 or not may_be_ghost(place, first))
             for place in self.settled
         )
         if first.is_there and first.occupant.is_breathing and has_successor:
@@ -215,5 +215,5 @@ class Places:
             first.has_arrived = False
 
 
-def _may_be_ghost(place: Place, origin: Place) -> bool:
+def may_be_ghost(place: Place, origin: Place) -> bool:
     return 0 < place.range_m - origin.range_m < GHOST_REACH_M
