@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.bands import fast_kernel, slow_kernel
+from edge_node.dsp.bands import fast_kernel, filter_rows, hann_kernel, slow_kernel
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import combining_weights
 from edge_node.dsp.strokes import find_rhythm
@@ -23,6 +23,7 @@ _FORGET_AFTER_S, _UPSET_S = 4, 2
 _CLEARED_S, _CLEARED_M = 40, 0.18
 _UNEVEN_S, _URGENT_S, _WALK_S, _SLOW_SHARE = 8, 2, 15, 0.6
 _BESIDE_M = 0.6
+_PULSELESS_S = 1.6  # smoothing over this long leaves a swing, but no heartbeat
 
 
 @dataclass(frozen=True)
@@ -159,7 +160,9 @@ class Interference:
     def cancel_stand_in(self, range_m: float) -> bool:
         """Cancel a swing that has taken the place of breathing."""
         telltale = replace(self._swing, own_past_s=LEAST_EVIDENCE_S)
-        return self.is_point(range_m) and self.add(range_m, telltale, POINT_EVIDENCE_S)
+        # Their heart beats on beside it, and can make a small swing seem broad.
+        is_point = self.is_point(range_m) or self._only_signal(range_m, _PULSELESS_S) is not None
+        return is_point and self.add(range_m, telltale, POINT_EVIDENCE_S)
 
     def cancel_on_suspicion(self, range_m: float) -> bool:
         """Cancel a point that is probably no person."""
@@ -176,10 +179,13 @@ class Interference:
         thirds = [float(np.var(part)) for part in np.array_split(signal, 3)]
         return signal if min(thirds) > _LEAST_THIRD * max(thirds) else None
 
-    def _only_signal(self, range_m: float) -> NDArray[Any] | None:
+    def _only_signal(self, range_m: float, smoothing_s: float = 0.0) -> NDArray[Any] | None:
         window = self._window(POINT_EVIDENCE_S)
         if len(window) < self._axes.samples_in(POINT_EVIDENCE_S - 1.5):
             return None
+        if smoothing_s:
+            kernel = hann_kernel(smoothing_s, self._axes.sample_rate_hz)
+            window = filter_rows(window, kernel / float(np.linalg.norm(kernel)))
         around = remove_clutter(window[:, self._axes.bins_near(range_m, 2 * CORE_REACH_M)], 0)
         signal: NDArray[Any] = around @ combining_weights(around)
         total = power(around).sum() - around.size * self._noise_power

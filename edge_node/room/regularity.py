@@ -16,6 +16,7 @@ LEAST_EVIDENCE_S = 12
 _CLOCKWORK = ((60, 0.033), (45, 0.025), (30, 0.015), (20, 0.008), (15, 0.004))
 # Asked all night long, so that even a rare run of like breaths must not pass.
 _LASTING_CLOCKWORK = ((20, 0.004), (30, 0.008), (45, 0.015), (60, 0.021))
+_LASTING_CYCLES = 12  # over so many, slow drift and one steady beat are discounted
 # Asked only when another source has just fallen silent. Few breaths are more alike by chance.
 _OUTLASTING_CYCLES, _OUTLASTING = (2.3, 4, 6, 10, 15), (0.006, 0.012, 0.02, 0.035, 0.05)
 _LEEWAY_BY_SIGNS, _DRIFT_CYCLES = (0.45, 1.0, 2.0), 7
@@ -50,6 +51,7 @@ class Regularity(Enum):
 @dataclass(frozen=True)
 class Swing:
     rate_bpm: float
+    span_s: float
     is_clockwork: bool
     is_uneven: bool
 
@@ -61,7 +63,11 @@ def latest_swing(window: NDArray[Any], sample_rate_hz: float, noise_power: float
         if (count := round(span_s * sample_rate_hz)) > len(window):
             break
         if latest := unevenness(_combined(window[-count:]), sample_rate_hz, noise_power):
-            swing = Swing(latest.rate_bpm, latest.measured < most, latest.measured > _UNEVEN)
+            may_drift = (
+                latest.measured < _UNEVEN and span_s * latest.rate_bpm / 60 > _LASTING_CYCLES
+            )
+            varies = latest.jitter if may_drift else latest.measured
+            swing = Swing(latest.rate_bpm, span_s, varies < most, latest.measured > _UNEVEN)
             if swing.is_clockwork or swing.is_uneven:
                 break
     return swing

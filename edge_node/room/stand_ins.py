@@ -21,7 +21,7 @@ _EVERY_S = 5.5
 _ALONE_S, _RESTED_S = 17, 6
 _DROWNED_S = 12  # it has kept time for longer, but this leaves some seconds to hear them in
 # A heartbeat, or blades that beat with the frames, keep a weak fan from looking like clockwork.
-_LONGEST_EVEN_S = 150
+_LONGEST_EVEN_S, _RECENT_S = 150, 25
 _SAME_PROFILE, _SAME_POWER = 0.2, 2.5
 
 
@@ -81,7 +81,11 @@ class StandIns:
         window = echoes.window(seconds)[:, axes.bins_near(range_m, CORE_REACH_M)]
         if (swing := latest_swing(window, axes.sample_rate_hz, echoes.noise_power)) is None:
             return False
-        watched.even_looks = 0 if swing.is_uneven else watched.even_looks + 1
+        # A longer stretch still holds the breathing from before.
+        has_varied = swing.is_uneven and swing.span_s < max(
+            watched.even_looks * _EVERY_S, _RECENT_S
+        )
+        watched.even_looks = 0 if has_varied else watched.even_looks + 1
         is_machine = swing.is_clockwork or watched.even_looks * _EVERY_S > _LONGEST_EVEN_S
         return is_machine and swing.rate_bpm < FASTEST_FAN_BPM and self._was_alive(watched)
 

@@ -58,6 +58,8 @@ HARD_STOPS = {
     "slow blades at the infant's very range": ("fan-at-the-crib", 100_012, 35),
     "a swing that only the noise makes uneven": ("at-a-fan", 100_040, 45),
     "a swing with a steady beat": ("at-a-fan", 100_032, 35),
+    "a small swing that their heartbeat makes broad": ("fan-at-the-bed", 200_037, 30),
+    "a swing that only drifts, and was not seen to outlast them": ("fan-at-the-bed", 200_014, 55),
     "a tap too weak to be cancelled": ("tap-at-the-bed", 100_096, 25),
     "a fall inside the door with few breaths after it": ("steps-in", 37, 25),
     "an infant who is put down in an unmarked crib": ("put-down", 42, 30),
@@ -73,6 +75,25 @@ def test_a_hard_stop_is_flagged(why):
     due_s = round(Simulation(scene).truth().stops_s[-1]) + latest_s
     scene.duration_s = due_s + 10
     assert min(each.pause_s for each in during(watch(scene), due_s)) >= 20
+
+
+@pytest.mark.parametrize("seed", [200_059, 200_071])
+def test_a_fan_that_seems_to_walk_to_its_ghost_does_not_empty_the_crib(seed):
+    readings = watch(close_call("fan-at-the-crib", seed, stops=True))
+    assert {reading.occupancy for reading in during(readings, 15)} == {OCCUPANCY_OCCUPIED}
+    assert alarm_s(readings) is not None
+
+
+@pytest.mark.parametrize(
+    ("seed", "at_s", "rate_bpm"), [(0, 45, 9), (0, 45, 22), (19, 22, 9), (49, 28, 19)]
+)
+def test_a_manikin_that_is_set_to_another_rate_does_not_turn_into_a_fan(seed, at_s, rate_bpm):
+    scene = Scene("test", 130, seed)
+    clockwork = replace(TYPICAL[Subject.ADULT], irregularity=0.0, heart_share=0.0)
+    scene.person(1.9, physique=clockwork).until(at_s).breathe(rate_bpm)
+    readings = watch(scene)
+    assert {reading.occupancy for reading in during(readings, 10)} == {OCCUPANCY_OCCUPIED}
+    assert alarm_s(readings) is None
 
 
 @pytest.mark.parametrize(
