@@ -2,7 +2,7 @@
 
 from edge_node.room.background import Background
 from edge_node.room.echoes import WINDOW_S, Echoes
-from edge_node.room.interferer import CORE_REACH_M
+from edge_node.room.interferer import CORE_REACH_M, GHOST_REACH_M
 from edge_node.room.movers import SAME_PLACE_M, TELLS_GHOSTS_S, Mover, Movers
 from edge_node.room.occupant import Occupant
 from edge_node.room.overhearing import WATER_SPAN_S, is_slower_than_water
@@ -129,7 +129,7 @@ class Strangers:
         for mover in movers:
             has_come = self._has_come(mover, seconds, hears_ghost)
             self.has_lead |= has_come is not False and mover.is_distinct
-            is_sought = is_missing or hears_ghost
+            is_sought = is_missing or hears_ghost or self._has_only_its_faint_ghost(mover)
             if has_come or (has_come is None and is_sought):
                 is_settled = self._meet_arrival(mover, seconds, bool(has_come), is_sought)
             else:
@@ -139,6 +139,17 @@ class Strangers:
                 )
             if is_settled:
                 return
+
+    def _has_only_its_faint_ghost(self, mover: Mover) -> bool:
+        """All the breathing that is watched lies behind it, and is too faint for any survey."""
+        settled = self._places.settled
+        return bool(settled) and all(
+            place.unseen_surveys >= _LASTING_SIGHTINGS
+            and place.occupant.is_breathing
+            and not place.is_proven
+            and 0 < place.range_m - mover.range_m < GHOST_REACH_M
+            for place in settled
+        )
 
     def _is_a_new_body(self, mover: Mover) -> bool:
         """An infant's quick breaths can be as rough as a flicker, but that brings no echo."""

@@ -51,6 +51,7 @@ QUIET = {
     "a tap that starts just before a short pause": [(600012, 90)],
     "a carer whose breaths have set the infant's size": [(1200015, 545)],
     "the tail of a movement that passes for a breath": [(700106, 115), (1100053, 70)],
+    "a walk that ends on the sleeper's faint ghost": [(1400044, 730)],
 }
 
 
