@@ -55,7 +55,7 @@ class Departures:
             first.occupant.note_visitor_gone()
         if first.is_proven and not (place.is_proven or place.went_out or first.is_left_over):
             # A fan that starts beside them can seem to walk to its own ghost.
-            first.was_left &= not may_be_ghost(place, first)
+            first.was_left &= not may_be_ghost(place.range_m, first.range_m)
         self._places.remove(place)
 
     def _is_clear(self, place: Place, calm_s: int) -> bool:

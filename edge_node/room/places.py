@@ -207,7 +207,8 @@ class Places:
         if first is None or not first.was_left or self.has_visitor:
             return
         has_successor = any(
-            not place.was_left and (place.votes > 1 or not may_be_ghost(place, first))
+            not place.was_left
+            and (place.votes > 1 or not may_be_ghost(place.range_m, first.range_m))
             for place in self.settled
         )
         if first.is_there and first.occupant.is_breathing and has_successor:
@@ -215,5 +216,5 @@ class Places:
             first.has_arrived = False
 
 
-def may_be_ghost(place: Place, origin: Place) -> bool:
-    return 0 < place.range_m - origin.range_m < GHOST_REACH_M
+def may_be_ghost(range_m: float, origin_m: float) -> bool:
+    return 0 < range_m - origin_m < GHOST_REACH_M
