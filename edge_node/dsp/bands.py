@@ -24,12 +24,17 @@ def hann_kernel(span_s: float, sample_rate_hz: float) -> NDArray[np.float64]:
     return np.asarray(kernel / kernel.sum(), dtype=np.float64)
 
 
+def unit_noise_gain(kernel: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The kernel, scaled so that white noise keeps its power."""
+    return kernel / float(np.linalg.norm(kernel))
+
+
 @lru_cache(maxsize=32)
 def fast_kernel(sample_rate_hz: float, time_scale: float) -> NDArray[np.float64]:
     """Passes what lies above about 2.5 Hz / `time_scale`."""
     kernel = -hann_kernel(_FAST_SPAN_S * time_scale, sample_rate_hz)
     kernel[len(kernel) // 2] += 1
-    return kernel / float(np.linalg.norm(kernel))
+    return unit_noise_gain(kernel)
 
 
 @lru_cache(maxsize=32)
@@ -38,7 +43,7 @@ def slow_kernel(sample_rate_hz: float, time_scale: float) -> NDArray[np.float64]
     smooth = hann_kernel(_SLOW_SPAN_S * time_scale, sample_rate_hz)
     padding = np.zeros(max(1, round(_SLOW_LAG_S * time_scale * sample_rate_hz)))
     kernel = np.concatenate([padding, smooth]) - np.concatenate([smooth, padding])
-    return np.asarray(kernel / np.linalg.norm(kernel), dtype=np.float64)
+    return unit_noise_gain(kernel)
 
 
 def filter_rows(window: NDArray[Any], kernel: NDArray[np.float64], stride: int = 1) -> NDArray[Any]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.bands import block_means, fast_kernel, quantile
+from edge_node.dsp.bands import block_means, fast_kernel, quantile, unit_noise_gain
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import along_axis, fit_arc
 
@@ -29,7 +29,7 @@ def whir_kernel(sample_rate_hz: float) -> NDArray[np.float64]:
     kernel = fast_kernel(sample_rate_hz, 1.0)
     for _ in range(2):
         kernel = np.convolve(kernel, kernel)
-    return kernel / float(np.linalg.norm(kernel))
+    return unit_noise_gain(kernel)
 
 
 def whirs(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bool:

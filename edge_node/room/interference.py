@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.bands import fast_kernel, filter_rows, hann_kernel, slow_kernel
+from edge_node.dsp.bands import fast_kernel, filter_rows, hann_kernel, slow_kernel, unit_noise_gain
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import combining_weights
 from edge_node.dsp.strokes import find_rhythm
@@ -185,7 +185,7 @@ class Interference:
             return None
         if smoothing_s:
             kernel = hann_kernel(smoothing_s, self._axes.sample_rate_hz)
-            window = filter_rows(window, kernel / float(np.linalg.norm(kernel)))
+            window = filter_rows(window, unit_noise_gain(kernel))
         around = remove_clutter(window[:, self._axes.bins_near(range_m, 2 * CORE_REACH_M)], 0)
         signal: NDArray[Any] = around @ combining_weights(around)
         total = power(around).sum() - around.size * self._noise_power
