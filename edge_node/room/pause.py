@@ -45,6 +45,8 @@ _RESCAN_S = 12
 _WATER_SHOWS_S = 2.0  # until then, the flicker may be that of their own breaths
 _BETWEEN_BREATHS_S = 1.5  # a longer gap may be slow breathing, which must not pass for sway
 _NOISE_SIGMAS, _OVER_SWAY = 5.0, 2.5
+# Sway covers this share of its size in a stroke's time, but the usual breath must still count.
+_SWAY_STROKE, _MOST_SWAY_STROKE = 0.8, 1.4
 
 
 class PauseTimer:
@@ -107,12 +109,14 @@ class PauseTimer:
         self._doubted_s = 0
 
     def _measure_sway(self, chest: Chest) -> None:
-        if self.size.is_in_doubt or self.may_fade or self._scale < 1:  # an infant lies down
+        size = self.size
+        is_unsettled = size.is_in_doubt or size.may_be_fidgeting or not len(chest.path)
+        if not size.is_known or self.may_fade or self._scale < 1:  # an infant lies down
             self._sway.forget()
-        elif self.pause_s > _BETWEEN_BREATHS_S or self.size.may_be_fidgeting or not len(chest.path):
+        elif is_unsettled or self.pause_s > _BETWEEN_BREATHS_S:  # a twitch changes no posture
             self._sway.note_pause()
         else:
-            self._sway.note_breathing(chest, self.size.rate_bpm)
+            self._sway.note_breathing(chest, size.rate_bpm)
 
     def _rewind(self, known_s: int) -> None:
         """Go back no further than the signal that can now be judged afresh."""
@@ -186,6 +190,8 @@ class PauseTimer:
 
     def _weigh(self, motion: Motion, least_stroke: float) -> NDArray[np.float64]:
         """Each stroke against the least that counts."""
+        swaying = min(_SWAY_STROKE * motion.sway_size, _MOST_SWAY_STROKE * least_stroke)
+        least_stroke = max(least_stroke, swaying)
         strokes, audible = motion.strokes / least_stroke, motion.travels / motion.noise_stroke
         if self.pause_s > _WATER_SHOWS_S:
             audible = motion.travels / max(motion.noise_stroke, motion.water_size)
