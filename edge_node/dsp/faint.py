@@ -12,6 +12,7 @@ from edge_node.dsp.clutter import power, remove_clutter
 _STEPS_IN_BAND = 20
 _NEIGHBOURS = 3
 _SAMPLES_PER_CYCLE = 5
+_STRETCH_CYCLES = 1.7  # at the slowest rate
 
 
 def line_contrast(
@@ -32,4 +33,25 @@ def line_contrast(
     lines = uniform_filter(power(turns @ moving) + power(turns.conj() @ moving), _NEIGHBOURS)
     lines /= quantile(lines.T, 0.5)[:, None] + 1e-300
     contrast: NDArray[np.float64] = lines.max(axis=0) / np.maximum(quantile(lines, 0.5), 1)
+    return contrast
+
+
+def band_contrast(
+    window: NDArray[Any], sample_rate_hz: float, band_hz: tuple[float, float]
+) -> NDArray[np.float64]:
+    """Each bin's usual power in a band, against other bins. An uneven rhythm has no line.
+
+    It is the median over short stretches, so that a twitch or a step of drift does not count.
+    """
+    count = round(_STRETCH_CYCLES / band_hz[0] * sample_rate_hz)
+    rates_hz = np.abs(np.fft.fftfreq(count, 1 / sample_rate_hz))
+    in_band = (rates_hz >= band_hz[0]) & (rates_hz <= band_hz[1])
+    powers = np.array(
+        [
+            power(np.fft.fft(remove_clutter(window[end - count : end]), axis=0)[in_band]).sum(0)
+            for end in range(len(window), count - 1, -(count // 2))
+        ]
+    )
+    usual = uniform_filter(quantile(powers, 0.5), _NEIGHBOURS)
+    contrast: NDArray[np.float64] = usual / (quantile(usual, 0.5) + 1e-300)
     return contrast

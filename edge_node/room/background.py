@@ -92,6 +92,9 @@ class Background:
         at_rest = np.minimum(
             power(change - self._echoes.removed_static), self._least_change(profile)
         )
+        # Learned over less than a swing, the profile has a fan anywhere along it.
+        passing = power(self._echoes.uncancelled_means - profile).min(axis=0)
+        at_rest = np.where(self._learned_s < _SWING_S, np.minimum(at_rest, passing), at_rest)
         extra = np.clip(at_rest, power(change) - _MOST_SHIFT * swing, power(change)) - slack
         return max(float(extra[near][known].max()), 0.0)
 

@@ -31,6 +31,7 @@ class Echoes:
         self._kernel = fast_kernel(axes.sample_rate_hz, pace.fast_time_scale)
         self._blocks = History(WINDOW_S * BLOCKS_PER_S)
         self._removed, self._averaged_out = History(WINDOW_S), History(WINDOW_S)
+        self._means = History(WINDOW_S)
         self._averaged_out_floor = np.full(len(axes.ranges_m), np.inf)
         self._ended_in_gap = False
         self.noise_power = np.inf  # of one sample
@@ -43,6 +44,11 @@ class Echoes:
     def fast_blocks(self) -> NDArray[np.float64]:
         """Fast power as quarter seconds × bins, over the window."""
         return self._blocks.last(len(self._blocks))
+
+    @property
+    def uncancelled_means(self) -> NDArray[Any]:
+        """Seconds × bins, over the window."""
+        return self._means.last(WINDOW_S)
 
     @property
     def seconds(self) -> float:
@@ -60,7 +66,8 @@ class Echoes:
     ) -> None:
         cleaned = self.interference.cancel(second.samples, self.noise_power)
         # Cancelling takes a body's arrival near a machine with it, so its slow part is put back.
-        self._removed.append((second.samples.mean(axis=0) - cleaned.mean(axis=0))[None])
+        self._means.append(second.samples.mean(axis=0)[None])
+        self._removed.append(self._means.last(1) - cleaned.mean(axis=0))
         self.removed_static = self._removed.last(WINDOW_S).mean(axis=0)
         self.static = cleaned.mean(axis=0) + self.removed_static
         self.history.append(cleaned)

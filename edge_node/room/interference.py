@@ -12,7 +12,7 @@ from edge_node.dsp.displacement import combining_weights
 from edge_node.dsp.strokes import find_rhythm
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
-from edge_node.room.interferer import CORE_REACH_M, HIDDEN_M, Interferer, Telltale
+from edge_node.room.interferer import CORE_REACH_M, GHOST_REACH_M, HIDDEN_M, Interferer, Telltale
 from edge_node.room.pace import Pace
 from edge_node.room.regularity import LEAST_EVIDENCE_S, Regularity, regularity
 
@@ -22,7 +22,7 @@ _MAX_INTERFERERS = 8
 _FORGET_AFTER_S, _UPSET_S = 4, 2
 _CLEARED_S, _CLEARED_M = 40, 0.18
 _UNEVEN_S, _URGENT_S, _WALK_S, _SLOW_SHARE = 8, 2, 15, 0.6
-_BESIDE_M = 0.6
+_BESIDE_M, _GHOST_EVIDENCE_S = 0.6, 15
 _PULSELESS_S = 1.6  # smoothing over this long leaves a swing, but no heartbeat
 
 
@@ -142,6 +142,7 @@ class Interference:
         """Cancel what has moved at a range for the last seconds, in the history too."""
         if len(self._interferers) == _MAX_INTERFERERS:
             return False
+        self._release_ghosts_of(range_m)
         window = self._window(evidence_s)
         found = Interferer(self._axes, window, range_m, telltale, self._bands, self._noise_power)
         found.cancel_past(self._history.last(len(self._history)))
@@ -153,6 +154,20 @@ class Interference:
         )
         self.trace_power = np.maximum(self.trace_power, found.trace_power)
         return True
+
+    def _release_ghosts_of(self, range_m: float) -> None:
+        """One that was cancelled before its source would go on hiding whoever comes there."""
+        source = self._window(_GHOST_EVIDENCE_S)[:, self._axes.bins_near(range_m, CORE_REACH_M)]
+        for interferer in list(self._interferers):
+            if _BESIDE_M < interferer.range_m - range_m < GHOST_REACH_M and interferer.repeats(
+                source
+            ):
+                self._release(interferer)
+
+    def _release(self, interferer: Interferer) -> None:
+        interferer.restore_past(self._history.last(len(self._history)))
+        self._interferers.remove(interferer)
+        self.trace_power[interferer.reaches] = 0
 
     def cancel_swing(self, range_m: float) -> bool:
         return self.add(range_m, self._swing, POINT_EVIDENCE_S)
@@ -203,10 +218,8 @@ class Interference:
             interferer.uneven_s = interferer.uneven_s + 1 if is_alive else 0
             least_s = _UNEVEN_S if missing_m is None else _URGENT_S
             if interferer.uneven_s >= least_s and not interferer.is_fading:
-                interferer.restore_past(self._history.last(len(self._history)))
-                self._interferers.remove(interferer)
-                near = self._axes.bins_near(interferer.range_m, _CLEARED_M)
-                self._cleared_s[near], self.trace_power[interferer.reaches] = self.seconds, 0
+                self._release(interferer)
+                self._cleared_s[self._axes.bins_near(interferer.range_m, _CLEARED_M)] = self.seconds
                 return interferer.range_m
         return None
 

@@ -24,6 +24,7 @@ _ONSET_S, _UNSTARTED_SHARE, _RESTING_SHARE = 3, 0.25, 0.01
 _SHAPE_MEMORY, _HARMFUL_MEMORY, _HARM = 0.98, 0.5, 2.0  # shares kept in a second
 _SLOW_WEIGHT = 0.15  # slow samples repeat one another, so each tells less
 _FIRST_PASSES = 3
+_SOURCE_SIGNALS, _GHOSTS_SHARE = 2, 0.75
 # The share of its power that cancelling may leave, as the search for life sees it.
 _OWN_TRACE, _GHOST_TRACE = 0.05, 0.1
 
@@ -115,6 +116,13 @@ class Interferer:
     def heard(self, seconds: float) -> NDArray[Any]:
         """Its own signals, as time × signals."""
         return self._signals.last(self._axes.samples_in(seconds))
+
+    def repeats(self, source: NDArray[Any]) -> bool:
+        """Whether it has lately moved just as these bins have, as a ghost of theirs would."""
+        own = remove_clutter(self._signals.last(len(source))[:, :1], 0)
+        moving = remove_clutter(source[-len(own) :], 0)
+        basis = np.linalg.qr(moving @ principal_axes(moving, _SOURCE_SIGNALS))[0]
+        return bool(power(basis.conj().T @ own).sum() > _GHOSTS_SHARE * power(own).sum())
 
     def uncancelled(self, seconds: float) -> NDArray[Any]:
         """The bins in which it hides a body, as they came."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from edge_node.dsp import glrt
 from edge_node.dsp.bands import BLOCKS_PER_S, block_means, filter_rows, quantile, slow_kernel
 from edge_node.dsp.clutter import power, remove_clutter
-from edge_node.dsp.faint import line_contrast
+from edge_node.dsp.faint import band_contrast, line_contrast
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.pace import Pace
 from edge_node.subject import Subject
@@ -20,7 +20,7 @@ _ONE_CHANNEL_RATIO, _MANY_BINS_RATIO = 7.0, 25.0
 _FAST_BREATH_RATIO = 12.0
 # Fainter movement must also be periodic.
 _FAINT_RATIO, _FAINT_SHARE, _DRIFT_MARGIN = 7.0, 0.5, 1.6
-_LINE_CONTRAST, _FLICKER_OVER_NOISE = 12.0, 3.0
+_LINE_CONTRAST, _BAND_CONTRAST, _FLICKER_OVER_NOISE = 12.0, 10.0, 3.0
 _EXPECTED_LINE_CONTRAST, _CHEST_M = 4.2, 0.2
 _MIN_FAINT_S, _MAX_FAINT_S, _FAINT_EVERY_S, _MIN_FAINT_BINS = 14, 20, 3, 30
 _FAINT_BAND_HZ = {Subject.ADULT: (0.13, 0.6), Subject.INFANT: (0.4, 1.3)}
@@ -40,6 +40,7 @@ class LifeSearch:
         self._band_hz = (max(low_bpm / 60, 1 / WINDOW_S), high_bpm / 60)
         self._faint_band_hz = _FAINT_BAND_HZ[pace.subject]
         self._faint_s, self._has_line = -np.inf, np.zeros(len(self._axes.ranges_m), np.bool_)
+        self._is_infant = pace.subject is Subject.INFANT
         self._found_count = 0
         self._slow_key, self._typical = (-1, 0.0), np.zeros(len(self._axes.ranges_m))
         self._breath_is_slow = pace.breath_is_slow
@@ -111,6 +112,8 @@ class LifeSearch:
         if is_stale or echoes.seconds - self._faint_s >= _FAINT_EVERY_S:
             self._faint_s = echoes.seconds
             self._has_line = self._line_contrast(seconds) > _LINE_CONTRAST
+            if self._is_infant:
+                self._has_line |= self._has_uneven_rhythm(seconds)
         if not self._has_line.any():
             return np.zeros(len(self._has_line))
         slow = self._slow_power(seconds)
@@ -118,6 +121,12 @@ class LifeSearch:
         return np.where(
             self._has_line & is_smooth & (slow > self._least() + echoes.noise_power), slow, 0.0
         )
+
+    def _has_uneven_rhythm(self, seconds: float) -> NDArray[np.bool_]:
+        """Too quick for drift. What cancelling leaves of a machine can be just the same."""
+        window = self._echoes.window(min(seconds, _MAX_FAINT_S))
+        contrast = band_contrast(window, self._axes.sample_rate_hz, self._faint_band_hz)
+        return (contrast > _BAND_CONTRAST) & ~self._echoes.interference.reached
 
     def has_line_at(self, range_m: float, seconds: float) -> bool:
         """Where someone is known to have come to rest, a weaker line will do."""

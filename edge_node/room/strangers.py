@@ -88,9 +88,19 @@ class Strangers:
 
     def _is_resting(self, mover: Mover) -> bool:
         """At start-up: it is where people rest, or it is broader than a fan."""
-        if self._setup.is_resting_place(mover.range_m) or not self._echoes.axes.has_range:
+        if self._setup.is_in_bed(mover.range_m) or not self._echoes.axes.has_range:
             return True
-        return self._is_broad(mover)
+        is_likely = self._setup.is_resting_place(mover.range_m) or self._is_broad(mover)
+        return is_likely and not self._may_be_switched_on(mover)
+
+    def _may_be_switched_on(self, mover: Mover) -> bool:
+        """It began in a silent room. Beside a cancelled tap, a fan looks broad."""
+        if not mover.is_new or mover.began_s <= WINDOW_S:
+            return False
+        is_unannounced = not self._movers.is_after_a_track
+        return self._interference.hides(mover.range_m) or (
+            is_unannounced and self._interference.is_point(mover.range_m)
+        )
 
     def _is_broad(self, mover: Mover) -> bool:
         return not mover.is_faint and not self._interference.is_point(mover.range_m)
