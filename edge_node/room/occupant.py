@@ -149,6 +149,10 @@ class Occupant:
         """A movement of theirs, too short to tell from a turn, ended there."""
         self._last_seen_m = range_m
 
+    def look_again(self) -> None:
+        if self._look and not self._look.is_unchanged(is_strict=False):
+            self.is_disturbed = True
+
     def doubt(self) -> None:
         """What was taken for their echo is the empty room's."""
         self.is_disturbed, self._look = True, None

@@ -96,6 +96,8 @@ class Walks:
             self._began_elsewhere = False
         is_alone = not (places.has_visitor or self._began_elsewhere)
         for place in places:
+            if is_alone and abs(track.start_m - place.range_m) < SAME_PLACE_M:
+                place.occupant.look_again()  # getting up slowly can pass for a deep breath
             # A walk that has been traced in hindsight may have ended before they stirred.
             stirred_later = track.idle_s > place.occupant.disturbed_s + LONGEST_TWITCH_S
             place.is_vacated |= not (place.is_there or stirred_later)
