@@ -19,7 +19,7 @@ _BREATHING_WITHIN_S = 2.5
 _IN_PAUSE_S = 2.5
 _SLIGHT_S = 2.0
 _CORE_M, _FLICKER_SIZE = 0.12, 0.25
-_TURNING_SIZE = 2.8  # of a breath
+_TURNING_SIZE, _FOREIGN_SIZE = 2.8, 2.0  # of a breath
 _CANCELLING_S = 4
 _LINE_SPAN_S, _LINE_LAG_S, _WEAK_LINE_LAG_S = 20, 8, 12
 _CONFIRMED_S, _OVERHEARD_LAG_S, _LINGERS_S = 10, 3, 11
@@ -326,7 +326,8 @@ class Occupant:
     def settle(self, may_renew_look: bool) -> None:
         """Nobody walks, and what moves here is not just another's ghost."""
         if self.is_breathing:
-            if self._anchor_m is not None:
+            # What is far larger than their breaths may be a fan beside them.
+            if self._anchor_m is not None and (self.timer.size.relative or 0.0) < _FOREIGN_SIZE:
                 self.chest.centre(self._anchor_m - _CENTRING_M, self._anchor_m + _CENTRING_M)
             self.is_disturbed &= not self._has_breathed_for(2 * _BREATHED_S)
         now_s = self._echoes.seconds

@@ -90,6 +90,13 @@ def is_machine_alone(
     return varies < most * _LEEWAY_BY_SIGNS[signs] and swing.measured < _UNEVEN
 
 
+def has_blades(window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bool:
+    """Of a swing that is known to be even. Uneven breaths seem to flutter too."""
+    signal = _combined(window)
+    swing = unevenness(signal, sample_rate_hz, noise_power)
+    return swing is not None and flutters(signal, 60 * sample_rate_hz / swing.rate_bpm, noise_power)
+
+
 def _combined(window: NDArray[Any]) -> NDArray[Any]:
     moving = remove_clutter(window, 0)
     signal: NDArray[Any] = moving @ combining_weights(moving)
@@ -113,8 +120,8 @@ def regularity(window: NDArray[Any], sample_rate_hz: float, noise_power: float) 
         )
     if any(seconds > span_s - 0.5 and whole.measured < most for span_s, most in _CLOCKWORK):
         period_samples = 60 * sample_rate_hz / whole.rate_bpm
-        has_blades = seconds >= _FAN_S and flutters(signal, period_samples, noise_power)
-        return Regularity.FAN if has_blades else Regularity.CLOCKWORK
+        is_fan = seconds >= _FAN_S and flutters(signal, period_samples, noise_power)
+        return Regularity.FAN if is_fan else Regularity.CLOCKWORK
     if seconds < _EVEN_S or whole.from_noise > _EVEN:
         return Regularity.UNCLEAR
     return Regularity.EVEN if excess < _EVEN else Regularity.UNCLEAR

@@ -4,6 +4,8 @@ The two are one signal while both move. But nobody who has walked or breathed un
 clockwork, so by then the fan has drowned their breathing, or has outlasted it.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,7 +17,7 @@ from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.overhearing import SWINGS_S
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
-from edge_node.room.regularity import FASTEST_FAN_BPM, is_machine_alone, latest_swing
+from edge_node.room.regularity import FASTEST_FAN_BPM, has_blades, is_machine_alone, latest_swing
 
 _EVERY_S = 5.5
 _ALONE_S, _RESTED_S = 17, 6
@@ -68,9 +70,8 @@ class StandIns:
             return False
         was_at_rest = min(calm_s, watched.occupant.still_s) > self._alone_s + _RESTED_S
         window = echoes.window(self._alone_s)[:, axes.bins_near(range_m, CORE_REACH_M)]
-        was_alive = self._was_alive(watched) or (watched.is_proven and was_at_rest)
-        return was_alive and is_machine_alone(
-            window, axes.sample_rate_hz, echoes.noise_power, was_at_rest
+        return is_machine_alone(window, axes.sample_rate_hz, echoes.noise_power, was_at_rest) and (
+            (watched.is_proven and was_at_rest) or self._is_no_ventilator(watched, window)
         )
 
     def _has_drowned(self, watched: Place, range_m: float) -> bool:
@@ -87,14 +88,20 @@ class StandIns:
         )
         watched.even_looks = 0 if has_varied else watched.even_looks + 1
         is_machine = swing.is_clockwork or watched.even_looks * _EVERY_S > _LONGEST_EVEN_S
-        return is_machine and swing.rate_bpm < FASTEST_FAN_BPM and self._was_alive(watched)
+        latest = window[-axes.samples_in(swing.span_s) :]
+        is_fan = is_machine and swing.rate_bpm < FASTEST_FAN_BPM
+        return is_fan and self._is_no_ventilator(watched, latest)
 
-    def _was_alive(self, watched: Place) -> bool:
-        """A ventilated chest stays as it was, whatever has made it look uneven in between."""
-        near = self._echoes.axes.bins_near(watched.range_m, SAME_PLACE_M)
-        first = watched.first_profile
-        has_changed = first is not None and _differs(first[near], self._echoes.variance[near])
-        return watched.arrival_power > 0 or (watched.is_proven and has_changed)
+    def _is_no_ventilator(self, watched: Place, window: NDArray[Any]) -> bool:
+        """A ventilated chest is even, stays as it was and has no blades. One sign can mislead."""
+        echoes, first = self._echoes, watched.first_profile
+        near = echoes.axes.bins_near(watched.range_m, SAME_PLACE_M)
+        signs = (
+            watched.is_proven,
+            first is not None and _differs(first[near], echoes.variance[near]),
+            has_blades(window, echoes.axes.sample_rate_hz, echoes.noise_power),
+        )
+        return watched.arrival_power > 0 or sum(signs) > 1
 
 
 def _differs(first: NDArray[np.float64], now: NDArray[np.float64]) -> bool:
