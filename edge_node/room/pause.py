@@ -41,6 +41,7 @@ _FAINT, _TWITCH_S, _TWITCH_REST_S = 15.0, 0.8, 3.5
 _FADE_S, _FADE_SMOOTHING_S, _FADE_SHARE = 9.0, 1.3, 0.11
 _SMALL_SMOOTHING_S, _SMALL_STROKE_S, _SMALL_SHARE, _SMALL_OVER_UNREST = 0.9, 1.6, 0.16, 2.0
 _TAPER_GAP_S = 5.5
+_SLOW_SHALLOW_SHARE = 0.35
 _RESCAN_S = 12
 _WATER_SHOWS_S = 2.0  # until then, the flicker may be that of their own breaths
 _BETWEEN_BREATHS_S = 1.5  # a longer gap may be slow breathing, which must not pass for sway
@@ -99,6 +100,7 @@ class PauseTimer:
                 self.note_life(now_s - _FADE_S * self._scale / 2)
             if self.pause_s > _RELENT_AFTER_S:
                 self._redate(motion)
+                self._count_slow_shallow_breaths(motion)
             self.size.follow(motion, self.pause_s)
         else:
             self.size.relative = None
@@ -176,6 +178,23 @@ class PauseTimer:
             # One that comes after a rest is a twitch, not part of the taper.
             if at_s - self._alive_s < _TAPER_GAP_S * self._scale:
                 self.note_life(at_s)
+
+    def _count_slow_shallow_breaths(self, motion: Motion) -> None:
+        """Too slow for a stroke and too few for a rhythm, but in and out well beyond the sway."""
+        kernel = hann_kernel(_SMALL_SMOOTHING_S, 1 / motion.step_s)
+        steps = round(_WHOLE_STROKE_S / motion.step_s)
+        if not (motion.sway_size and self.size.modest) or len(motion.points) < 3 * steps:
+            return
+        least = max(
+            _SLOW_SHALLOW_SHARE * self.size.modest,
+            _OVER_SWAY * max(motion.sway_size, motion.noise_stroke, motion.trace_size),
+        )
+        between = distances(filter_rows(motion.points, kernel))
+        turns = turning_points(between, least, steps)
+        turns_s = self._now_s - (len(between) - 1 - turns + len(kernel) // 2) * motion.step_s
+        in_pause_s = turns_s[turns_s > self._alive_s + _STROKE_S]
+        if len(in_pause_s) and np.ptp(in_pause_s) > _WHOLE_STROKE_S:
+            self.note_life(float(in_pause_s[-1]))
 
     def _is_fading(self, motion: Motion) -> bool:
         """Slow movement goes on, though faintly: the echo has faded, not the breath."""

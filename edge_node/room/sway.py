@@ -43,8 +43,11 @@ class Sway:
             return
         # Breaths differ in depth, but all end at one level. Which side that is, is not known.
         levels = np.column_stack([grey_opening(smooth, (span,)), grey_closing(smooth, (span,))])
-        levels = remove_clutter(levels[span // 2 : -span // 2], 1)
-        # A shift of posture is one step, and sway goes on all the time.
-        ongoing = _OVER_USUAL_CHANGE * np.median(np.abs(levels[span:] - levels[:-span]), axis=0)
-        size = float(np.minimum(np.ptp(levels, axis=0), ongoing).min())
+        levels = levels[span // 2 : -span // 2]
+        # A shift of posture is one step, and sway goes on all the time. A line fitted across that
+        # step would turn it into a slope, so the creep is taken from the changes themselves.
+        changes = levels[span:] - levels[:-span]
+        usual_change = np.median(np.abs(changes - np.median(changes, axis=0)), axis=0)
+        whole = np.ptp(remove_clutter(levels, 1), axis=0)
+        size = float(np.minimum(whole, _OVER_USUAL_CHANGE * usual_change).min())
         self.size = max(size, self.size * (1 - _FORGOTTEN_SHARE))
