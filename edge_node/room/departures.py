@@ -2,6 +2,7 @@
 
 from edge_node.room.echoes import WINDOW_S
 from edge_node.room.exits import Exits
+from edge_node.room.interference import Interference
 from edge_node.room.places import Place, Places, may_be_ghost
 from edge_node.room.steps import BEDSIDE_M
 
@@ -10,13 +11,14 @@ CLEAR_AFTER_S, _LATEST_CLEAR_S = WINDOW_S + 2, 18
 _PROBATION_S = 60
 _GHOST_SURVEYS, _UNSEEN_SURVEYS, _OUTVOTED_SURVEYS = 3, 4, 8
 _ONE_BODY_M = 0.35
-_STIR_TAIL_S = 4
+_STIR_TAIL_S, _LEAST_SETTLING_S = 4, 3
 
 
 class Departures:
-    def __init__(self, places: Places, exits: Exits) -> None:
+    def __init__(self, places: Places, exits: Exits, interference: Interference) -> None:
         self._places = places
         self._exits = exits
+        self._interference = interference
 
     def update(self, calm_s: int, has_lead: bool) -> bool:
         """True if somebody has just proved to have gone out.
@@ -64,10 +66,23 @@ class Departures:
         has_returned = place.is_vacated and who.age_s > calm_s + 1
         if not place.may_be_out or has_returned:
             return False
-        if who.still_s < CLEAR_AFTER_S / 2 or who.timer.pause_s < WINDOW_S:
+        # A door that slams must not put this off until the alarm has sounded.
+        settling_s = _LEAST_SETTLING_S if who.timer.pause_s > SOUGHT_S else CLEAR_AFTER_S / 2
+        is_heard = who.timer.pause_s < WINDOW_S and not self._is_a_trace(place, calm_s)
+        if who.still_s < settling_s or is_heard:
             return False
         was_a_visitor = first is not None and first is not place and first.is_there
         return was_a_visitor or not self._holds_a_body(place)
+
+    def _is_a_trace(self, place: Place, calm_s: int) -> bool:
+        """What cancelling leaves can pass for breaths, but brings no echo and wins no survey."""
+        is_unseen = min(place.unseen_surveys, calm_s) >= _LATEST_CLEAR_S
+        if not (is_unseen and self._interference.hides(place.range_m)):
+            return False
+        return (
+            not place.occupant.is_overheard
+            and self._exits.background.extra_echo(place.range_m) == 0
+        )
 
     def _holds_a_body(self, place: Place) -> bool:
         if place.may_have_fallen:
@@ -124,10 +139,13 @@ class Departures:
         """Nothing of its own moves there, only the edge of a chest beside it."""
         if place.is_proven or place.unseen_surveys < _UNSEEN_SURVEYS:
             return False
+        # Cancelling takes the middle out of a body, and leaves an edge on either side.
+        machine = self._interference.hiding(place.range_m)
         return any(
-            other.is_proven and abs(other.range_m - place.range_m) < BEDSIDE_M
+            abs(other.range_m - place.range_m) < BEDSIDE_M
+            or (machine is not None and machine is self._interference.hiding(other.range_m))
             for other in self._places.settled
-            if not other.unseen_surveys
+            if other.is_proven and not other.unseen_surveys
         )
 
     def _was_carried_off(self, place: Place) -> bool:

@@ -44,7 +44,7 @@ class Presence:
         self._restlessness = Restlessness(echoes, setup.subject, self._places)
         self._walks = Walks(echoes, pace, self._places, self._exits, self._restlessness)
         self._search = ChestSearch(echoes, pace, setup, self._places, self._exits.background)
-        self._departures = Departures(self._places, self._exits)
+        self._departures = Departures(self._places, self._exits, echoes.interference)
         self._hindsight = Hindsight(echoes, self._exits)
         self.tracker = Tracker(self._axes, setup.tracker, self._exits.is_at_a_body)
         self.state = State.UNKNOWN
