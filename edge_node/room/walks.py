@@ -127,7 +127,8 @@ class Walks:
         elif track.is_human and not self._has_walked:  # it has been retraced
             self._follow_walker(track)
         stirred, self._stirred, self._start_m = self._stirred, None, None
-        stirred = stirred if stirred in self._places else None  # they may have been seen out since
+        if stirred not in list(self._places):  # they have been seen out since
+            stirred = None
         self._restlessness.end_track()
         went_out = self._exits.is_way_out(track)
         if track.is_human:
