@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edge_node.dsp.faint import line_contrast
+from edge_node.dsp.faint import band_contrast, line_contrast
 
 RATE_HZ, BAND_HZ = 17.0, (0.13, 0.6)
 TIME_S = np.arange(340) / RATE_HZ
@@ -26,3 +26,14 @@ def test_a_rhythm_as_weak_as_the_noise_stands_out_at_its_range(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_noise_alone_does_not(seed):
     assert line_contrast(noise(seed), RATE_HZ, BAND_HZ).max() < 7
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_uneven_rhythm_stands_out_by_its_band_and_a_twitch_does_not(seed):
+    window = noise(seed)
+    rates_hz = np.repeat(np.random.default_rng(seed).uniform(0.5, 1.1, 20), 17)
+    window[:, 39:42] += 3 * np.sin(2 * np.pi * np.cumsum(rates_hz) / RATE_HZ)[:, None]
+    window[150:165, 9:12] += 50
+    contrast = band_contrast(window, RATE_HZ, (0.4, 1.3))
+    assert contrast[40] > 10
+    assert np.delete(contrast, range(38, 43)).max() < 3

@@ -32,6 +32,10 @@ ROOMS = {
     "a tap beside an adult that starts in a short pause": (21019, 300),
     "a tap beside an infant that starts after a short pause": (21061, 275),
     "a sleeper whose ghost draws the track to the door": (18364, 205),
+    "what is left of a tap at the door": (40156, 290),
+    "a slam just as the room would be emptied": (40236, 70),
+    "a tap whose track outlasts the place at the door": (40275, 112),
+    "a body that cancelling cuts in two": (40439, 230),
 }
 
 

@@ -36,6 +36,7 @@ STOPS = {
     "the ghost of a fan at the door": [23026],
     "a fan behind the bed, switched on under the sleeper's ghost": [800116],
     "an infant's twitch that is too faint to be a stir": [38768],
+    "sway that is half a breath high, or goes on after a twitch": [1400286, 1400342],
 }  # fmt: skip
 
 # Each with the seconds that it takes to make its point.
@@ -52,6 +53,12 @@ QUIET = {
     "a carer whose breaths have set the infant's size": [(1200015, 545)],
     "the tail of a movement that passes for a breath": [(700106, 115), (1100053, 70)],
     "a walk that ends on the sleeper's faint ghost": [(1400044, 730)],
+    "a fan's ghost in the bed, cancelled before the fan": [(1400023, 360)],
+    "a slow fan at the door, of which the background has one second": [(1400225, 65)],
+    "a fan that starts beside a tap before anyone is in": [(1400237, 70)],
+    "getting up so slowly that it passes for a breath": [(1500067, 625)],
+    "a step in the trace that is no sway": [(1500399, 335)],
+    "deep breaths that turn slow and shallow": [(1500362, 596)],
 }
 
 
@@ -70,6 +77,12 @@ def test_daily_life_raises_no_alarm(why, seed, seconds):
     scene = random_quiet(seed, 900, sensor="x4")
     scene.duration_s = seconds
     assert alarm_s(watch(scene)) is None, why
+
+
+def test_a_faint_infant_who_breathes_unevenly_is_found_and_kept_through_a_visit():
+    scene = random_quiet(1400188, 900, sensor="x4")
+    scene.duration_s = 115
+    assert {reading.occupancy for reading in during(watch(scene), 20)} == {OCCUPANCY_OCCUPIED}
 
 
 def test_a_fan_too_uneven_to_be_found_out_does_not_stand_in_for_whoever_walks_in():
