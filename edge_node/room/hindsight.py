@@ -90,8 +90,10 @@ class Hindsight:
                 continue  # it ends on a ghost
             before_gap = on_line[: int(np.diff(on_line).argmax()) + 1]
             is_weaker = echoes[before_gap].max() < _BODY_SHARE * echoes[on_line].max()
-            if is_weaker and np.diff(on_line).max() > _LONGEST_GAP_BLOCKS:
-                continue  # a twitch, and then the door
+            if np.diff(on_line).max() > _LONGEST_GAP_BLOCKS and (
+                is_weaker or self._has_fallen(ranges_m[before_gap], powers[before_gap])
+            ):
+                continue  # a twitch or a fall, and then the door
             has_come_back = ~at_way_out & (echoes > _WALKER_SHARE * np.median(echoes[on_line]))
             if has_come_back[last + round(_AFTERMATH_S * BLOCKS_PER_S) :].any():
                 return None
@@ -104,6 +106,9 @@ class Hindsight:
             has_passed = ended.is_human and last < len(ranges_m) - _PASSED_BLOCKS
             return walk if idle_s or has_passed else None
         return None
+
+    def _has_fallen(self, ranges_m: NDArray[np.float64], powers: NDArray[np.float64]) -> bool:
+        return self._exits.lies_there(float(np.median(ranges_m[-3:])), float(powers.max()), 0.0)
 
     def _passing(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         """Range and power of the body that passed in each quarter second, or NaN."""
