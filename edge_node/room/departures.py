@@ -104,16 +104,20 @@ class Departures:
 
     def _went_along(self, place: Place) -> bool:
         """Whether nobody is left at another place, now that one person has gone out."""
-        if place not in self._places.heirs:
+        places, who = self._places, place.occupant
+        if place not in places.heirs:
             return place.unseen_surveys >= _UNSEEN_SURVEYS or not place.is_proven
-        breathes = place.occupant.is_breathing and not place.ghost_surveys
+        was_a_ghost = place.is_left_over and place.was_left and place is not places.first
+        if was_a_ghost and not place.is_proven and who.timer.pause_s >= WINDOW_S:
+            return True
+        breathes = who.is_breathing and not place.ghost_surveys
         if breathes or place.is_there or not place.is_vacated:
             return False
-        if place.went_out or place.is_bare or not self._places.is_guarded(place):
+        if place.went_out or place.is_bare or not places.is_guarded(place):
             return True
-        if place.arrival_power and not place.occupant.echo_power:
+        if place.arrival_power and not who.echo_power:
             return not self._holds_a_body(place)
-        return self._exits.left_too(place.occupant)
+        return self._exits.left_too(who)
 
     def _was_kept_in_vain(self, place: Place) -> bool:
         """It seemed to breathe when its only person went out, and that has come to nothing."""

@@ -90,9 +90,8 @@ class Interference:
         return self.hiding(range_m) is not None
 
     def hiding(self, range_m: float) -> Interferer | None:
-        """The interferer that does so."""
-        nearest = min(self._interferers, key=lambda i: abs(range_m - i.range_m), default=None)
-        return nearest if nearest and abs(range_m - nearest.range_m) < HIDDEN_M else None
+        """The first interferer that does so. Later ones hear only what it has left."""
+        return next((i for i in self._interferers if abs(range_m - i.range_m) < HIDDEN_M), None)
 
     def is_near(self, range_m: float) -> bool:
         return bool(

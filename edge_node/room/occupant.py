@@ -345,6 +345,9 @@ class Occupant:
 
     def _follow_chest(self) -> None:
         refit = not self.timer.size.is_known or self.timer.pause_s < _BREATHING_WITHIN_S
+        # The fit may be to a visitor who has just gone, and miss breaths that are plain to see.
+        moving = (self._echoes.variance[self.chest.bins] - self._echoes.noise_power).sum()
+        refit |= bool(moving > (self.timer.size.usual or np.inf) ** 2 / 4)
         self.chest.update(self.calm_samples, round(self.still_s * self._axes.sample_rate_hz), refit)
         self.timer.update(self.chest, self._echoes.seconds)
         if self.timer.size.is_known:

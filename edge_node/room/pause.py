@@ -48,6 +48,7 @@ _BETWEEN_BREATHS_S = 1.5  # a longer gap may be slow breathing, which must not p
 _NOISE_SIGMAS, _OVER_SWAY = 5.0, 2.5
 # Sway covers this share of its size in a stroke's time, but the usual breath must still count.
 _SWAY_STROKE, _MOST_SWAY_STROKE = 0.8, 1.4
+_MOST_SEATED_SWAY = 0.55  # of a breath
 
 
 class PauseTimer:
@@ -68,6 +69,11 @@ class PauseTimer:
     @property
     def pause_s(self) -> float:
         return max(self._now_s - max(self._alive_s, self._moved_s), 0.0)
+
+    @property
+    def _is_seated(self) -> bool:
+        """More sway than this is that of someone who stands, or was a visitor's."""
+        return self._sway.size < _MOST_SEATED_SWAY * (self.size.usual or 0.0)
 
     def note_life(self, at_s: float) -> None:
         self._alive_s = max(self._alive_s, at_s)
@@ -113,7 +119,8 @@ class PauseTimer:
     def _measure_sway(self, chest: Chest) -> None:
         size = self.size
         is_unsettled = size.is_in_doubt or size.may_be_fidgeting or not len(chest.path)
-        if not size.is_known or self.may_fade or self._scale < 1:  # an infant lies down
+        may_have_changed = not size.is_known or (size.is_in_doubt and not self._is_seated)
+        if may_have_changed or self.may_fade or self._scale < 1:  # an infant lies down
             self._sway.forget()
         elif is_unsettled or self.pause_s > _BETWEEN_BREATHS_S:  # a twitch changes no posture
             self._sway.note_pause()
@@ -210,7 +217,7 @@ class PauseTimer:
     def _weigh(self, motion: Motion, least_stroke: float) -> NDArray[np.float64]:
         """Each stroke against the least that counts."""
         swaying = min(_SWAY_STROKE * motion.sway_size, _MOST_SWAY_STROKE * least_stroke)
-        least_stroke = max(least_stroke, swaying)
+        least_stroke = max(least_stroke, swaying * self._is_seated)
         strokes, audible = motion.strokes / least_stroke, motion.travels / motion.noise_stroke
         if self.pause_s > _WATER_SHOWS_S:
             audible = motion.travels / max(motion.noise_stroke, motion.water_size)

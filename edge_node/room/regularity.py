@@ -19,6 +19,7 @@ _LASTING_CLOCKWORK = ((20, 0.004), (30, 0.008), (45, 0.015), (60, 0.021))
 _LASTING_CYCLES = 12  # over so many, slow drift and one steady beat are discounted
 # Asked only when another source has just fallen silent. Few breaths are more alike by chance.
 _OUTLASTING_CYCLES, _OUTLASTING = (2.3, 4, 6, 10, 15), (0.006, 0.012, 0.02, 0.035, 0.05)
+_MOST_WITHOUT_BLADES = 0.025  # only they make a machine seem less even than this
 _LEEWAY_BY_SIGNS, _DRIFT_CYCLES = (0.45, 1.0, 2.0), 7
 FASTEST_FAN_BPM = 27.0  # so a doll that breathes as an infant does can test a crib
 _EVEN_S, _EVEN = 25, 0.032
@@ -83,7 +84,10 @@ def is_machine_alone(
         return False
     cycles = len(window) / sample_rate_hz * swing.rate_bpm / 60
     most = float(np.interp(cycles, _OUTLASTING_CYCLES, _OUTLASTING))
-    signs = int(was_at_rest) + int(whirs(signal, sample_rate_hz, noise_power))
+    has_whir = whirs(signal, sample_rate_hz, noise_power)
+    if not (has_whir or flutters(signal, 60 * sample_rate_hz / swing.rate_bpm, noise_power)):
+        most = min(most, _MOST_WITHOUT_BLADES)
+    signs = int(was_at_rest) + int(has_whir)
     # Blades that beat with the frames make a swing seem to drift, but breaths differ one by one.
     varies = swing.jitter if cycles > _DRIFT_CYCLES else swing.measured
     varies = max(varies**2 - swing.from_noise**2 / 2, 0) ** 0.5

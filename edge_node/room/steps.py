@@ -37,7 +37,7 @@ def has_stepped(place: Place, track: Track) -> bool:
         has_led_away = began_by(place, track) and end_m > start_m + STEP_M / 2
     # In a pause, a twitch of the legs looks the same.
     is_long = track.moving_s > LONGEST_TWITCH_S or track.travel_m(TRAIL_S) > BEDSIDE_M
-    is_no_twitch = was_breathing(place, track) or is_long
+    is_no_twitch = was_breathing(place, track) or is_long or track.is_striding
     # Someone who stands sways through all phases, so their look can fit the empty spot too.
     is_silent_since = place.occupant.timer.pause_s > track.moving_s > _BREATH_S - 1
     has_gone = not place.is_there or (is_silent_since and leads_from(place, track))

@@ -37,6 +37,7 @@ STOPS = {
     "a fan behind the bed, switched on under the sleeper's ghost": [800116],
     "an infant's twitch that is too faint to be a stir": [38768],
     "sway that is half a breath high, or goes on after a twitch": [1400286, 1400342],
+    "a door that slams just after a fall, and so completes a walk out": [1600039],
 }  # fmt: skip
 
 # Each with the seconds that it takes to make its point.
@@ -59,6 +60,12 @@ QUIET = {
     "getting up so slowly that it passes for a breath": [(1500067, 625)],
     "a step in the trace that is no sway": [(1500399, 335)],
     "deep breaths that turn slow and shallow": [(1500362, 596)],
+    "a visitor's sway": [(1600039, 582)],
+    "a very even sleeper who changes pace": [(1600068, 595)],
+    "a ghost that outlasts two visits": [(1600104, 285)],
+    "a chest that was fitted to a visitor": [(1600146, 190)],
+    "standing at a fan that is cancelled twice": [(1600226, 532)],
+    "a short stride just after a walk": [(1600262, 297)],
 }
 
 
