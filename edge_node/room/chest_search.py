@@ -49,6 +49,8 @@ class ChestSearch:
         is_missing = watched is None or not (watched.is_there or watched.occupant.is_breathing)
         if is_missing and self._has_range and not (watched and watched.occupant.is_overheard):
             self.strangers.release(seconds, watched.range_m if watched else None)
+        elif watched and self._has_range and not watched.occupant.is_overheard:
+            self._look_for_a_mistake(watched, seconds)
         farthest_m = max((place.range_m for place in self._places), default=0.0)
         movers = self.movers.survey(seconds, calm_s, farthest_m)
         owners = [self._owner(mover, seconds) for mover in movers]
@@ -71,6 +73,12 @@ class ChestSearch:
                 is_bare = self._background.extra_echo(watched.range_m) == 0
                 self._trials.unmask_ghost(watched, movers[0], is_bare)
         return alive
+
+    def _look_for_a_mistake(self, watched: Place, seconds: float) -> None:
+        """They seem to lie there silent, but what has been cancelled may be their chest."""
+        silent_s = min(seconds, watched.occupant.timer.pause_s, self.movers.untracked_s)
+        if self._echoes.interference.release_a_chest(silent_s, watched.range_m):
+            watched.occupant.doubt()
 
     def _listen_closely(self, who: Occupant) -> None:
         """Nothing moves in front, so a rhythm at their place is no ghost."""

@@ -217,10 +217,25 @@ class Interference:
             interferer.uneven_s = interferer.uneven_s + 1 if is_alive else 0
             least_s = _UNEVEN_S if missing_m is None else _URGENT_S
             if interferer.uneven_s >= least_s and not interferer.is_fading:
-                self._release(interferer)
-                self._cleared_s[self._axes.bins_near(interferer.range_m, _CLEARED_M)] = self.seconds
+                self._clear(interferer)
                 return interferer.range_m
         return None
+
+    def release_a_chest(self, silent_s: float, range_m: float) -> bool:
+        """Give back a swing that has been ragged for as long as a place it reaches was silent."""
+        if silent_s < LEAST_EVIDENCE_S:
+            return False
+        for interferer in self._interferers:
+            reaches = -HIDDEN_M < range_m - interferer.range_m < GHOST_REACH_M
+            is_cause = interferer.telltale.swings and reaches and not interferer.is_fading
+            if is_cause and self._seems_alive(interferer, silent_s, None):
+                self._clear(interferer)
+                return True
+        return False
+
+    def _clear(self, interferer: Interferer) -> None:
+        self._release(interferer)
+        self._cleared_s[self._axes.bins_near(interferer.range_m, _CLEARED_M)] = self.seconds
 
     def _seems_alive(self, interferer: Interferer, calm_s: float, missing_m: float | None) -> bool:
         rate_hz = self._axes.sample_rate_hz

@@ -114,7 +114,7 @@ class Movers:
             mover = Mover(range_m, shows_life, is_faint, is_distinct, now_s, False, now_s)
             same = next((m for m in earlier if abs(m.range_m - range_m) < _BODY_REACH_M), None)
             if same is None:
-                steady_s = self._steady_s(range_m)
+                steady_s = self.steady_s(range_m)
                 mover.since_s = mover.began_s = now_s - steady_s
                 mover.is_new = steady_s < min(now_s, HISTORY_S) - 2
             else:
@@ -168,7 +168,7 @@ class Movers:
             return verdict if in_front.is_exact else Regularity.UNCLEAR
         return verdict
 
-    def _steady_s(self, range_m: float) -> float:
+    def steady_s(self, range_m: float) -> float:
         """How long it has been moving, to judge by the last time that its bins were quiet."""
         core = self._echoes.window(HISTORY_S)[:, self._axes.bins_near(range_m, CORE_REACH_M)]
         level = float(np.var(core[-self._axes.samples_in(WINDOW_S) :], axis=0).sum())

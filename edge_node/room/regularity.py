@@ -16,6 +16,7 @@ LEAST_EVIDENCE_S = 12
 _CLOCKWORK = ((60, 0.033), (45, 0.025), (30, 0.015), (20, 0.008), (15, 0.004))
 # Asked all night long, so that even a rare run of like breaths must not pass.
 _LASTING_CLOCKWORK = ((20, 0.004), (30, 0.008), (45, 0.015), (60, 0.021))
+_TELLING_CYCLES = 4.8  # fewer breaths can be that alike by chance
 _LASTING_CYCLES = 12  # over so many, slow drift and one steady beat are discounted
 # Asked only when another source has just fallen silent. Few breaths are more alike by chance.
 _OUTLASTING_CYCLES, _OUTLASTING = (2.3, 4, 6, 10, 15), (0.006, 0.012, 0.02, 0.035, 0.05)
@@ -64,11 +65,12 @@ def latest_swing(window: NDArray[Any], sample_rate_hz: float, noise_power: float
         if (count := round(span_s * sample_rate_hz)) > len(window):
             break
         if latest := unevenness(_combined(window[-count:]), sample_rate_hz, noise_power):
-            may_drift = (
-                latest.measured < _UNEVEN and span_s * latest.rate_bpm / 60 > _LASTING_CYCLES
+            cycles = span_s * latest.rate_bpm / 60
+            may_drift = latest.measured < _UNEVEN and cycles > _LASTING_CYCLES
+            is_clockwork = (latest.jitter if may_drift else latest.measured) < most and (
+                cycles > _TELLING_CYCLES or has_blades(window[-count:], sample_rate_hz, noise_power)
             )
-            varies = latest.jitter if may_drift else latest.measured
-            swing = Swing(latest.rate_bpm, span_s, varies < most, latest.measured > _UNEVEN)
+            swing = Swing(latest.rate_bpm, span_s, is_clockwork, latest.measured > _UNEVEN)
             if swing.is_clockwork or swing.is_uneven:
                 break
     return swing

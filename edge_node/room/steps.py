@@ -40,5 +40,8 @@ def has_stepped(place: Place, track: Track) -> bool:
     is_no_twitch = was_breathing(place, track) or is_long or track.is_striding
     # Someone who stands sways through all phases, so their look can fit the empty spot too.
     is_silent_since = place.occupant.timer.pause_s > track.moving_s > _BREATH_S - 1
-    has_gone = not place.is_there or (is_silent_since and leads_from(place, track))
+    # Their ghost can breathe there too, but what goes on moving elsewhere would stir a body.
+    is_unstirred_since = place.occupant.since_stir_s > track.idle_s + LONGEST_TWITCH_S
+    may_be_elsewhere = is_silent_since or is_unstirred_since
+    has_gone = not place.is_there or (may_be_elsewhere and leads_from(place, track))
     return has_led_away and is_no_twitch and has_gone

@@ -67,6 +67,8 @@ class Trials:
 
     def _verdict(self, place: Place, calm_s: float) -> Regularity:
         seconds = min(self._movers.age_s(place.since_s), calm_s)
+        if place.went_out:  # a fan may have started there since, and a start looks uneven
+            seconds = min(seconds, self._movers.steady_s(place.range_m))
         quiet_s = place.occupant.since_stir_s - 1
         if place is not self._places.first:
             quiet_s = min(quiet_s, self._movers.untracked_s + 1)

@@ -137,6 +137,8 @@ class Walks:
             return self._take_back(track)
         if stirred is None:
             is_found = self._exits.has_new_echo(track) and self._is_the_missing(track)
+            if not self._places:  # whoever has gone took their ghosts, which changes the room too
+                is_found = is_found and self._exits.lies_there(track.range_m, track.echo_power, 1.0)
             return self._note_found(track, went_out) if is_found else None
         if self._was_a_short_step(stirred, track):
             stirred.occupant.note_last_seen(track.range_m)

@@ -36,6 +36,7 @@ ROOMS = {
     "a slam just as the room would be emptied": (40236, 70),
     "a tap whose track outlasts the place at the door": (40275, 112),
     "a body that cancelling cuts in two": (40439, 230),
+    "a fan that starts where a walk out has just ended": (50579, 93),
 }
 
 

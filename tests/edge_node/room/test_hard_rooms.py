@@ -66,6 +66,9 @@ QUIET = {
     "a chest that was fitted to a visitor": [(1600146, 190)],
     "standing at a fan that is cancelled twice": [(1600226, 532)],
     "a short stride just after a walk": [(1600262, 297)],
+    "a step from a place where their ghost goes on breathing": [(1700255, 626)],
+    "a faint tap where the ghost of whoever left used to be": [(1700280, 547)],
+    "three slow breaths that are alike by chance": [(1700296, 844)],
 }
 
 
