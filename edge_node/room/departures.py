@@ -90,6 +90,9 @@ class Departures:
         # The ghosts that left with them may pass for a body, or hide one that fell at the door.
         ghost_gain = self._places.ghost_gain if place.went_through else 0.0
         has_lingered = place.occupant.since_stir_s < place.occupant.age_s or not place.went_through
+        strode_out = place.went_out and not has_lingered
+        if strode_out and not self._exits.may_lie_onward(place.range_m, ghost_gain):
+            return False
         return self._exits.lies_there(place.range_m, place.arrival_power, ghost_gain, has_lingered)
 
     def _see_out(self, leaver: Place) -> None:

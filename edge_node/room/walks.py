@@ -230,6 +230,11 @@ class Walks:
             if not near.is_there:
                 near.occupant.timer.note_life(since_s)
             return Event.LIFE
+        is_retraced = track.idle_s > _LONGEST_UNWATCHED_S and not went_out
+        if is_retraced and near and near.arrival_power and near.occupant.age_s > track.idle_s - 2:
+            near.is_vacated = False  # watched ever since, so its clock needs no new start
+            near.occupant.timer.note_life(since_s)
+            return Event.LIFE
         still_s = min(track.idle_s, _LONGEST_UNWATCHED_S)
         occupant = Occupant(self._echoes, self._pace, track.range_m, still_s)
         occupant.note_arrival(track.echo_power)

@@ -38,6 +38,7 @@ STOPS = {
     "an infant's twitch that is too faint to be a stir": [38768],
     "sway that is half a breath high, or goes on after a twitch": [1400286, 1400342],
     "a door that slams just after a fall, and so completes a walk out": [1600039],
+    "a walk that is traced again long after it ended": [1800174],
 }  # fmt: skip
 
 # Each with the seconds that it takes to make its point.
@@ -69,6 +70,7 @@ QUIET = {
     "a step from a place where their ghost goes on breathing": [(1700255, 626)],
     "a faint tap where the ghost of whoever left used to be": [(1700280, 547)],
     "three slow breaths that are alike by chance": [(1700296, 844)],
+    "a limb's ghost that goes from just short of the door": [(1800047, 420)],
 }
 
 
