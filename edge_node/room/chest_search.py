@@ -1,7 +1,7 @@
 """Surveying the room for slow movement, and matching what is found to the known places."""
 
-from edge_node.room.background import Background
 from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.exits import Exits
 from edge_node.room.life import MIN_EVIDENCE_S, LifeSearch
 from edge_node.room.movers import TELLS_GHOSTS_S, Mover, Movers
 from edge_node.room.occupant import Occupant
@@ -18,17 +18,17 @@ _ON_IT_M = 0.25
 
 class ChestSearch:
     def __init__(
-        self, echoes: Echoes, pace: Pace, setup: RoomSetup, places: Places, background: Background
+        self, echoes: Echoes, pace: Pace, setup: RoomSetup, places: Places, exits: Exits
     ) -> None:
         self._echoes = echoes
         self._has_range = echoes.axes.has_range
         self._places = places
-        self._background = background
+        self._background = exits.background
         self._life = LifeSearch(echoes, pace)
         self.movers = Movers(echoes, self._life)
         self._trials = Trials(echoes, setup, places, self.movers)
         self._stand_ins = StandIns(echoes, pace)
-        self.strangers = Strangers(echoes, pace, setup, places, self.movers, background)
+        self.strangers = Strangers(echoes, pace, setup, places, self.movers, exits)
         self._surveyed_s = 0.0
         self._has_stranger = False
 

@@ -72,7 +72,10 @@ class Departures:
         if who.still_s < settling_s or is_heard:
             return False
         was_a_visitor = first is not None and first is not place and first.is_there
-        return was_a_visitor or not self._holds_a_body(place)
+        if first and was_a_visitor and not first.is_guess:
+            return True
+        place.has_body = self._holds_a_body(place)
+        return not place.has_body
 
     def _is_a_trace(self, place: Place, calm_s: int) -> bool:
         """What cancelling leaves can pass for breaths, but brings no echo and wins no survey."""
@@ -188,6 +191,7 @@ class Departures:
             return False
         is_sure = any(other.is_proven for other in others) or who.still_s > _PROBATION_S
         if place.went_out:
+            is_sure &= not places.may_be_the_only_person(place)
             return is_sure or not self._holds_a_body(place)
         return place is not places.first or (is_sure and not places.has_visitor)
 

@@ -1,6 +1,7 @@
 """The evidence that someone has left: where their walk ended, and what echo they left behind."""
 
 from edge_node.room.background import Background
+from edge_node.room.door import swings_like_a_door
 from edge_node.room.echoes import Echoes
 from edge_node.room.occupant import Occupant
 from edge_node.room.setup import BED, DOOR, RoomSetup
@@ -54,6 +55,11 @@ class Exits:
         if self._door is None:
             return bool(range_m > self._echoes.axes.ranges_m[-1] - _EDGE_OF_RANGE_M)
         return self._door.near_m - _DOOR_MARGIN_M <= range_m <= self._door.far_m + _DOOR_MARGIN_M
+
+    def may_be_the_door(self, range_m: float) -> bool:
+        """Opened and shut, it moves for long enough to pass for life."""
+        is_there = self._echoes.axes.has_range and self.is_at_way_out(range_m)
+        return is_there and swings_like_a_door(self._echoes, range_m)
 
     def lies_there(
         self, range_m: float, arrival_power: float, ghost_gain: float, has_lingered: bool = False

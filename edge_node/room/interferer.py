@@ -134,7 +134,8 @@ class Interferer:
         fast = power(filter_rows(self.heard(HISTORY_S), self._bands[0])).sum(axis=1)
         span = self._axes.samples_in(_ONSET_S)
         levels = np.convolve(fast, np.ones(span) / span, "valid")
-        quiet = np.flatnonzero(levels < _UNSTARTED_SHARE * self._fast_level)
+        # Somebody who walked past as it was found has raised its first level.
+        quiet = np.flatnonzero(levels < _UNSTARTED_SHARE * min(self._fast_level, levels[-1]))
         return (len(levels) - quiet[-1]) / self._axes.sample_rate_hz if len(quiet) else HISTORY_S
 
     @property

@@ -32,6 +32,7 @@ class Place:
     went_through: bool = False  # and not merely at the door, where someone who falls ends up too
     has_stood: bool = False  # the whole echo of a body was left there
     may_have_fallen: bool = False  # it then moved on the spot, and may echo too weakly to be seen
+    has_body: bool = False  # a body's echo has stayed there, after time enough to go out
     has_lived: bool = False  # there has been breathing since, so they did not go out after all
 
     is_vacated: bool = False  # for now, as far as can be told
@@ -139,8 +140,9 @@ class Places:
         return self.has_visitor and place is self.first
 
     def may_be_the_only_person(self, place: Place) -> bool:
-        """They walked in and breathed unevenly, which what was here before them has never done."""
+        """They walked, and breathed unevenly or fell, which the first place has never shown."""
         is_person = place.arrival_power > 0 and place.is_proven and place.is_there
+        is_person |= place.has_body and place.may_be_out
         return is_person and self._places[0].is_guess and not place.ghost_surveys
 
     def rank(self, place: Place) -> int:

@@ -43,7 +43,7 @@ class Presence:
         self._places = Places(self._axes.step_m)
         self._restlessness = Restlessness(echoes, setup.subject, self._places)
         self._walks = Walks(echoes, pace, self._places, self._exits, self._restlessness)
-        self._search = ChestSearch(echoes, pace, setup, self._places, self._exits.background)
+        self._search = ChestSearch(echoes, pace, setup, self._places, self._exits)
         self._departures = Departures(self._places, self._exits, echoes.interference)
         self._hindsight = Hindsight(echoes, self._exits)
         self.tracker = Tracker(self._axes, setup.tracker, self._exits.is_at_a_body)
@@ -199,10 +199,11 @@ class Presence:
 
     def _notice_at_start(self, track: Track) -> None:
         """Whoever was there from the start did not walk in, and may not keep still for a while."""
+        slams = 2 if self._exits.is_at_way_out(track.range_m) else 1  # a door is opened, and shut
         if (
             self.state is State.UNKNOWN
             and self._echoes.seconds - track.moving_s <= _START_UP_S
-            and track.moving_s >= _LONGER_THAN_A_SLAM_S
+            and track.moving_s >= slams * _LONGER_THAN_A_SLAM_S
             and not self._echoes.interference.is_near(track.range_m)
         ):
             self._note(self._walks.arrive(track, went_out=False))

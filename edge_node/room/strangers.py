@@ -1,7 +1,7 @@
 """Deciding whether a mover away from every known place is a person or a machine."""
 
-from edge_node.room.background import Background
 from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.exits import Exits
 from edge_node.room.interferer import CORE_REACH_M
 from edge_node.room.movers import SAME_PLACE_M, TELLS_GHOSTS_S, Mover, Movers
 from edge_node.room.occupant import Occupant
@@ -26,14 +26,15 @@ class Strangers:
         setup: RoomSetup,
         places: Places,
         movers: Movers,
-        background: Background,
+        exits: Exits,
     ) -> None:
         self._echoes = echoes
         self._pace = pace
         self._setup = setup
         self._places = places
         self._movers = movers
-        self._background = background
+        self._exits = exits
+        self._background = exits.background
         self._interference = echoes.interference
         self._released_m: float | None = None
         # What must not be cancelled while nobody is accounted for: broad life, or a new echo.
@@ -57,7 +58,8 @@ class Strangers:
             movers = sorted(movers, key=lambda mover: mover.range_m)
         for mover in sorted(movers, key=lambda mover: not self._setup.is_in_bed(mover.range_m)):
             is_trace = was_seen_empty and self._may_be_a_trace(mover, seconds)
-            may_count = mover.may_breathe and mover.is_distinct and not is_trace
+            is_door = not was_seen_empty and self._exits.may_be_the_door(mover.range_m)
+            may_count = mover.may_breathe and mover.is_distinct and not (is_trace or is_door)
             if may_count and (
                 self._has_slipped_in(mover, seconds) if was_seen_empty else self._is_resting(mover)
             ):

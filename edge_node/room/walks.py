@@ -160,7 +160,8 @@ class Walks:
             stirred.went_out, stirred.may_have_fallen, stirred.has_lived = True, False, False
             self._places.has_visitor &= stirred is self._places.first
             return None if self._places.settled else Event.WALKED_OUT
-        if stirred.went_out and not self._exits.is_at_way_out(stirred.range_m):
+        is_slam = self._exits.is_at_way_out(track.start_m) and track.moving_s < LONGEST_TWITCH_S
+        if stirred.went_out and not (is_slam or self._exits.is_at_way_out(stirred.range_m)):
             # Away from a door, only their silence said that they had walked out of range.
             stirred.went_out = False
             return Event.LIFE

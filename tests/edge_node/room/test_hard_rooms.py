@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY, OCCUPANCY_OCCUPIED, OCCUPANCY_UNSPECIFIED
-from edge_node.simulation.body import TYPICAL
+from edge_node.simulation.body import TYPICAL, Posture
 from edge_node.simulation.random_scenes import random_quiet, random_stop
 from edge_node.simulation.render import Simulation
 from edge_node.simulation.scene import Scene
@@ -39,6 +39,8 @@ STOPS = {
     "sway that is half a breath high, or goes on after a twitch": [1400286, 1400342],
     "a door that slams just after a fall, and so completes a walk out": [1600039],
     "a walk that is traced again long after it ended": [1800174],
+    "a fall at the door while a fan passes for the occupant": [1900290],
+    "a fan that is found out just as somebody has walked past it": [2000188],
 }  # fmt: skip
 
 # Each with the seconds that it takes to make its point.
@@ -71,6 +73,8 @@ QUIET = {
     "a faint tap where the ghost of whoever left used to be": [(1700280, 547)],
     "three slow breaths that are alike by chance": [(1700296, 844)],
     "a limb's ghost that goes from just short of the door": [(1800047, 420)],
+    "a slam beyond where a walk out faded": [(1900093, 491)],
+    "two slams as the node starts": [(1900115, 85)],
 }
 
 
@@ -140,6 +144,21 @@ def test_a_fan_that_is_switched_off_in_an_empty_room_makes_no_occupant():
     scene.person(1.9).until(40).leave()
     scene.fan(3.0, 10, 90)
     assert {reading.occupancy for reading in during(watch(scene), 70)} == {OCCUPANCY_EMPTY}
+
+
+@pytest.mark.parametrize(("opened_s", "shut_s"), [(2, 6), (3, 5.7), (9, 13), (20, 24.5)])
+def test_a_door_that_is_opened_and_shut_makes_no_occupant(opened_s, shut_s):
+    scene = Scene("test", 45)
+    scene.slam_door(opened_s)
+    scene.slam_door(shut_s)
+    assert {reading.occupancy for reading in watch(scene).values()} == {OCCUPANCY_UNSPECIFIED}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_somebody_who_fidgets_at_the_door_as_the_node_starts_is_found(seed):
+    scene = Scene("test", 15, seed)
+    scene.person(3.8, Posture.STANDING).wait(2).fidget(2).wait(2).fidget(2)
+    assert watch(scene)[15].occupancy == OCCUPANCY_OCCUPIED
 
 
 def test_the_room_stays_occupied_when_one_of_two_goes_out():
