@@ -42,10 +42,16 @@ class Hindsight:
     def review(self, ended: Track) -> Track:
         """The walk out that this track missed, or else the track itself."""
         has_fine_range = self._echoes.axes.step_m < _OFF_LINE_M
-        if has_fine_range and not (ended.is_human and self._exits.is_way_out(ended)):
+        if has_fine_range and ended.is_human and self._exits.is_way_out(ended):
+            # A fan at the door can draw the track on from where they fell.
+            short = self._back_to_a_body(ended)
+            if short and self._exits.lies_there(short.range_m, short.echo_power, 0.0):
+                ended = short
+        elif has_fine_range:
             walk_out = self._walk_out(ended)
             if walk_out is None or self._may_be_their_ghost(walk_out, ended):
-                ended = self._back_to_a_body(ended) or ended
+                short = None if self._exits.is_way_out(ended) else self._back_to_a_body(ended)
+                ended = short or ended
             else:
                 ended = walk_out
         if ended.is_human and self._exits.is_way_out(ended):
@@ -59,8 +65,6 @@ class Hindsight:
 
     def _back_to_a_body(self, ended: Track) -> Track | None:
         """The track as far as a hop, if what it hopped to is too weak to be that body."""
-        if self._exits.is_way_out(ended):
-            return None
         trail_m = np.array(ended.trail_m)
         echoes = np.array(ended.powers) * trail_m**4
         hops = np.flatnonzero(np.abs(np.diff(trail_m)) > ONE_SPOT_M) + 1

@@ -41,6 +41,7 @@ STOPS = {
     "a walk that is traced again long after it ended": [1800174],
     "a fall at the door while a fan passes for the occupant": [1900290],
     "a fan that is found out just as somebody has walked past it": [2000188],
+    "a fan at the door that draws the track on from a fall": [91674],
 }  # fmt: skip
 
 # Each with the seconds that it takes to make its point.
