@@ -142,6 +142,12 @@ class Track:
         return bool(strides >= _STRIDING_POINTS - 2 and onward_m.sum() > LEAP_M)
 
     @property
+    def holds_a_stride(self) -> bool:
+        """Unlike `has_strode`, this finds one that was over before the second was."""
+        counts = range(_STRIDING_POINTS, len(self.trail_m) + 1)
+        return any(self.cut_to(count).is_striding for count in counts)
+
+    @property
     def is_one_step_away(self) -> bool:
         """Brief, and away from the sensor throughout, as no fall is."""
         steps_m = np.diff(self.trail_m)

@@ -76,6 +76,7 @@ QUIET = {
     "a limb's ghost that goes from just short of the door": [(1800047, 420)],
     "a slam beyond where a walk out faded": [(1900093, 491)],
     "two slams as the node starts": [(1900115, 85)],
+    "a stride from a place that looks the same without them": [(2200253, 184)],
 }
 
 
