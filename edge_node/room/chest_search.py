@@ -47,10 +47,11 @@ class ChestSearch:
                 self._cancel_what_stirs(calm_s)
             return []
         is_missing = watched is None or not (watched.is_there or watched.occupant.is_breathing)
-        if is_missing and self._has_range and not (watched and watched.occupant.is_overheard):
-            self.strangers.release(seconds, watched.range_m if watched else None)
-        elif watched and self._has_range and not watched.occupant.is_overheard:
-            self._look_for_a_mistake(watched, seconds)
+        if self._has_range and not (watched and watched.occupant.is_overheard):
+            if watched and not is_missing:
+                self._look_for_a_mistake(watched, seconds)
+            else:
+                self.strangers.release(seconds, watched.range_m if watched else None)
         farthest_m = max((place.range_m for place in self._places), default=0.0)
         movers = self.movers.survey(seconds, calm_s, farthest_m)
         owners = [self._owner(mover, seconds) for mover in movers]

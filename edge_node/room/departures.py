@@ -71,9 +71,8 @@ class Departures:
         is_heard = who.timer.pause_s < WINDOW_S and not self._is_a_trace(place, calm_s)
         if who.still_s < settling_s or is_heard:
             return False
-        was_a_visitor = first is not None and first is not place and first.is_there
-        if first and was_a_visitor and not first.is_guess:
-            return True
+        if first and first is not place and first.is_there and not first.is_guess:
+            return True  # it was a visitor
         place.has_body = self._holds_a_body(place)
         return not place.has_body
 

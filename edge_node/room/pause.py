@@ -180,8 +180,7 @@ class PauseTimer:
             motion.water_size,
             motion.sway_size,
         )
-        for turn in turning_points(between, least, steps).tolist():
-            at_s = self._now_s - (len(between) - 1 - turn + len(kernel) // 2) * self._step_s
+        for at_s in self._turns_s(between, len(kernel), least, steps).tolist():
             # One that comes after a rest is a twitch, not part of the taper.
             if at_s - self._alive_s < _TAPER_GAP_S * self._scale:
                 self.note_life(at_s)
@@ -197,11 +196,17 @@ class PauseTimer:
             _OVER_SWAY * max(motion.sway_size, motion.noise_stroke, motion.trace_size),
         )
         between = distances(filter_rows(motion.points, kernel))
-        turns = turning_points(between, least, steps)
-        turns_s = self._now_s - (len(between) - 1 - turns + len(kernel) // 2) * motion.step_s
+        turns_s = self._turns_s(between, len(kernel), least, steps)
         in_pause_s = turns_s[turns_s > self._alive_s + _STROKE_S]
         if len(in_pause_s) and np.ptp(in_pause_s) > _WHOLE_STROKE_S:
             self.note_life(float(in_pause_s[-1]))
+
+    def _turns_s(
+        self, between: NDArray[np.float64], smoothed_steps: int, least: float, steps: int
+    ) -> NDArray[np.float64]:
+        """When the chest turned, with the lag of its smoothing taken out."""
+        steps_ago = len(between) - 1 - turning_points(between, least, steps) + smoothed_steps // 2
+        return np.asarray(self._now_s - steps_ago * self._step_s)
 
     def _is_fading(self, motion: Motion) -> bool:
         """Slow movement goes on, though faintly: the echo has faded, not the breath."""

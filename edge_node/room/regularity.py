@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from edge_node.dsp.clutter import remove_clutter
 from edge_node.dsp.displacement import combining_weights
-from edge_node.dsp.machines import flutters, unevenness, whirs
+from edge_node.dsp.machines import Unevenness, flutters, unevenness, whirs
 
 LEAST_EVIDENCE_S = 12
 # Seconds of evidence, and the unevenness that nobody's breathing stays under for that long.
@@ -64,11 +64,12 @@ def latest_swing(window: NDArray[Any], sample_rate_hz: float, noise_power: float
     for span_s, most in _LASTING_CLOCKWORK:
         if (count := round(span_s * sample_rate_hz)) > len(window):
             break
-        if latest := unevenness(_combined(window[-count:]), sample_rate_hz, noise_power):
+        signal = _combined(window[-count:])
+        if latest := unevenness(signal, sample_rate_hz, noise_power):
             cycles = span_s * latest.rate_bpm / 60
             may_drift = latest.measured < _UNEVEN and cycles > _LASTING_CYCLES
             is_clockwork = (latest.jitter if may_drift else latest.measured) < most and (
-                cycles > _TELLING_CYCLES or has_blades(window[-count:], sample_rate_hz, noise_power)
+                cycles > _TELLING_CYCLES or _flutters(signal, latest, sample_rate_hz, noise_power)
             )
             swing = Swing(latest.rate_bpm, span_s, is_clockwork, latest.measured > _UNEVEN)
             if swing.is_clockwork or swing.is_uneven:
@@ -87,7 +88,7 @@ def is_machine_alone(
     cycles = len(window) / sample_rate_hz * swing.rate_bpm / 60
     most = float(np.interp(cycles, _OUTLASTING_CYCLES, _OUTLASTING))
     has_whir = whirs(signal, sample_rate_hz, noise_power)
-    if not (has_whir or flutters(signal, 60 * sample_rate_hz / swing.rate_bpm, noise_power)):
+    if not (has_whir or _flutters(signal, swing, sample_rate_hz, noise_power)):
         most = min(most, _MOST_WITHOUT_BLADES)
     signs = int(was_at_rest) + int(has_whir)
     # Blades that beat with the frames make a swing seem to drift, but breaths differ one by one.
@@ -100,7 +101,13 @@ def has_blades(window: NDArray[Any], sample_rate_hz: float, noise_power: float) 
     """Of a swing that is known to be even. Uneven breaths seem to flutter too."""
     signal = _combined(window)
     swing = unevenness(signal, sample_rate_hz, noise_power)
-    return swing is not None and flutters(signal, 60 * sample_rate_hz / swing.rate_bpm, noise_power)
+    return swing is not None and _flutters(signal, swing, sample_rate_hz, noise_power)
+
+
+def _flutters(
+    signal: NDArray[Any], swing: Unevenness, sample_rate_hz: float, noise_power: float
+) -> bool:
+    return flutters(signal, 60 * sample_rate_hz / swing.rate_bpm, noise_power)
 
 
 def _combined(window: NDArray[Any]) -> NDArray[Any]:
@@ -125,8 +132,7 @@ def regularity(window: NDArray[Any], sample_rate_hz: float, noise_power: float) 
             else Regularity.UNEVEN
         )
     if any(seconds > span_s - 0.5 and whole.measured < most for span_s, most in _CLOCKWORK):
-        period_samples = 60 * sample_rate_hz / whole.rate_bpm
-        is_fan = seconds >= _FAN_S and flutters(signal, period_samples, noise_power)
+        is_fan = seconds >= _FAN_S and _flutters(signal, whole, sample_rate_hz, noise_power)
         return Regularity.FAN if is_fan else Regularity.CLOCKWORK
     if seconds < _EVEN_S or whole.from_noise > _EVEN:
         return Regularity.UNCLEAR

@@ -94,6 +94,8 @@ class StandIns:
 
     def _is_no_ventilator(self, watched: Place, window: NDArray[Any]) -> bool:
         """A ventilated chest is even, stays as it was and has no blades. One sign can mislead."""
+        if watched.arrival_power > 0:
+            return True
         echoes, first = self._echoes, watched.first_profile
         near = echoes.axes.bins_near(watched.range_m, SAME_PLACE_M)
         signs = (
@@ -101,7 +103,7 @@ class StandIns:
             first is not None and _differs(first[near], echoes.variance[near]),
             has_blades(window, echoes.axes.sample_rate_hz, echoes.noise_power),
         )
-        return watched.arrival_power > 0 or sum(signs) > 1
+        return sum(signs) > 1
 
 
 def _differs(first: NDArray[np.float64], now: NDArray[np.float64]) -> bool:
