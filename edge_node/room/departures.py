@@ -93,7 +93,8 @@ class Departures:
         ghost_gain = self._places.ghost_gain if place.went_through else 0.0
         has_lingered = place.occupant.since_stir_s < place.occupant.age_s or not place.went_through
         strode_out = place.went_out and not has_lingered
-        if strode_out and not self._exits.may_lie_onward(place.range_m, ghost_gain):
+        speed_m_s = place.arrival_speed_m_s
+        if strode_out and not self._exits.may_lie_onward(place.range_m, speed_m_s, ghost_gain):
             return False
         return self._exits.lies_there(place.range_m, place.arrival_power, ghost_gain, has_lingered)
 

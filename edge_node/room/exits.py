@@ -19,6 +19,7 @@ _FAINT_ECHO_SHARE = 0.06  # where the walker was faint, a fainter echo must do
 # A crib's own echo drifts by more, against an infant's.
 _RESTING_ECHO_SHARE = {Subject.ADULT: 0.25, Subject.INFANT: 0.5}
 _BODY_M, _INFANT_M, _ONWARD_M = 0.25, 0.15, 0.2
+_TRACK_LAG_S = 0.4
 
 
 class Exits:
@@ -74,9 +75,10 @@ class Exits:
         )
         return (self.background.extra_echo(range_m, ghost_gain) or 0.0) > least
 
-    def may_lie_onward(self, range_m: float, ghost_gain: float) -> bool:
+    def may_lie_onward(self, range_m: float, speed_m_s: float, ghost_gain: float) -> bool:
         """Whoever falls in mid-stride lies where the walk ended or beyond, not only short of it."""
-        extra_power = self.background.extra_echo(range_m + _ONWARD_M, ghost_gain, _LAST_STEP_M)
+        onward_m = min(max(speed_m_s * _TRACK_LAG_S, _ONWARD_M), _LAST_STEP_M)
+        extra_power = self.background.extra_echo(range_m + onward_m, ghost_gain, _LAST_STEP_M)
         return extra_power != 0 or self._is_zoned
 
     def stands_there(self, range_m: float, arrival_power: float) -> bool:

@@ -21,6 +21,7 @@ _SMOOTHING_M = 0.15
 _OVER_STAYING = 5.0
 _BODY_SHARE = 0.25  # of the strongest echo of the moment; ghosts are weaker, and lie behind
 _WALKER_SHARE = 0.1  # of the walker's usual echo
+_PACE_M, _PACING_SHARE = 0.2, 0.15
 _SPEEDS_M_S = np.geomspace(0.3, 2.2, 16)
 _STRETCH_M, _OFF_LINE_M = 1.5, 0.25
 _LEAST_ON_LINE, _LEAST_POINTS = 0.75, 5
@@ -90,7 +91,10 @@ class Hindsight:
             if (on_line := _line_to(ranges_m[: last + 1], self._echoes.interference.hides)) is None:
                 continue
             echoes = powers * ranges_m**4
-            if echoes[on_line[-2:]].max() < _BODY_SHARE * np.median(echoes[on_line[:3]]):
+            # The ghost of somebody who has stopped goes no further.
+            goes_on = np.diff(on_line[-2:])[0] == 1 and np.diff(ranges_m[on_line[-2:]])[0] > _PACE_M
+            least_share = _PACING_SHARE if goes_on else _BODY_SHARE
+            if echoes[on_line[-2:]].max() < least_share * np.median(echoes[on_line[:3]]):
                 continue  # it ends on a ghost
             before_gap = on_line[: int(np.diff(on_line).argmax()) + 1]
             is_weaker = echoes[before_gap].max() < _BODY_SHARE * echoes[on_line].max()

@@ -30,6 +30,7 @@ class Place:
     arrival_power: float = 0.0
     went_out: bool = False  # it ended at the way out
     went_through: bool = False  # and not merely at the door, where someone who falls ends up too
+    arrival_speed_m_s: float = 0.0
     has_stood: bool = False  # the whole echo of a body was left there
     may_have_fallen: bool = False  # it then moved on the spot, and may echo too weakly to be seen
     has_body: bool = False  # a body's echo has stayed there, after time enough to go out
@@ -44,6 +45,7 @@ class Place:
     water_s: int = 0  # seconds in which flicker of about this level has looked like water
     water_level: float = 0.0
     even_looks: int = 0  # on end, at a swing that varied less than breaths do
+    clockwork_looks: int = 0
 
     # Surveys on end that found nothing of its own, only another's ghost, or hardly a vote for it.
     unseen_surveys: int = 0

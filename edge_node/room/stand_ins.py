@@ -24,6 +24,7 @@ _ALONE_S, _RESTED_S = 17, 6
 _DROWNED_S = 12  # it has kept time for longer, but this leaves some seconds to hear them in
 # A heartbeat, or blades that beat with the frames, keep a weak fan from looking like clockwork.
 _LONGEST_EVEN_S, _RECENT_S = 150, 25
+_SURE_LOOKS = 3
 _SAME_PROFILE, _SAME_POWER = 0.2, 2.5
 
 
@@ -87,7 +88,11 @@ class StandIns:
             watched.even_looks * _EVERY_S, _RECENT_S
         )
         watched.even_looks = 0 if has_varied else watched.even_looks + 1
-        is_machine = swing.is_clockwork or watched.even_looks * _EVERY_S > _LONGEST_EVEN_S
+        watched.clockwork_looks = watched.clockwork_looks + 1 if swing.is_clockwork else 0
+        # A few breaths are alike by chance, but a fan that starts beside them changes the echo.
+        is_as_ever = watched.occupant.age_s > HISTORY_S and not self._has_changed(watched)
+        is_machine = watched.clockwork_looks >= (_SURE_LOOKS if is_as_ever else 1)
+        is_machine |= watched.even_looks * _EVERY_S > _LONGEST_EVEN_S
         latest = window[-axes.samples_in(swing.span_s) :]
         is_fan = is_machine and swing.rate_bpm < FASTEST_FAN_BPM
         return is_fan and self._is_no_ventilator(watched, latest)
@@ -96,14 +101,20 @@ class StandIns:
         """A ventilated chest is even, stays as it was and has no blades. One sign can mislead."""
         if watched.arrival_power > 0:
             return True
-        echoes, first = self._echoes, watched.first_profile
-        near = echoes.axes.bins_near(watched.range_m, SAME_PLACE_M)
+        echoes = self._echoes
         signs = (
             watched.is_proven,
-            first is not None and _differs(first[near], echoes.variance[near]),
+            self._has_changed(watched),
             has_blades(window, echoes.axes.sample_rate_hz, echoes.noise_power),
         )
         return sum(signs) > 1
+
+    def _has_changed(self, watched: Place) -> bool:
+        near, first = (
+            self._echoes.axes.bins_near(watched.range_m, SAME_PLACE_M),
+            watched.first_profile,
+        )
+        return first is not None and _differs(first[near], self._echoes.variance[near])
 
 
 def _differs(first: NDArray[np.float64], now: NDArray[np.float64]) -> bool:

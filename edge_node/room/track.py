@@ -160,8 +160,12 @@ class Track:
 
     @property
     def farthest_m(self) -> float:
-        """Lately, leaving out a single point on a ghost."""
-        return sorted(list(self.trail_m)[-_LATELY_S * BLOCKS_PER_S :])[-2:][0]
+        """Lately, leaving out a single point on a ghost. One that a stride led to is none."""
+        lately_m = np.array(self.trail_m)[-_LATELY_S * BLOCKS_PER_S :]
+        steps_m = np.diff(lately_m[: lately_m.argmax() + 1])[-BLOCKS_PER_S:]
+        is_stride = len(steps_m) == BLOCKS_PER_S and steps_m.min() > _STEP_M / 2
+        is_stride = is_stride and steps_m[-1] <= steps_m[:-1].max() < LEAP_M
+        return float(np.sort(lately_m)[-1 if is_stride else -2 :][0])
 
     @property
     def moving_s(self) -> float:

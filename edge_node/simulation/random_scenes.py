@@ -19,6 +19,7 @@ AFTER_STOP_S = 45
 LONGEST_QUIET_PAUSE_S = 13.0
 LEAD_IN_S = 12
 EVENTFUL_S = 300
+_AFTER_EVENT_S = 28
 
 
 def random_stop(seed: int, *, subject: Subject | None = None, sensor: str | None = None) -> Scene:
@@ -97,6 +98,28 @@ def random_eventful(seed: int, *, sensor: str = "x4") -> Scene:
     if room.has_range:
         _interfere(room, between_taps_s=200, longest_fan_share=2, slams=0.5)
     return room.scene
+
+
+def random_coincidence(seed: int, *, sensor: str = "x4") -> Scene:
+    """One event of daily life, during which a fan or a tap runs, starts or stops."""
+    room = RandomRoom("coincidence", seed, None, sensor)
+    rng, scene = room.rng, room.scene
+    events = ["turn", "fidget", "one-pause"] + ["visit", "exit", "exit"] * 2 * room.has_range
+    event = room.pick(events + ["stroll"] * 2 * (not room.is_crib))
+    person = room.occupant(room.bed_m).wait(rng.uniform(25, 50))
+    begins_s, other = person.now_s, room.outsider().until(person.now_s)
+    _live(room, event, person, other, longest_visit_s=25, longest_out_s=46)
+    ends_s = max(person.now_s, other.now_s)
+    scene.name, scene.duration_s = f"{scene.name}-{event}", math.ceil(ends_s) + _AFTER_EVENT_S
+    for run in room.pick([[room.fan], [room.water], [room.fan, room.water]]):
+        if place_m := room.place_apart_m(room.bed_m):
+            early_s = -math.inf if run == room.fan else rng.uniform(5, begins_s)
+            start_s = room.pick([early_s, rng.uniform(begins_s - 15, ends_s + 5)])
+            end_s = max(start_s, begins_s) + rng.uniform(8, scene.duration_s - begins_s)
+            run(place_m, start_s, room.pick([end_s, math.inf, math.inf]))
+    if room.has_range and room.chance(0.1):
+        scene.slam_door(rng.uniform(begins_s - 10, ends_s + 10))
+    return scene
 
 
 def _fill_the_time(

@@ -77,6 +77,9 @@ QUIET = {
     "a slam beyond where a walk out faded": [(1900093, 491)],
     "two slams as the node starts": [(1900115, 85)],
     "a stride from a place that looks the same without them": [(2200253, 184)],
+    "even breaths after a turn, and noise that hides how even": [(2400384, 430)],
+    "a brisk walk out, dimmed by a cancelled tap": [(2300062, 610)],
+    "a run of like breaths in a long sleep": [(2300097, 702)],
 }
 
 
