@@ -31,10 +31,12 @@ class Departures:
         may_clear = calm_s >= (_LATEST_CLEAR_S if must_wait else CLEAR_AFTER_S)
         for place in places:
             # Short of the threshold, there must be time for the faintest breathing to show.
-            is_due = may_clear and (place.went_through or calm_s >= SOUGHT_S)
+            is_due = calm_s >= (CLEAR_AFTER_S if place.went_through else SOUGHT_S)
             if is_due and self._is_clear(place, calm_s):
-                self._see_out(place)
-                return True
+                place.was_clear = True
+                if may_clear:
+                    self._see_out(place)
+                    return True
             if self._was_kept_in_vain(place):
                 places.remove(place)
                 return True
@@ -69,7 +71,7 @@ class Departures:
         # A door that slams must not put this off until the alarm has sounded.
         settling_s = _LEAST_SETTLING_S if who.timer.pause_s > SOUGHT_S else CLEAR_AFTER_S / 2
         is_heard = who.timer.pause_s < WINDOW_S and not self._is_a_trace(place, calm_s)
-        if who.still_s < settling_s or is_heard:
+        if (who.still_s < settling_s and not place.was_clear) or is_heard:
             return False
         if first and first is not place and first.is_there and not first.is_guess:
             return True  # it was a visitor

@@ -36,7 +36,8 @@ class Echoes:
         self._ended_in_gap = False
         self.noise_power = np.inf  # of one sample
         self.floor = np.full(len(axes.ranges_m), np.inf)  # each bin's fast power with nobody there
-        self.steady = self.variance = self.beyond_reach = np.zeros(len(axes.ranges_m))
+        self.steady = self.variance = np.zeros(len(axes.ranges_m))
+        self.beyond_reach = np.zeros((BLOCKS_PER_S, len(axes.ranges_m)))
         self.static: NDArray[Any] = self.steady  # this second's mean
         self.removed_static: NDArray[Any] = self.steady
 
@@ -122,7 +123,7 @@ class Echoes:
         self.noise_power = max(float(quantile(floor[self.interference.untouched], 0.3)), least)
         self.floor = np.maximum(floor, self.noise_power)
         if averaged_out.any():
-            self._averaged_out.append(averaged_out[None])
+            self._averaged_out.append(averaged_out.mean(axis=0)[None])
             lowest = quantile(self._averaged_out.last(WINDOW_S), 0.3)
             floor = np.minimum(lowest, self._averaged_out_floor * rises)
             self._averaged_out_floor = np.maximum(floor, self.noise_power)

@@ -112,7 +112,7 @@ class Exertion:
 
     def _moving(self, near: slice, seconds: float) -> float:
         variance = np.var(self._echoes.window(seconds)[:, near], axis=0)
-        return self._summed(variance + self._echoes.beyond_reach[near], near)
+        return self._summed(variance + self._echoes.beyond_reach[:, near].mean(axis=0), near)
 
     def _summed(self, powers: NDArray[np.float64], near: slice) -> float:
         return float((powers - self._echoes.noise_power) @ self._spreading[near])

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_node.dsp.bands import BLOCKS_PER_S, block_means
 from edge_node.dsp.clutter import power, remove_common_phase
 from edge_node.dsp.downconvert import downconversion_matrix
 from edge_node.dsp.repair import SPIKE_REACH, bridge_gaps, remove_spikes
@@ -53,7 +54,7 @@ class Axes:
 class WorkingSecond:
     samples: NDArray[Any]  # time x bins, finite
     bridged: NDArray[np.bool_]  # the rows that stand in for lost frames
-    # Each bin's power above the working rate's reach, which averaging has taken out.
+    # Quarter seconds x bins: the power above the working rate's reach, lost in averaging.
     averaged_out_power: NDArray[np.float64]
 
 
@@ -115,8 +116,9 @@ class FrontEnd:
         return np.fft.ifft(frames, axis=1) if self._signal is Signal.SFCW else frames
 
     def _average(self, samples: NDArray[Any], bridged: NDArray[np.bool_]) -> WorkingSecond:
+        averaged_out = np.zeros((BLOCKS_PER_S, samples.shape[1]))
         if self._group == 1:
-            return WorkingSecond(samples, bridged, np.zeros(samples.shape[1]))
+            return WorkingSecond(samples, bridged, averaged_out)
         if self._ungrouped is not None:
             samples = np.vstack([self._ungrouped[0], samples])
             bridged = np.concatenate([self._ungrouped[1], bridged])
@@ -124,9 +126,8 @@ class FrontEnd:
         self._ungrouped = samples[whole:], bridged[whole:]
         groups = samples[:whole].reshape(-1, self._group, samples.shape[1])
         means = groups.mean(axis=1)
-        averaged_out = np.zeros(samples.shape[1])
         if self._group >= _MIN_GROUP_THAT_HIDES:
-            averaged_out = power(groups - means[:, None]).mean(axis=(0, 1))
+            averaged_out = block_means(power(groups - means[:, None]).mean(axis=1), BLOCKS_PER_S)
         return WorkingSecond(
             means,
             bridged[:whole].reshape(-1, self._group).mean(axis=1) > 0.5,

@@ -63,9 +63,8 @@ class MovementDetector:
         knows_breath = resting is not None and resting.timer.size.is_known
         echoes = self._echoes
         blocks = self._smooth(echoes.fast_blocks)
-        variance, floor, beyond_reach = self._smooth(
-            np.stack([echoes.variance, echoes.floor, echoes.beyond_reach])
-        )
+        variance, floor = self._smooth(np.stack([echoes.variance, echoes.floor]))
+        beyond_reach = self._smooth(echoes.beyond_reach)
         if keep_memory:
             self._body_power = np.maximum(self._body_power, _REMEMBERED_SHARE * variance)
         else:
@@ -77,7 +76,7 @@ class MovementDetector:
             gross = latest > _ROUGHNESS * body_power
         else:
             gross = self._unresting_or_burst(blocks, body_power, keep_memory)
-        gross |= beyond_reach > _UNRESTING_ROUGHNESS * body_power
+        gross |= beyond_reach.mean(axis=0) > _UNRESTING_ROUGHNESS * body_power
         latest = latest + beyond_reach
         least = floor * (_OVER_FLOOR if echoes.axes.is_radar else _TRACE_OVER_FLOOR)
         faint = gross & (latest > self._faint_over_floor * floor)

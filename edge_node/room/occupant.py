@@ -150,7 +150,12 @@ class Occupant:
         self._last_seen_m = range_m
 
     def look_again(self) -> None:
-        if self._look and not self._look.is_unchanged(is_strict=False):
+        """A walk has set out from here. One real channel can look the same without them."""
+        is_strict = not (
+            np.iscomplexobj(self._echoes.static) or self._has_breathed_for(_BREATHED_S)
+        )
+        self._has_walked |= is_strict
+        if self._look and not self._look.is_unchanged(is_strict):
             self.is_disturbed = True
 
     def doubt(self) -> None:

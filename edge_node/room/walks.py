@@ -95,8 +95,9 @@ class Walks:
         if first and self._has_leapt_to(first, track):
             self._began_elsewhere = False
         is_alone = not (places.has_visitor or self._began_elsewhere)
+        same_m = max(SAME_PLACE_M, 1.1 * self._echoes.axes.step_m)
         for place in places:
-            if is_alone and abs(track.start_m - place.range_m) < SAME_PLACE_M:
+            if is_alone and abs(track.start_m - place.range_m) < same_m:
                 place.occupant.look_again()  # getting up slowly can pass for a deep breath
             # A walk that has been traced in hindsight may have ended before they stirred.
             stirred_later = track.idle_s > place.occupant.disturbed_s + LONGEST_TWITCH_S
