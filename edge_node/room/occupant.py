@@ -287,7 +287,11 @@ class Occupant:
             self._overhearing = None
         elif self._overhearing is None or self._overhearing.interferer is not interferer:
             self._overhearing = Overhearing(interferer, self._axes, self._pace)
-        elif not is_due and (water_s := self._overhearing.only_water_s(noise_power, calm_s)):
+        elif (
+            not is_due
+            and interferer.range_m - self.range_m < HIDDEN_M  # no splash shows further in front
+            and (water_s := self._overhearing.only_water_s(noise_power, calm_s))
+        ):
             self.timer.note_silence(water_s)
         elif is_due and self._overhearing.hears_breathing(noise_power, calm_s):
             self._overheard_s = self._echoes.seconds

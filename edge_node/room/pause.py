@@ -3,6 +3,7 @@
 Times here are seconds of usable signal, so a gap in the frames neither adds to a pause nor ends it.
 """
 
+import statistics
 from collections import deque
 
 import numpy as np
@@ -35,6 +36,7 @@ _LEAST_BREATH_S, _REST_S = 1.7, 5.0
 # Before a pause becomes an alarm, somewhat smaller breaths will do. A heartbeat still will not.
 _RELENT_AFTER_S, _RELENT = 12.0, 1.25
 _HEARTBEAT_DISCOUNT, _HEARTBEAT_S = 2.5, 3.0
+_HEART_KNOWN_S, _HEART_GROWTH = 6, 1.6
 _FULL_STROKE = 2.5
 _FAINT, _TWITCH_S, _TWITCH_REST_S = 15.0, 0.8, 3.5
 # One channel fades when two parts of a body cancel. Several bins never do so all at once.
@@ -63,6 +65,7 @@ class PauseTimer:
         self._credit_s = 0.0
         self._now_s = self._scanned_s = self._alive_s = self._moved_s = self._stirred_s = now_s
         self._alive_before_s: deque[float] = deque(maxlen=_RESCAN_S)
+        self._heart_strokes: deque[float] = deque(maxlen=_HEART_KNOWN_S)  # in this pause
         self._doubted_s = 0
         self._bout_s = 0.0  # of movement since the last rest
 
@@ -226,7 +229,7 @@ class PauseTimer:
         strokes, audible = motion.strokes / least_stroke, motion.travels / motion.noise_stroke
         if self.pause_s > _WATER_SHOWS_S:
             audible = motion.travels / max(motion.noise_stroke, motion.water_size)
-        if strokes[-1] < _HEARTBEAT_DISCOUNT and self.size.is_all_heartbeat(motion):
+        if strokes[-1] < _HEARTBEAT_DISCOUNT and self._is_heartbeat(motion):
             strokes[-round(_HEARTBEAT_S * self._scale / self._step_s) :] /= _HEARTBEAT_DISCOUNT
             return np.minimum(strokes, audible)
         is_long = self.pause_s > _RELENT_AFTER_S
@@ -236,6 +239,17 @@ class PauseTimer:
             strokes = np.maximum(strokes, self._slower_strokes(motion, least_stroke))
         may_relent = is_long and _OVER_SWAY * motion.sway_size < (self.size.usual or 0)
         return np.minimum(strokes * (_RELENT if may_relent else 1), audible)
+
+    def _is_heartbeat(self, motion: Motion) -> bool:
+        """What has long been one stays one while it grows no larger, however ragged it looks."""
+        stroke = float(motion.strokes[-round(1 / self._step_s) :].max())
+        if self.pause_s < _BETWEEN_BREATHS_S:
+            self._heart_strokes.clear()
+        if self.size.is_all_heartbeat(motion):
+            self._heart_strokes.append(stroke)
+            return True
+        is_known = len(self._heart_strokes) == _HEART_KNOWN_S
+        return is_known and stroke < _HEART_GROWTH * statistics.median(self._heart_strokes)
 
     def _slower_strokes(self, motion: Motion, least_stroke: float) -> NDArray[np.float64]:
         """A slow breath looks like creep. It counts at a lower speed if it goes far enough."""
@@ -280,7 +294,7 @@ class PauseTimer:
             self._bout_s = 0.0
         # One full stroke of an adult's is a breath in, even if it is then held.
         is_full = stroke > _FULL_STROKE and not hides_twitches
-        self._bout_s += self._step_s * (1 + self._scale * is_full)
+        self._bout_s += self._step_s * (1 + (is_full and self._scale == 1))
         self._stirred_s = at_s
         if self._credit_s == 0:
             self._moved_s = max(self._moved_s, at_s)

@@ -38,6 +38,7 @@ def has_stepped(place: Place, track: Track) -> bool:
     # In a pause, a twitch of the legs looks the same.
     is_long = track.moving_s > LONGEST_TWITCH_S or track.travel_m(TRAIL_S) > BEDSIDE_M
     is_no_twitch = was_breathing(place, track) or is_long or track.is_striding
+    is_no_twitch = is_no_twitch or track.ends_in_a_step
     # Someone who stands sways through all phases, so their look can fit the empty spot too.
     is_silent_since = place.occupant.timer.pause_s > track.moving_s > _BREATH_S - 1
     # Their ghost can breathe there too, but what goes on moving elsewhere would stir a body.

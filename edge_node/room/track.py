@@ -20,6 +20,7 @@ FIRST_S = 4
 _WEAKENED = 3.0
 _LANDED_S = 3
 _STRIDING_POINTS = 6
+_LEAST_PACE_M = 0.1  # in a quarter second
 _STEP_M = _PASSING_M_S / 2  # in half a second
 
 
@@ -61,7 +62,8 @@ class Track:
         last_m = list(self.trail_m)[-4:]
         steps_m = np.diff(last_m)
         is_one_way = len(steps_m) == 3 and (steps_m * steps_m[0] > 0).all()
-        if is_one_way and abs(steps_m[-1]) < LEAP_M:
+        # Whoever has slowed down does not end on a leap.
+        if is_one_way and abs(steps_m[-1]) < min(LEAP_M, _STEP_M + 2 * abs(steps_m[:-1]).max()):
             return last_m[-1]
         return statistics.median(last_m[-3:])
 
@@ -72,7 +74,11 @@ class Track:
         # A brisk step is over in a second, but leads one way throughout.
         steps_m = np.diff(list(self.trail_m)[-BLOCKS_PER_S:])
         one_way = len(steps_m) == BLOCKS_PER_S - 1 and abs(np.sign(steps_m).sum()) == len(steps_m)
-        return bool(one_way and np.abs(steps_m).min() > 0.1 and abs(steps_m.sum()) > HUMAN_TRAVEL_M)
+        return bool(
+            one_way
+            and np.abs(steps_m).min() > _LEAST_PACE_M
+            and abs(steps_m.sum()) > HUMAN_TRAVEL_M
+        )
 
     @property
     def is_stuck(self) -> bool:
@@ -146,6 +152,15 @@ class Track:
         """Unlike `has_strode`, this finds one that was over before the second was."""
         counts = range(_STRIDING_POINTS, len(self.trail_m) + 1)
         return any(self.cut_to(count).is_striding for count in counts)
+
+    @property
+    def ends_in_a_step(self) -> bool:
+        """Its last second led one way at a walking pace."""
+        steps_m = np.diff(list(self.trail_m)[-BLOCKS_PER_S:])
+        onward_m = steps_m * np.sign(steps_m.sum())
+        return len(steps_m) == BLOCKS_PER_S - 1 and bool(
+            ((onward_m > _LEAST_PACE_M) & (onward_m < LEAP_M)).all()
+        )
 
     @property
     def is_one_step_away(self) -> bool:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY
 from edge_node.simulation.random_scenes import random_coincidence
 from tests.edge_node.room.watching import alarm_s, watch
 
@@ -9,6 +10,9 @@ from tests.edge_node.room.watching import alarm_s, watch
 ROOMS = {
     "a slam that joins the track of a walk out": (556, 66),
     "a limb's ghost that goes from behind a brisk walker": (855, 56),
+    "a tap at the door that starts as the room would be emptied": (1320, 62),
+    "a second step, before any breath has been measured": (1695, 86),
+    "a turn that draws the track to a tap behind the bed": (1720, 74),
 }
 
 
@@ -18,3 +22,12 @@ def test_no_alarm_is_raised(why):
     scene = random_coincidence(seed)
     scene.duration_s = seconds
     assert alarm_s(watch(scene)) is None
+
+
+@pytest.mark.parametrize(("seed", "exit_s"), [(19, 46), (27, 49)])
+def test_a_zoned_radar_sees_an_exit_from_a_bed_that_looks_the_same_empty(seed, exit_s):
+    scene = random_coincidence(seed, sensor="cw-zones")
+    scene.duration_s = exit_s + 30
+    readings = watch(scene)
+    assert alarm_s(readings) is None
+    assert readings[exit_s + 30].occupancy == OCCUPANCY_EMPTY
