@@ -47,7 +47,7 @@ class ChestSearch:
                 self._cancel_what_stirs(calm_s)
             return []
         is_missing = watched is None or not (watched.is_there or watched.occupant.is_breathing)
-        if self._has_range and not (watched and watched.occupant.is_overheard):
+        if self._has_range and not (watched and watched.occupant.listener.has_heard):
             if watched and not is_missing:
                 self._look_for_a_mistake(watched, seconds)
             else:

@@ -84,7 +84,7 @@ class Departures:
         if not (is_unseen and self._interference.hides(place.range_m)):
             return False
         return (
-            not place.occupant.is_overheard
+            not place.occupant.listener.has_heard
             and self._exits.background.extra_echo(place.range_m) == 0
         )
 

@@ -3,13 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.beside import HEARD_S, breathing_beside_water
 from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interference import Found
-from edge_node.room.interferer import HIDDEN_M
+from edge_node.room.listener import Listener
 from edge_node.room.look import LOOK_S, Look
-from edge_node.room.overhearing import WATER_SPAN_S, Overhearing, has_patterns
 from edge_node.room.pace import Pace
 from edge_node.room.pause import PauseTimer
 from edge_node.room.stirring import Stirring
@@ -22,7 +20,7 @@ _CORE_M, _FLICKER_SIZE = 0.12, 0.25
 _TURNING_SIZE, _FOREIGN_SIZE = 2.8, 2.0  # of a breath
 _CANCELLING_S = 4
 _LINE_SPAN_S, _LINE_LAG_S, _WEAK_LINE_LAG_S = 20, 8, 12
-_CONFIRMED_S, _OVERHEARD_LAG_S, _LINGERS_S = 10, 3, 11
+_CONFIRMED_S = 10
 _BREATHED_S, _TURN_SHOWS_WITHIN_S, _LONGEST_TURN_S = 3.5, 8, 20
 _MAX_WANDER_M, _CENTRING_M = 0.25, 0.12
 _NEGLIGIBLE, _OVERSHADOWS = 0.005, 0.2  # of the power of their breathing
@@ -41,14 +39,12 @@ class Occupant:
         self._pace = pace
         self.chest = Chest(echoes, pace, range_m)
         self.timer = PauseTimer(pace, self._axes, echoes.seconds - still_s)
+        self.listener = Listener(echoes, pace, self.timer, range_m)
         self._stirring = Stirring()
         self._still_from_s = self._calm_from_s = echoes.seconds - still_s
         self._came_s = echoes.seconds
         self._upset = 0.0
         self._look: Look | None = None
-        self._overhearing: Overhearing | None = None
-        self._overheard_s = -np.inf
-        self._last_seen_m = range_m
         self._look_s = -np.inf
         self._as_looked: tuple[float, float | None] = range_m, None
         self._cancelled_s = self._heard_s = -np.inf
@@ -107,11 +103,6 @@ class Occupant:
         return self.timer.pause_s > _WEAK_LINE_LAG_S + 1 and not (size.is_known and size.is_clear)
 
     @property
-    def is_overheard(self) -> bool:
-        """Their breathing has lately been heard through an interferer that is cancelled."""
-        return self._echoes.seconds - self._overheard_s < HEARD_S
-
-    @property
     def is_pausing(self) -> bool:
         return self.timer.pause_s >= _IN_PAUSE_S + 1
 
@@ -144,10 +135,6 @@ class Occupant:
     def note_walk(self) -> None:
         """Somebody walked off from here, and nobody else was known to be in."""
         self._has_walked = True
-
-    def note_last_seen(self, range_m: float) -> None:
-        """A movement of theirs, too short to tell from a turn, ended there."""
-        self._last_seen_m = range_m
 
     def look_again(self) -> None:
         """A walk has set out from here. One real channel can look the same without them."""
@@ -197,16 +184,6 @@ class Occupant:
         """For this long, only a fan has been heard here."""
         self.timer.note_silence(seconds)
         self._confirmed_s = 0
-
-    def listen_through_water(self) -> None:
-        """A tap runs at their range, and is not cancelled."""
-        echoes, axes = self._echoes, self._axes
-        if self.timer.pause_s <= HEARD_S or not has_patterns(axes):
-            return
-        window = echoes.window(WATER_SPAN_S)[:, axes.bins_near(self.range_m, HIDDEN_M)]
-        rate_hz, time_scale = axes.sample_rate_hz, self._pace.time_scale
-        if breathing_beside_water(window, rate_hz, time_scale, echoes.noise_power):
-            self.timer.note_life(echoes.seconds - HEARD_S)
 
     def note_arrival(self, echo_power: float) -> None:
         """They came to rest here from a movement with this much power."""
@@ -268,44 +245,13 @@ class Occupant:
         if self.is_stirring:
             self._note_stir(moving_power)
         self._follow_chest()
-        self._overhear()
+        self.listener.update(self.range_m, self.unstirred_s, self._still_from_s, self.is_confirmed)
         self._look_for_them()
 
     def _outweighs_flicker(self) -> bool:
         size = self.timer.size
         least = _FLICKER_SIZE * (size.usual or 0.0) * size.is_known
         return self.chest.latest_water_power < least**2
-
-    def _overhear(self) -> None:
-        is_due, noise_power = self.timer.pause_s > HEARD_S, self._echoes.noise_power
-        hiding, calm_s = self._echoes.interference.hiding, self.unstirred_s
-        if self.is_confirmed:
-            self._last_seen_m = self.range_m
-            # Heard beside it, they need not be listened for in it, where chance makes breaths.
-            is_due &= self._overheard_s > self._still_from_s or not self.timer.size.is_clear
-        if (interferer := hiding(self.range_m) or hiding(self._last_seen_m)) is None:
-            self._overhearing = None
-        elif self._overhearing is None or self._overhearing.interferer is not interferer:
-            self._overhearing = Overhearing(interferer, self._axes, self._pace)
-        elif (
-            not is_due
-            and interferer.range_m - self.range_m < HIDDEN_M  # no splash shows further in front
-            and (water_s := self._overhearing.only_water_s(noise_power, calm_s))
-        ):
-            self.timer.note_silence(water_s)
-        elif is_due and self._overhearing.hears_breathing(noise_power, calm_s):
-            self._overheard_s = self._echoes.seconds
-            self.timer.note_life(self._echoes.seconds - _OVERHEARD_LAG_S)
-        elif self._overheard_s > self._echoes.seconds - self.timer.pause_s - HEARD_S:
-            self._redate_the_stop(self._overhearing)
-
-    def _redate_the_stop(self, overhearing: Overhearing) -> None:
-        """For a swing or two, the last breaths are still heard as what a fan does not repeat."""
-        pause_s = self.timer.pause_s
-        if _LINGERS_S < pause_s < 2 * _LINGERS_S:
-            silent_s = overhearing.silent_s
-            if pause_s < silent_s < pause_s + _LINGERS_S:
-                self.timer.note_silence(silent_s)
 
     def _look_for_them(self) -> None:
         """After a stir, see whether their echo is as it was."""

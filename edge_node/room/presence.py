@@ -167,7 +167,7 @@ class Presence:
         if is_theirs and (place.occupant.stirring_s or place.water_s):
             is_theirs = not self._restlessness.is_water(place)
         if place.water_s:
-            place.occupant.listen_through_water()
+            place.occupant.listener.through_water(place.range_m)
         place.occupant.update(movement.power, self._walks.limbs_m(place, track), is_theirs)
         if not (self.walker or place.ghost_surveys or place.is_vacated):
             # Their echo without the visitor's is what shows, later, that they were not taken along.

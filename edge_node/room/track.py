@@ -72,13 +72,7 @@ class Track:
         if self.moving_s >= _MIN_HUMAN_S and self.travel_m(TRAIL_S) >= HUMAN_TRAVEL_M:
             return True
         # A brisk step is over in a second, but leads one way throughout.
-        steps_m = np.diff(list(self.trail_m)[-BLOCKS_PER_S:])
-        one_way = len(steps_m) == BLOCKS_PER_S - 1 and abs(np.sign(steps_m).sum()) == len(steps_m)
-        return bool(
-            one_way
-            and np.abs(steps_m).min() > _LEAST_PACE_M
-            and abs(steps_m.sum()) > HUMAN_TRAVEL_M
-        )
+        return self._last_step_m(np.inf) > HUMAN_TRAVEL_M
 
     @property
     def is_stuck(self) -> bool:
@@ -155,12 +149,14 @@ class Track:
 
     @property
     def ends_in_a_step(self) -> bool:
-        """Its last second led one way at a walking pace."""
-        steps_m = np.diff(list(self.trail_m)[-BLOCKS_PER_S:])
-        onward_m = steps_m * np.sign(steps_m.sum())
-        return len(steps_m) == BLOCKS_PER_S - 1 and bool(
-            ((onward_m > _LEAST_PACE_M) & (onward_m < LEAP_M)).all()
-        )
+        return self._last_step_m(LEAP_M) > 0
+
+    def _last_step_m(self, longest_pace_m: float) -> float:
+        """How far its last second led, if that was one way throughout and at a walking pace."""
+        paces_m = np.diff(list(self.trail_m)[-BLOCKS_PER_S:])
+        onward_m = paces_m * np.sign(paces_m.sum())
+        is_step = ((onward_m > _LEAST_PACE_M) & (onward_m < longest_pace_m)).all()
+        return float(onward_m.sum()) if is_step and len(paces_m) == BLOCKS_PER_S - 1 else 0.0
 
     @property
     def is_one_step_away(self) -> bool:

@@ -142,7 +142,7 @@ class Walks:
                 is_found = is_found and self._exits.lies_there(track.range_m, track.echo_power, 1.0)
             return self._note_found(track, went_out) if is_found else None
         if self._was_a_short_step(stirred, track):
-            stirred.occupant.note_last_seen(track.range_m)
+            stirred.occupant.listener.last_seen_m = track.range_m
         has_leapt = track.travel_m(TRAIL_S) < ONE_SPOT_M
         is_snagged = has_leapt and self._echoes.interference.hides(track.range_m)
         if has_stepped(stirred, track) and not is_snagged:
@@ -219,7 +219,7 @@ class Walks:
             is_recent = place.occupant.unstirred_s < 2 * TRAIL_S
             if place.is_vacated and is_recent and place not in self._were_vacated:
                 place.is_vacated = place.was_left = False
-                place.occupant.note_last_seen(track.range_m)
+                place.occupant.listener.last_seen_m = track.range_m
                 # They did move, and the search for them has been held up.
                 place.occupant.timer.note_life(self._echoes.seconds - WINDOW_S)
         return None if self._places else self.arrive(track, went_out=True)

@@ -111,11 +111,12 @@ def random_coincidence(seed: int, *, sensor: str = "x4") -> Scene:
     _live(room, event, person, other, longest_visit_s=25, longest_out_s=46)
     ends_s = max(person.now_s, other.now_s)
     scene.name, scene.duration_s = f"{scene.name}-{event}", math.ceil(ends_s) + _AFTER_EVENT_S
-    for run in room.pick([[room.fan], [room.water], [room.fan, room.water]]):
+    for kind in room.pick([["fan"], ["tap"], ["fan", "tap"]]):
         if place_m := room.place_apart_m(room.bed_m):
-            early_s = -math.inf if run == room.fan else rng.uniform(5, begins_s)
+            early_s = -math.inf if kind == "fan" else rng.uniform(5, begins_s)
             start_s = room.pick([early_s, rng.uniform(begins_s - 15, ends_s + 5)])
             end_s = max(start_s, begins_s) + rng.uniform(8, scene.duration_s - begins_s)
+            run = room.fan if kind == "fan" else room.water
             run(place_m, start_s, room.pick([end_s, math.inf, math.inf]))
     if room.has_range and room.chance(0.1):
         scene.slam_door(rng.uniform(begins_s - 10, ends_s + 10))

@@ -1,0 +1,71 @@
+"""What is heard through a fan or a tap at somebody's own range, and what it does to their pause."""
+
+import numpy as np
+
+from edge_node.dsp.beside import HEARD_S, breathing_beside_water
+from edge_node.room.echoes import Echoes
+from edge_node.room.interferer import HIDDEN_M
+from edge_node.room.overhearing import WATER_SPAN_S, Overhearing, has_patterns
+from edge_node.room.pace import Pace
+from edge_node.room.pause import PauseTimer
+
+_LAG_S, _LINGERS_S = 3, 11
+
+
+class Listener:
+    def __init__(self, echoes: Echoes, pace: Pace, timer: PauseTimer, range_m: float) -> None:
+        self._echoes = echoes
+        self._pace = pace
+        self._timer = timer
+        self._overhearing: Overhearing | None = None
+        self._heard_s = -np.inf
+        self.last_seen_m = range_m  # where a movement too short to tell from a turn has ended
+
+    @property
+    def has_heard(self) -> bool:
+        """Their breathing, lately, through an interferer that is cancelled."""
+        return self._echoes.seconds - self._heard_s < HEARD_S
+
+    def through_water(self, range_m: float) -> None:
+        """A tap runs at their range, and is not cancelled."""
+        echoes, axes = self._echoes, self._echoes.axes
+        if self._timer.pause_s <= HEARD_S or not has_patterns(axes):
+            return
+        window = echoes.window(WATER_SPAN_S)[:, axes.bins_near(range_m, HIDDEN_M)]
+        rate_hz, time_scale = axes.sample_rate_hz, self._pace.time_scale
+        if breathing_beside_water(window, rate_hz, time_scale, echoes.noise_power):
+            self._timer.note_life(echoes.seconds - HEARD_S)
+
+    def update(
+        self, range_m: float, calm_s: float, still_from_s: float, is_confirmed: bool
+    ) -> None:
+        """Listen through the cancelled interferer that hides them, if one does."""
+        echoes, timer = self._echoes, self._timer
+        is_due, hiding = timer.pause_s > HEARD_S, echoes.interference.hiding
+        if is_confirmed:
+            self.last_seen_m = range_m
+            # Heard beside it, they need not be listened for in it, where chance makes breaths.
+            is_due &= self._heard_s > still_from_s or not timer.size.is_clear
+        if (interferer := hiding(range_m) or hiding(self.last_seen_m)) is None:
+            self._overhearing = None
+        elif self._overhearing is None or self._overhearing.interferer is not interferer:
+            self._overhearing = Overhearing(interferer, echoes.axes, self._pace)
+        elif (
+            not is_due
+            and interferer.range_m - range_m < HIDDEN_M  # no splash shows further in front
+            and (water_s := self._overhearing.only_water_s(echoes.noise_power, calm_s))
+        ):
+            timer.note_silence(water_s)
+        elif is_due and self._overhearing.hears_breathing(echoes.noise_power, calm_s):
+            self._heard_s = echoes.seconds
+            timer.note_life(echoes.seconds - _LAG_S)
+        elif self._heard_s > echoes.seconds - timer.pause_s - HEARD_S:
+            self._redate_the_stop(self._overhearing)
+
+    def _redate_the_stop(self, overhearing: Overhearing) -> None:
+        """For a swing or two, the last breaths are still heard as what a fan does not repeat."""
+        pause_s = self._timer.pause_s
+        if _LINGERS_S < pause_s < 2 * _LINGERS_S:
+            silent_s = overhearing.silent_s
+            if pause_s < silent_s < pause_s + _LINGERS_S:
+                self._timer.note_silence(silent_s)
