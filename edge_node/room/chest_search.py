@@ -113,6 +113,12 @@ class ChestSearch:
             return place
         return None if self._background.brings_echo(mover, seconds) is False else place
 
+    def _was_running(self, mover: Mover) -> bool:
+        """A point that began to swing before the last walk did is not whoever walked."""
+        return self.movers.ran_before_the_walk(mover) and self._echoes.interference.is_point(
+            mover.range_m
+        )
+
     def _visit(self, place: Place, mover: Mover | None, seconds: float) -> bool:
         """Note what the survey found at a place. True if that is life."""
         is_ghost = self._has_range and self.movers.is_ghost(place.range_m)
@@ -135,7 +141,7 @@ class ChestSearch:
         elif mover.is_distinct and place.occupant.stirring_s > WINDOW_S:
             place.occupant.note_life_under_flicker()
         place.occupant.confirm(None if is_pinned else mover.range_m)
-        return True
+        return not (place.may_be_out and self._was_running(mover))
 
     def _may_shift(self, place: Place, mover: Mover) -> bool:
         who = place.occupant

@@ -76,7 +76,10 @@ class Departures:
         if first and first is not place and first.is_there and not first.is_guess:
             return True  # it was a visitor
         place.has_body = self._holds_a_body(place)
-        return not place.has_body
+        gain = self._places.ghost_gain
+        if hidden_m := self._exits.hidden_body_m(place.range_m, place.arrival_power, gain):
+            who.listener.last_seen_m = hidden_m
+        return not (place.has_body or hidden_m)
 
     def _is_a_trace(self, place: Place, calm_s: int) -> bool:
         """What cancelling leaves can pass for breaths, but brings no echo and wins no survey."""

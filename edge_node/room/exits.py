@@ -20,6 +20,7 @@ _FAINT_ECHO_SHARE = 0.06  # where the walker was faint, a fainter echo must do
 _RESTING_ECHO_SHARE = {Subject.ADULT: 0.25, Subject.INFANT: 0.5}
 _BODY_M, _INFANT_M, _ONWARD_M = 0.25, 0.15, 0.2
 _TRACK_LAG_S = 0.4
+_OVER_GHOST = 8.0
 
 
 class Exits:
@@ -74,6 +75,18 @@ class Exits:
             noise_power,
         )
         return (self.background.extra_echo(range_m, ghost_gain) or 0.0) > least
+
+    def hidden_body_m(
+        self, range_m: float, arrival_power: float, ghost_gain: float
+    ) -> float | None:
+        """Whoever stops at a cancelled machine goes out of sight, and the track to their ghost."""
+        least = max(
+            _OVER_GHOST * arrival_power, _OVER_GHOST * _ECHO_OVER_NOISE * self._echoes.noise_power
+        )
+        for machine_m in self._echoes.interference.in_front_m(range_m):
+            if (self.background.extra_echo(machine_m, ghost_gain, _BODY_M) or 0.0) > least:
+                return machine_m
+        return None
 
     def may_lie_onward(self, range_m: float, speed_m_s: float, ghost_gain: float) -> bool:
         """Whoever falls in mid-stride lies where the walk ended or beyond, not only short of it."""

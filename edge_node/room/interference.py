@@ -93,6 +93,10 @@ class Interference:
         """The first interferer that does so. Later ones hear only what it has left."""
         return next((i for i in self._interferers if abs(range_m - i.range_m) < HIDDEN_M), None)
 
+    def in_front_m(self, range_m: float) -> list[float]:
+        """The ranges of those beside which a hidden body would cast its ghost on this one."""
+        return [i.range_m for i in self._interferers if 0 < range_m - i.range_m < GHOST_REACH_M]
+
     def is_near(self, range_m: float) -> bool:
         return bool(
             self.trace_power[self._axes.bins_near(range_m, 0)].max() > 3 * self._noise_power

@@ -82,9 +82,7 @@ class Movers:
 
     def ran_before_the_walk(self, mover: Mover) -> bool:
         """It was seen to begin while the walker was still elsewhere."""
-        return (
-            mover.is_new and mover.began_s < self._walk_start_s and not self.is_at_track_end(mover)
-        )
+        return mover.is_new and mover.began_s < self._walk_start_s
 
     def note_track(self, ended: Track) -> None:
         if ended.is_human and ended.moving_s < TRAIL_S:

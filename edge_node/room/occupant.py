@@ -14,7 +14,7 @@ from edge_node.room.stirring import Stirring
 from edge_node.subject import Subject
 
 _BREATHING_WITHIN_S = 2.5
-_IN_PAUSE_S = 2.5
+_IN_PAUSE_S, _WELL_INTO_PAUSE_S = 2.5, 5.0
 _SLIGHT_S = 2.0
 _CORE_M, _FLICKER_SIZE = 0.12, 0.25
 _TURNING_SIZE, _FOREIGN_SIZE = 2.8, 2.0  # of a breath
@@ -213,6 +213,9 @@ class Occupant:
         was_heard = self.timer.size.is_known and not self.is_pausing
         if removed > _OVERSHADOWS * whole and was_heard:
             self.chest = Chest(self._echoes, self._pace, self.range_m)
+            if found.swings and self.timer.pause_before_s(found.moving_s) > _WELL_INTO_PAUSE_S:
+                self.timer.take_back(found.moving_s)  # their own breaths set the size, before it
+                return False
             if self.timer.size.is_fresh and found.swings:
                 self.timer.take_back(found.moving_s)
             self.timer.size.fall_back_on(2 * max(whole - removed, _NEGLIGIBLE * whole) ** 0.5)

@@ -68,6 +68,7 @@ class PauseTimer:
         self._heart_strokes: deque[float] = deque(maxlen=_HEART_KNOWN_S)  # in this pause
         self._doubted_s = 0
         self._bout_s = 0.0  # of movement since the last rest
+        self.is_shared = False  # with a visitor at the same range, whose sway is not theirs
 
     @property
     def pause_s(self) -> float:
@@ -84,6 +85,12 @@ class PauseTimer:
     def take_back(self, seconds: float) -> None:
         """All that passed for breathing in these seconds may have been a machine."""
         self._rewind(round(seconds) + 1)  # to the second before it began
+
+    def pause_before_s(self, seconds: float) -> float:
+        """As it stood when something began that long ago, or 0 if that is not known any more."""
+        if (count := round(seconds) + 1) > len(self._alive_before_s):
+            return 0.0
+        return max(self._now_s - count - self._alive_before_s[-count], 0.0)
 
     def note_silence(self, seconds: float) -> None:
         """All that has moved here for this long was a machine."""
@@ -125,8 +132,8 @@ class PauseTimer:
         may_have_changed = not size.is_known or (size.is_in_doubt and not self._is_seated)
         if may_have_changed or self.may_fade or self._scale < 1:  # an infant lies down
             self._sway.forget()
-        elif is_unsettled or self.pause_s > _BETWEEN_BREATHS_S:  # a twitch changes no posture
-            self._sway.note_pause()
+        elif is_unsettled or self.is_shared or self.pause_s > _BETWEEN_BREATHS_S:
+            self._sway.note_pause()  # a twitch changes no posture
         else:
             self._sway.note_breathing(chest, size.rate_bpm)
 

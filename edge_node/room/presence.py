@@ -166,6 +166,7 @@ class Presence:
         )
         if is_theirs and (place.occupant.stirring_s or place.water_s):
             is_theirs = not self._restlessness.is_water(place)
+        place.occupant.timer.is_shared = self._places.has_visitor and len(self._places) == 1
         if place.water_s:
             place.occupant.listener.through_water(place.range_m)
         place.occupant.update(movement.power, self._walks.limbs_m(place, track), is_theirs)

@@ -48,7 +48,9 @@ class Trials:
         """The watch hears only the ghost of something that is not taken for the occupant."""
         place = self._places.near(origin.range_m)
         may_be_occupant = self._places.is_unaccounted and self._setup.is_in_bed(origin.range_m)
-        is_suspect = not (is_bare or may_be_occupant) and self._movers.ran_before_the_walk(origin)
+        is_suspect = self._movers.ran_before_the_walk(origin) and not (
+            is_bare or may_be_occupant or self._movers.is_at_track_end(origin)
+        )
         if place is None and is_suspect:
             self._echoes.interference.cancel_on_suspicion(origin.range_m)
         if place is None or place in self._places.heirs:
@@ -106,6 +108,9 @@ class Trials:
             place.is_proven |= place.has_arrived or not has_rival
         elif verdict.is_even:
             place.is_proven = False
+        if verdict.is_uneven and self._has_come_back(place):
+            place.was_left = place.is_vacated = False
+            self._places.put_first(place)
         if verdict.is_uneven and len(self._places) == 1:
             place.was_left = False
             place.is_left_over &= verdict is not Regularity.RAGGED
@@ -115,6 +120,15 @@ class Trials:
             place.has_arrived |= self._began_as_they_vanished(place)
             if self._setup.is_in_bed(place.range_m) and self._is_stray_point(self._places.heirs[0]):
                 self._places.put_first(place)
+
+    def _has_come_back(self, place: Place) -> bool:
+        """To the place that they left, while what was watched since has proved to be a fan."""
+        first = self._places.heirs[0]
+        machine = self._echoes.interference.hiding(first.range_m)
+        was_a_fan = machine is not None and machine.telltale.swings and not first.is_proven
+        is_back = place.was_left and place.is_there and place.is_elected
+        is_silent = first.occupant.timer.pause_s > WINDOW_S
+        return was_a_fan and is_silent and is_back and not self._places.has_visitor
 
     def _began_as_they_vanished(self, place: Place) -> bool:
         """Nobody has been heard where the last walk seemed to end."""

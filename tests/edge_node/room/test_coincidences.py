@@ -13,6 +13,8 @@ ROOMS = {
     "a tap at the door that starts as the room would be emptied": (1320, 62),
     "a second step, before any breath has been measured": (1695, 86),
     "a turn that draws the track to a tap behind the bed": (1720, 74),
+    "a return to the bed from a fan that was taken for them": (2119, 84),
+    "a walk out past a fan that then stops": (2796, 70),
 }
 
 
@@ -22,6 +24,12 @@ def test_no_alarm_is_raised(why):
     scene = random_coincidence(seed)
     scene.duration_s = seconds
     assert alarm_s(watch(scene)) is None
+
+
+def test_whoever_stops_at_a_cancelled_tap_is_not_seen_out_by_their_ghost():
+    scene = random_coincidence(2530)
+    scene.duration_s = 160
+    assert OCCUPANCY_EMPTY not in {reading.occupancy for reading in watch(scene).values()}
 
 
 @pytest.mark.parametrize(("seed", "exit_s"), [(19, 46), (27, 49)])

@@ -38,6 +38,7 @@ STOPS = {
     "an infant's twitch that is too faint to be a stir": [38768, 92113],
     "a heartbeat that looks ragged for a moment": [2410566, 2200165],
     "a fall whose track ends on a stray point": [2410803],
+    "a fan that starts in front of them, well into the pause": [2421337],
     "sway that is half a breath high, or goes on after a twitch": [1400286, 1400342],
     "a door that slams just after a fall, and so completes a walk out": [1600039],
     "a walk that is traced again long after it ended": [1800174],
@@ -82,6 +83,7 @@ QUIET = {
     "even breaths after a turn, and noise that hides how even": [(2400384, 430)],
     "a brisk walk out, dimmed by a cancelled tap": [(2300062, 610)],
     "a run of like breaths in a long sleep": [(2300097, 702)],
+    "the sway of a visitor at the bedside": [(2420252, 748)],
 }
 
 
