@@ -86,7 +86,11 @@ class Chest:
 
     def seamless(self, seconds: float) -> NDArray[np.float64]:
         """The displacement by the present fit alone. Where fits join, the level can jump."""
-        return self._demodulate(self._echoes.window(seconds)[:, self.bins] @ self._components[:, 0])
+        return self._demodulate(self.components(seconds)[:, 0])
+
+    def components(self, seconds: float) -> NDArray[Any]:
+        """What the path is made of, further back than it goes."""
+        return np.asarray(self._echoes.window(seconds)[:, self.bins] @ self._components)
 
     @property
     def noise_power(self) -> float:

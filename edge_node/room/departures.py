@@ -143,12 +143,24 @@ class Departures:
         """It had the ghost of somebody who has since come to breathe elsewhere."""
         if not place.is_there or all(other is place for other in self._places.settled):
             return False
-        is_ghost = place.ghost_surveys >= _GHOST_SURVEYS
+        is_ghost = place.ghost_surveys >= _GHOST_SURVEYS and not self._was_there_first(place)
         if (is_ghost or self._is_a_skirt(place)) and not self._places.has_visitor:
             return True
         is_silent = is_ghost or place.occupant.timer.pause_s >= WINDOW_S
         is_unproven = place.was_left and not place.is_proven
         return is_silent and (is_unproven or self._exits.is_bare(place.occupant))
+
+    def _was_there_first(self, place: Place) -> bool:
+        """It breathed unevenly, and has not stirred, since well before what is in front began."""
+        who = place.occupant
+        in_front = [at for at in self._places.settled if may_be_ghost(place.range_m, at.range_m)]
+        return (
+            place.is_proven
+            and bool(in_front)
+            and all(
+                min(who.age_s, who.since_stir_s) > at.occupant.age_s + SOUGHT_S for at in in_front
+            )
+        )
 
     def _is_a_skirt(self, place: Place) -> bool:
         """Nothing of its own moves there, only the edge of a chest beside it."""

@@ -135,7 +135,7 @@ class PauseTimer:
         elif is_unsettled or self.is_shared or self.pause_s > _BETWEEN_BREATHS_S:
             self._sway.note_pause()  # a twitch changes no posture
         else:
-            self._sway.note_breathing(chest, size.rate_bpm)
+            self._sway.note_breathing(chest, size.rate_bpm, size.usual or 0.0)
 
     def _rewind(self, known_s: int) -> None:
         """Go back no further than the signal that can now be judged afresh."""

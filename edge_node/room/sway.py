@@ -4,16 +4,21 @@ Someone seated goes on swaying when their breathing has stopped, and that must n
 or shallow breaths.
 """
 
-import numpy as np
-from scipy.ndimage import grey_closing, grey_opening
+from typing import Any
 
-from edge_node.dsp.bands import hann_kernel
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import grey_closing, grey_opening, uniform_filter1d
+
+from edge_node.dsp.bands import filter_rows, hann_kernel
 from edge_node.dsp.clutter import remove_clutter
+from edge_node.dsp.displacement import principal_axes
 from edge_node.room.chest import Chest
 
 _LEAST_S, _MOST_S, _EVERY_S = 18, 40, 4
 _SMOOTHING_BREATHS, _SPAN_BREATHS, _STEPS_PER_BREATH = 0.3, 1.3, 12
 _OVER_USUAL_CHANGE = 4.0
+_MOST_SIDEWAYS = 0.5  # of a breath; the bend of a deep one looks sideways too
 _FORGOTTEN_SHARE = 0.06  # at each measure
 
 
@@ -29,12 +34,13 @@ class Sway:
     def note_pause(self) -> None:
         self._breathing_s = 0
 
-    def note_breathing(self, chest: Chest, rate_bpm: float | None) -> None:
+    def note_breathing(self, chest: Chest, rate_bpm: float | None, breath_size: float) -> None:
         self._breathing_s += 1
         if rate_bpm is None or self._breathing_s < _LEAST_S or self._breathing_s % _EVERY_S:
             return
         breath_s, rate_hz = 60 / rate_bpm, self._sample_rate_hz
-        trace = chest.seamless(min(self._breathing_s, _MOST_S))
+        seconds = min(self._breathing_s, _MOST_S)
+        trace = chest.seamless(seconds)
         stride = max(round(breath_s * rate_hz / _STEPS_PER_BREATH), 1)
         kernel = hann_kernel(_SMOOTHING_BREATHS * breath_s, rate_hz)
         smooth = np.convolve(trace, kernel, "valid")[::stride]
@@ -44,10 +50,27 @@ class Sway:
         # Breaths differ in depth, but all end at one level. Which side that is, is not known.
         levels = np.column_stack([grey_opening(smooth, (span,)), grey_closing(smooth, (span,))])
         levels = levels[span // 2 : -span // 2]
-        # A shift of posture is one step, and sway goes on all the time. A line fitted across that
-        # step would turn it into a slope, so the creep is taken from the changes themselves.
-        changes = levels[span:] - levels[:-span]
-        usual_change = np.median(np.abs(changes - np.median(changes, axis=0)), axis=0)
-        whole = np.ptp(remove_clutter(levels, 1), axis=0)
-        size = float(np.minimum(whole, _OVER_USUAL_CHANGE * usual_change).min())
-        self.size = max(size, self.size * (1 - _FORGOTTEN_SHARE))
+        sideways = _sideways(filter_rows(chest.components(seconds), kernel, stride), span)
+        sideways_size = min(_wander(sideways, span).max(), _MOST_SIDEWAYS * breath_size)
+        size = max(_wander(levels, span).min(), sideways_size)
+        self.size = max(float(size), self.size * (1 - _FORGOTTEN_SHARE))
+
+
+def _sideways(points: NDArray[Any], span: int) -> NDArray[np.float64]:
+    """The slow movement that breaths have no part in. A trunk sways as a whole, and they do not."""
+    flat = np.hstack([points.real, points.imag])
+    slow = uniform_filter1d(flat, span, axis=0)[span // 2 : -span // 2]
+    breaths = flat[span // 2 : -span // 2] - slow
+    along = principal_axes(breaths, 1)
+    rest = remove_clutter(slow - slow @ along @ along.T, 0)
+    return np.asarray(rest @ principal_axes(rest, 1))
+
+
+def _wander(levels: NDArray[np.float64], span: int) -> NDArray[np.float64]:
+    """How far each column goes to and fro."""
+    # A shift of posture is one step, and sway goes on all the time. A line fitted across that
+    # step would turn it into a slope, so the creep is taken from the changes themselves.
+    changes = levels[span:] - levels[:-span]
+    usual_change = np.median(np.abs(changes - np.median(changes, axis=0)), axis=0)
+    whole = np.ptp(remove_clutter(levels, 1), axis=0)
+    return np.asarray(np.minimum(whole, _OVER_USUAL_CHANGE * usual_change))

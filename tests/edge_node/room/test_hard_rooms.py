@@ -39,6 +39,8 @@ STOPS = {
     "a heartbeat that looks ragged for a moment": [2410566, 2200165],
     "a fall whose track ends on a stray point": [2410803],
     "a fan that starts in front of them, well into the pause": [2421337],
+    "a fan whose ghost covers a sleeper who has not stirred": [2431993],
+    "sway in a direction of its own": [2431480, 1900441],
     "sway that is half a breath high, or goes on after a twitch": [1400286, 1400342],
     "a door that slams just after a fall, and so completes a walk out": [1600039],
     "a walk that is traced again long after it ended": [1800174],
