@@ -98,6 +98,12 @@ class Background:
         extra = np.clip(at_rest, power(change) - _MOST_SHIFT * swing, power(change)) - slack
         return max(float(extra[near][known].max()), 0.0)
 
+    def has_new_body(self, range_m: float) -> bool:
+        """A new echo right there is stronger than all that moves in it."""
+        core = self._axes.bins_near(range_m, CORE_REACH_M)
+        extra_power = self.extra_echo(range_m, reach_m=CORE_REACH_M) or 0.0
+        return bool(extra_power > self._echoes.variance[core].max())
+
     def _unresting_power(self) -> NDArray[np.float64]:
         halves = np.array_split(self._echoes.window(_SWING_S), 2)
         least = np.minimum(*(np.var(half, axis=0) for half in halves))

@@ -26,7 +26,7 @@ class ChestSearch:
         self._background = exits.background
         self._life = LifeSearch(echoes, pace)
         self.movers = Movers(echoes, self._life)
-        self._trials = Trials(echoes, setup, places, self.movers)
+        self._trials = Trials(echoes, setup, places, self.movers, exits.background)
         self._stand_ins = StandIns(echoes, pace)
         self.strangers = Strangers(echoes, pace, setup, places, self.movers, exits)
         self._surveyed_s = 0.0

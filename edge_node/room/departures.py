@@ -209,7 +209,9 @@ class Departures:
         is_sure = any(other.is_proven for other in others) or who.still_s > _PROBATION_S
         if place.went_out:
             is_sure &= not places.may_be_the_only_person(place)
-            return is_sure or not self._holds_a_body(place)
+            # If what has taken their part proves to be a fan, this is all that says they went out.
+            is_needed = places.heirs[0].was_left and places.heirs[0].is_vacated
+            return is_sure or not (is_needed or self._holds_a_body(place))
         return place is not places.first or (is_sure and not places.has_visitor)
 
     def _may_lie_displaced(self, place: Place, others: list[Place]) -> bool:

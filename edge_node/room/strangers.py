@@ -167,9 +167,7 @@ class Strangers:
         """An infant's quick breaths can be as rough as a flicker, but that brings no echo."""
         if self._places.settled or not (mover.is_distinct and self._movers.is_after_a_track):
             return False
-        core = self._echoes.axes.bins_near(mover.range_m, CORE_REACH_M)
-        extra_power = self._background.extra_echo(mover.range_m, reach_m=CORE_REACH_M) or 0.0
-        return bool(extra_power > self._echoes.variance[core].max())
+        return self._background.has_new_body(mover.range_m)
 
     def _has_come(self, mover: Mover, seconds: float, hears_ghost: bool) -> bool | None:
         """Whether somebody stepped there without leaving a track that shows it, if known."""

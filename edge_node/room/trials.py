@@ -1,6 +1,7 @@
 """Finding out whether what breathes at a place is a machine after all."""
 
 from edge_node.methods.base import HISTORY_S
+from edge_node.room.background import Background
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.life import MIN_EVIDENCE_S
 from edge_node.room.movers import Mover, Movers
@@ -13,7 +14,15 @@ _BODILESS_SURVEYS = 4
 
 
 class Trials:
-    def __init__(self, echoes: Echoes, setup: RoomSetup, places: Places, movers: Movers) -> None:
+    def __init__(
+        self,
+        echoes: Echoes,
+        setup: RoomSetup,
+        places: Places,
+        movers: Movers,
+        background: Background,
+    ) -> None:
+        self._background = background
         self._echoes = echoes
         self._setup = setup
         self._places = places
@@ -32,7 +41,11 @@ class Trials:
             has_rival = any(other.is_proven for other in others)
             verdict = self._verdict(place, calm_s)
             is_stray = verdict.is_even and self._is_stray_point(place)
-            is_machine = verdict.is_even if has_rival and not place.is_proven else verdict.is_exact
+            is_machine = verdict.is_exact
+            if verdict.is_even and has_rival and not place.is_proven:
+                # A rival who has left their place may be this very one, if a body has come here.
+                is_machine |= any(other.is_proven and not other.is_vacated for other in others)
+                is_machine |= not self._background.has_new_body(place.range_m)
             is_machine |= is_stray
             may_cancel = (
                 verdict is Regularity.FAN or is_stray or self._may_be_a_machine(place, others)

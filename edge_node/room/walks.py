@@ -21,6 +21,7 @@ from edge_node.room.stirring import LONGEST_TWITCH_S
 from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
 
 BODY_GHOST_REACH_M = 1.6
+_TAP_S = 6
 _LONGEST_UNWATCHED_S = 12  # leaves time to find their breathing before a pause is an alarm
 
 
@@ -140,6 +141,8 @@ class Walks:
             is_found = self._exits.has_new_echo(track) and self._is_the_missing(track)
             if not self._places:  # whoever has gone took their ghosts, which changes the room too
                 is_found = is_found and self._exits.lies_there(track.range_m, track.echo_power, 1.0)
+                is_tap = track.moving_s > _TAP_S and track.travel_m(TRAIL_S) < ONE_SPOT_M
+                is_found = is_found and not (is_tap and self._places.has_been_empty)
             return self._note_found(track, went_out) if is_found else None
         if self._was_a_short_step(stirred, track):
             stirred.occupant.listener.last_seen_m = track.range_m

@@ -85,6 +85,7 @@ QUIET = {
     "even breaths after a turn, and noise that hides how even": [(2400384, 430)],
     "a brisk walk out, dimmed by a cancelled tap": [(2300062, 610)],
     "a run of like breaths in a long sleep": [(2300097, 702)],
+    "even breaths a step away from the place that they left": [(2430050, 217)],
     "the sway of a visitor at the bedside": [(2420252, 748)],
 }
 
