@@ -14,7 +14,7 @@ from edge_node.room.front_end import Axes
 from edge_node.room.history import History
 from edge_node.room.interferer import CORE_REACH_M, GHOST_REACH_M, HIDDEN_M, Interferer, Telltale
 from edge_node.room.pace import Pace
-from edge_node.room.regularity import LEAST_EVIDENCE_S, Regularity, regularity
+from edge_node.room.regularity import LEAST_EVIDENCE_S, Regularity, regularity, whirred_by_chance
 
 POINT_EVIDENCE_S = 6
 _MIN_POINT_SHARE, _POINT_OVER_NOISE, _LEAST_THIRD = 0.93, 5.0, 0.03
@@ -220,10 +220,19 @@ class Interference:
             is_alive = self._seems_alive(interferer, calm_s, missing_m)
             interferer.uneven_s = interferer.uneven_s + 1 if is_alive else 0
             least_s = _UNEVEN_S if missing_m is None else _URGENT_S
-            if interferer.uneven_s >= least_s and not interferer.is_fading:
+            is_mistake = interferer.uneven_s >= least_s or self._whirred_by_chance(interferer)
+            if is_mistake and not interferer.is_fading:
                 self._clear(interferer)
                 return interferer.range_m
         return None
+
+    def _whirred_by_chance(self, interferer: Interferer) -> bool:
+        """Its whir is all that has spoken against it, and nothing has upset it since."""
+        is_on_trial = interferer.telltale.swings and interferer.telltale.most < np.inf
+        if not is_on_trial or interferer.steady_s <= interferer.age_s:
+            return False
+        heard = interferer.heard(interferer.steady_s)
+        return whirred_by_chance(heard, self._axes.sample_rate_hz, self._noise_power)
 
     def release_a_chest(self, silent_s: float, range_m: float) -> bool:
         """Give back a swing that has been ragged for as long as a place it reaches was silent."""

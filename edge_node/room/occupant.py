@@ -18,6 +18,7 @@ _IN_PAUSE_S, _WELL_INTO_PAUSE_S = 2.5, 5.0
 _SLIGHT_S = 2.0
 _CORE_M, _FLICKER_SIZE = 0.12, 0.25
 _TURNING_SIZE, _FOREIGN_SIZE = 2.8, 2.0  # of a breath
+_DRAWN_SIZE = 1.5  # of their breaths before a visit
 _CANCELLING_S = 4
 _LINE_SPAN_S, _LINE_LAG_S, _WEAK_LINE_LAG_S = 20, 8, 12
 _CONFIRMED_S = 10
@@ -196,7 +197,11 @@ class Occupant:
         """Whoever stood close may have drawn the watch to their own, far larger, breaths."""
         self.timer.size.note_movement(is_sustained=False)
         range_m, size = self._as_looked
-        if size is not None and self.timer.size.usual and self.timer.size.usual > 2 * size:
+        if (
+            size is not None
+            and self.timer.size.usual
+            and self.timer.size.usual > _DRAWN_SIZE * size
+        ):
             self.chest, self._anchor_m = Chest(self._echoes, self._pace, range_m), range_m
             self.timer.size.fall_back_on(size)
             self._still_from_s = self._calm_from_s = max(self._still_from_s, self._stirring.last_s)

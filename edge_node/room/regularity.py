@@ -99,6 +99,17 @@ def is_machine_alone(
     return varies < most * _LEEWAY_BY_SIGNS[signs] and swing.measured < _UNEVEN
 
 
+def whirred_by_chance(window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bool:
+    """Over this longer time it has no whir, and varies more than a machine's swing."""
+    signal = _combined(window)
+    if len(window) < LEAST_EVIDENCE_S * sample_rate_hz or whirs(
+        signal, sample_rate_hz, noise_power
+    ):
+        return False
+    swing = unevenness(signal, sample_rate_hz, noise_power)
+    return swing is not None and swing.measured > max(_EVEN, _FAR_OVER_NOISE * swing.from_noise)
+
+
 def has_blades(window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bool:
     """Of a swing that is known to be even. Uneven breaths seem to flutter too."""
     signal = _combined(window)

@@ -39,6 +39,8 @@ STOPS = {
     "a heartbeat that looks ragged for a moment": [2410566, 2200165],
     "a fall whose track ends on a stray point": [2410803],
     "a fan that starts in front of them, well into the pause": [2421337],
+    "a chest that seems to whir as the node starts": [2442571],
+    "a carer whose breaths have set the size of an infant's": [2444473],
     "a fan whose ghost covers a sleeper who has not stirred": [2431993],
     "sway in a direction of its own": [2431480, 1900441],
     "sway that is half a breath high, or goes on after a twitch": [1400286, 1400342],
