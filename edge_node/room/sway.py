@@ -18,7 +18,8 @@ from edge_node.room.chest import Chest
 _LEAST_S, _MOST_S, _EVERY_S = 18, 40, 4
 _SMOOTHING_BREATHS, _SPAN_BREATHS, _STEPS_PER_BREATH = 0.3, 1.3, 12
 _OVER_USUAL_CHANGE = 4.0
-_MOST_SIDEWAYS = 0.5  # of a breath; the bend of a deep one looks sideways too
+_MOST_SIDEWAYS = 0.5  # of a breath; more would pass for the sway of someone who stands
+_BEND_DEGREE = 4
 _FORGOTTEN_SHARE = 0.06  # at each measure
 
 
@@ -50,20 +51,28 @@ class Sway:
         # Breaths differ in depth, but all end at one level. Which side that is, is not known.
         levels = np.column_stack([grey_opening(smooth, (span,)), grey_closing(smooth, (span,))])
         levels = levels[span // 2 : -span // 2]
-        sideways = _sideways(filter_rows(chest.components(seconds), kernel, stride), span)
+        both = filter_rows(np.column_stack([trace, chest.components(seconds)]), kernel, stride)
+        sideways = _sideways(both[:, 1:], both[:, 0].real, span)
         sideways_size = min(_wander(sideways, span).max(), _MOST_SIDEWAYS * breath_size)
         size = max(_wander(levels, span).min(), sideways_size)
         self.size = max(float(size), self.size * (1 - _FORGOTTEN_SHARE))
 
 
-def _sideways(points: NDArray[Any], span: int) -> NDArray[np.float64]:
+def _sideways(points: NDArray[Any], trace: NDArray[np.float64], span: int) -> NDArray[np.float64]:
     """The slow movement that breaths have no part in. A trunk sways as a whole, and they do not."""
     flat = np.hstack([points.real, points.imag])
-    slow = uniform_filter1d(flat, span, axis=0)[span // 2 : -span // 2]
-    breaths = flat[span // 2 : -span // 2] - slow
-    along = principal_axes(breaths, 1)
-    rest = remove_clutter(slow - slow @ along @ along.T, 0)
+    breaths = _within_a_breath(flat, span)
+    depth = (trace - trace.mean())[:, None]
+    # A deep breath bends, so each direction is a curve of its depth.
+    curve = (depth / (depth.std() + 1e-300)) ** np.arange(1, _BEND_DEGREE + 1)
+    shape = np.linalg.lstsq(_within_a_breath(curve, span), breaths, rcond=None)[0]
+    rest = uniform_filter1d(flat - curve @ shape, span, axis=0)[span // 2 : -span // 2]
+    rest = remove_clutter(rest, 0)
     return np.asarray(rest @ principal_axes(rest, 1))
+
+
+def _within_a_breath(points: NDArray[np.float64], span: int) -> NDArray[np.float64]:
+    return np.asarray(points - uniform_filter1d(points, span, axis=0))[span // 2 : -span // 2]
 
 
 def _wander(levels: NDArray[np.float64], span: int) -> NDArray[np.float64]:
