@@ -5,7 +5,7 @@ from edge_node.room.background import Background
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.life import MIN_EVIDENCE_S
 from edge_node.room.movers import Mover, Movers
-from edge_node.room.places import Place, Places
+from edge_node.room.places import Place, Places, may_be_ghost
 from edge_node.room.regularity import Regularity
 from edge_node.room.setup import RoomSetup
 
@@ -89,12 +89,21 @@ class Trials:
             quiet_s = min(quiet_s, self._movers.untracked_s + 1)
         verdict = self._movers.regularity_at(place.range_m, seconds, quiet_s)
         heirs = self._places.heirs
+        if verdict.is_uneven and place is heirs[0] and self._is_under_a_newcomer(place):
+            return Regularity.UNCLEAR
         if verdict.is_uneven and heirs[0].is_proven and place not in heirs:
             # Another's ghost can hide when it was switched on, and a start looks uneven too.
             known_s = min(seconds, place.occupant.age_s + MIN_EVIDENCE_S)
             if known_s < min(seconds, quiet_s, HISTORY_S):
                 return self._movers.regularity_at(place.range_m, known_s, quiet_s)
         return verdict
+
+    def _is_under_a_newcomer(self, place: Place) -> bool:
+        """Nothing spoke for it before somebody walked in, whose ghost can make a fan uneven."""
+        return place.is_guess and any(
+            other.arrival_power and may_be_ghost(place.range_m, other.range_m)
+            for other in self._places
+        )
 
     def _is_stray_point(self, place: Place) -> bool:
         """Nobody came there, nobody is meant to rest there, and it is as small as a fan."""

@@ -37,6 +37,7 @@ ROOMS = {
     "a tap whose track outlasts the place at the door": (40275, 112),
     "a body that cancelling cuts in two": (40439, 230),
     "a fan that starts where a walk out has just ended": (50579, 93),
+    "a fan that ran first, and stays when the only person goes out": (2100477, 216),
     "a fan that passes for whoever went out": (2430292, 80),
     "a tap that is turned off in a room that has just been emptied": (2430415, 88),
 }

@@ -87,6 +87,7 @@ QUIET = {
     "even breaths after a turn, and noise that hides how even": [(2400384, 430)],
     "a brisk walk out, dimmed by a cancelled tap": [(2300062, 610)],
     "a run of like breaths in a long sleep": [(2300097, 702)],
+    "a fan that ran first, and looks uneven under the ghost of whoever came": [(2500254, 470)],
     "even breaths a step away from the place that they left": [(2430050, 217)],
     "the sway of a visitor at the bedside": [(2420252, 748)],
 }
