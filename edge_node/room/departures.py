@@ -3,7 +3,8 @@
 from edge_node.room.echoes import WINDOW_S
 from edge_node.room.exits import Exits
 from edge_node.room.interference import Interference
-from edge_node.room.places import Place, Places, may_be_ghost
+from edge_node.room.interferer import may_be_ghost
+from edge_node.room.places import Place, Places
 from edge_node.room.steps import BEDSIDE_M
 
 SOUGHT_S = 15  # whoever breathes has been found after this much calm

@@ -12,7 +12,14 @@ from edge_node.dsp.displacement import combining_weights
 from edge_node.dsp.strokes import find_rhythm
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
-from edge_node.room.interferer import CORE_REACH_M, GHOST_REACH_M, HIDDEN_M, Interferer, Telltale
+from edge_node.room.interferer import (
+    CORE_REACH_M,
+    GHOST_REACH_M,
+    HIDDEN_M,
+    Interferer,
+    Telltale,
+    may_be_ghost,
+)
 from edge_node.room.pace import Pace
 from edge_node.room.regularity import LEAST_EVIDENCE_S, Regularity, regularity, whirred_by_chance
 
@@ -95,7 +102,7 @@ class Interference:
 
     def in_front_m(self, range_m: float) -> list[float]:
         """The ranges of those beside which a hidden body would cast its ghost on this one."""
-        return [i.range_m for i in self._interferers if 0 < range_m - i.range_m < GHOST_REACH_M]
+        return [i.range_m for i in self._interferers if may_be_ghost(range_m, i.range_m)]
 
     def is_near(self, range_m: float) -> bool:
         return bool(

@@ -221,3 +221,7 @@ class Interferer:
     @staticmethod
     def _power_in(kernel: NDArray[np.float64], signals: NDArray[Any]) -> float:
         return float(power(filter_rows(signals, kernel)).sum(axis=1).mean()) + 1e-300
+
+
+def may_be_ghost(range_m: float, origin_m: float) -> bool:
+    return 0 < range_m - origin_m < GHOST_REACH_M

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_node.room.echoes import WINDOW_S
-from edge_node.room.interferer import GHOST_REACH_M
+from edge_node.room.interferer import may_be_ghost
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupant import Occupant
 
@@ -219,7 +219,3 @@ class Places:
         if first.is_there and first.occupant.is_breathing and has_successor:
             self._places.append(self._places.pop(0))
             first.has_arrived = False
-
-
-def may_be_ghost(range_m: float, origin_m: float) -> bool:
-    return 0 < range_m - origin_m < GHOST_REACH_M

@@ -91,9 +91,12 @@ class StandIns:
         watched.clockwork_looks = watched.clockwork_looks + 1 if swing.is_clockwork else 0
         latest = window[-axes.samples_in(swing.span_s) :]
         # A few breaths are alike by chance, but a fan that starts beside them changes the echo.
-        is_as_ever = watched.occupant.age_s > HISTORY_S and not self._has_changed(watched)
-        if is_as_ever and swing.is_clockwork:
-            is_as_ever = not has_blades(latest, axes.sample_rate_hz, echoes.noise_power)
+        is_as_ever = (
+            swing.is_clockwork
+            and watched.occupant.age_s > HISTORY_S
+            and not self._has_changed(watched)
+            and not has_blades(latest, axes.sample_rate_hz, echoes.noise_power)
+        )
         is_machine = watched.clockwork_looks >= (_SURE_LOOKS if is_as_ever else 1)
         is_machine |= watched.even_looks * _EVERY_S > _LONGEST_EVEN_S
         is_fan = is_machine and swing.rate_bpm < FASTEST_FAN_BPM

@@ -2,12 +2,12 @@
 
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.exits import Exits
-from edge_node.room.interferer import CORE_REACH_M
+from edge_node.room.interferer import CORE_REACH_M, may_be_ghost
 from edge_node.room.movers import SAME_PLACE_M, TELLS_GHOSTS_S, Mover, Movers
 from edge_node.room.occupant import Occupant
 from edge_node.room.overhearing import WATER_SPAN_S, is_slower_than_water
 from edge_node.room.pace import Pace
-from edge_node.room.places import Place, Places, may_be_ghost
+from edge_node.room.places import Place, Places
 from edge_node.room.regularity import Regularity
 from edge_node.room.setup import RoomSetup
 from edge_node.subject import Subject

@@ -3,9 +3,10 @@
 from edge_node.methods.base import HISTORY_S
 from edge_node.room.background import Background
 from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.interferer import may_be_ghost
 from edge_node.room.life import MIN_EVIDENCE_S
 from edge_node.room.movers import Mover, Movers
-from edge_node.room.places import Place, Places, may_be_ghost
+from edge_node.room.places import Place, Places
 from edge_node.room.regularity import Regularity
 from edge_node.room.setup import RoomSetup
 
@@ -44,8 +45,10 @@ class Trials:
             is_machine = verdict.is_exact
             if verdict.is_even and has_rival and not place.is_proven:
                 # A rival who has left their place may be this very one, if a body has come here.
-                is_machine |= any(other.is_proven and not other.is_vacated for other in others)
-                is_machine |= not self._background.has_new_body(place.range_m)
+                has_stayed = any(other.is_proven and not other.is_vacated for other in others)
+                is_machine = (
+                    is_machine or has_stayed or not self._background.has_new_body(place.range_m)
+                )
             is_machine |= is_stray
             may_cancel = (
                 verdict is Regularity.FAN or is_stray or self._may_be_a_machine(place, others)

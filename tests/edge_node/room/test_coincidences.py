@@ -6,25 +6,6 @@ from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY
 from edge_node.simulation.random_scenes import random_coincidence
 from tests.edge_node.room.watching import alarm_s, watch
 
-# Each with the seconds that it takes to make its point.
-ROOMS = {
-    "a slam that joins the track of a walk out": (556, 66),
-    "a limb's ghost that goes from behind a brisk walker": (855, 56),
-    "a tap at the door that starts as the room would be emptied": (1320, 62),
-    "a second step, before any breath has been measured": (1695, 86),
-    "a turn that draws the track to a tap behind the bed": (1720, 74),
-    "a return to the bed from a fan that was taken for them": (2119, 84),
-    "a walk out past a fan that then stops": (2796, 70),
-}
-
-
-@pytest.mark.parametrize("why", ROOMS)
-def test_no_alarm_is_raised(why):
-    seed, seconds = ROOMS[why]
-    scene = random_coincidence(seed)
-    scene.duration_s = seconds
-    assert alarm_s(watch(scene)) is None
-
 
 def test_whoever_stops_at_a_cancelled_tap_is_not_seen_out_by_their_ghost():
     scene = random_coincidence(2530)

@@ -5,7 +5,7 @@ from itertools import pairwise
 import pytest
 
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY
-from edge_node.simulation.random_scenes import random_eventful
+from edge_node.simulation.random_scenes import random_coincidence, random_eventful
 from edge_node.simulation.render import Simulation
 from tests.edge_node.room.watching import alarm_s, watch
 
@@ -41,12 +41,21 @@ ROOMS = {
     "a fan that passes for whoever went out": (2430292, 80),
     "a tap that is turned off in a room that has just been emptied": (2430415, 88),
 }
+COINCIDENCES = {
+    "a slam that joins the track of a walk out": (556, 66),
+    "a limb's ghost that goes from behind a brisk walker": (855, 56),
+    "a tap at the door that starts as the room would be emptied": (1320, 62),
+    "a second step, before any breath has been measured": (1695, 86),
+    "a turn that draws the track to a tap behind the bed": (1720, 74),
+    "a return to the bed from a fan that was taken for them": (2119, 84),
+    "a walk out past a fan that then stops": (2796, 70),
+}
 
 
-@pytest.mark.parametrize("why", ROOMS)
+@pytest.mark.parametrize("why", ROOMS | COINCIDENCES)
 def test_no_alarm_is_raised_and_no_room_is_emptied_wrongly(why):
-    seed, seconds = ROOMS[why]
-    scene = random_eventful(seed)
+    seed, seconds = (ROOMS | COINCIDENCES)[why]
+    scene = (random_eventful if why in ROOMS else random_coincidence)(seed)
     scene.duration_s = seconds
     readings = watch(scene)
     assert alarm_s(readings) is None
