@@ -156,8 +156,11 @@ class Trials:
         return was_a_fan and is_silent and is_back and not self._places.has_visitor
 
     def _began_as_they_vanished(self, place: Place) -> bool:
-        """Nobody has been heard where the last walk seemed to end."""
+        """Nobody has been heard where the last walk seemed to end, or since a step led here."""
         last = max(self._places.heirs, key=lambda heir: heir.since_s)
+        has_led_here = self._places.near(last.occupant.listener.last_seen_m) is place
+        if has_led_here and not (self._places.settled or self._places.has_visitor):
+            return True
         is_unheard = last.arrival_power > 0 and not (self._places.settled or last.went_out)
         return is_unheard and abs(place.since_s - last.since_s) < WINDOW_S
 

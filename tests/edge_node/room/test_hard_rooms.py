@@ -90,6 +90,7 @@ QUIET = {
     "a fan that ran first, and looks uneven under the ghost of whoever came": [(2500254, 470)],
     "even breaths a step away from the place that they left": [(2430050, 217)],
     "the sway of a visitor at the bedside": [(2420252, 748)],
+    "a short step whose track begins on a ghost": [(2600201, 620)],
 }
 
 
