@@ -10,6 +10,7 @@ from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
 
 STEP_M, BEDSIDE_M, ELSEWHERE_M = 0.35, 0.55, 0.8
 _BREATH_S, _STEP_M_S = 4, 0.2
+_STEP_ECHO_SHARE = 0.03  # of that of the walk before
 
 
 def began_by(place: Place, track: Track) -> bool:
@@ -28,7 +29,9 @@ def was_breathing(place: Place, track: Track) -> bool:
 def has_stepped_out(place: Place, track: Track) -> bool:
     """Whoever waited by the way out has taken the last step, which is too short for a walk."""
     has_led_on = track.trail_m[-1] - place.range_m > ONE_SPOT_M and track.speed_m_s > _STEP_M_S
-    return has_led_on and place.arrival_power > 0 and not place.is_there
+    # The twitch of somebody who has fallen, and then its ghost, lead the same way.
+    is_whole_body = max(track.powers) > _STEP_ECHO_SHARE * place.arrival_power > 0
+    return has_led_on and is_whole_body and not place.is_there
 
 
 def has_stepped(place: Place, track: Track) -> bool:

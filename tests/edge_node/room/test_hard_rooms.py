@@ -49,6 +49,7 @@ STOPS = {
     "a fall at the door while a fan passes for the occupant": [1900290],
     "a fan that is found out just as somebody has walked past it": [2000188],
     "a fan at the door that draws the track on from a fall": [91674],
+    "a twitch near the door whose ghost leads out": [2441894],
 }  # fmt: skip
 
 # Each with the seconds that it takes to make its point.
