@@ -175,7 +175,8 @@ class Track:
         lately_m = np.array(self.trail_m)[-_LATELY_S * BLOCKS_PER_S :]
         steps_m = np.diff(lately_m[: lately_m.argmax() + 1])[-BLOCKS_PER_S:]
         is_stride = len(steps_m) == BLOCKS_PER_S and steps_m.min() > _STEP_M / 2
-        is_stride = is_stride and steps_m[-1] <= steps_m[:-1].max() < LEAP_M
+        is_stride = is_stride and steps_m[-1] <= steps_m[:-1].max()
+        is_stride = is_stride and max(steps_m[-1], steps_m.mean()) < LEAP_M
         return float(np.sort(lately_m)[-1 if is_stride else -2 :][0])
 
     @property

@@ -71,9 +71,13 @@ class Trials:
             self._echoes.interference.cancel_on_suspicion(origin.range_m)
         if place is None or place in self._places.heirs:
             return
-        if place.is_proven and (is_bare or not watched.is_there):
+        # Never more than a ghost, it gives no reason to suspect what casts it.
+        is_unfounded = watched.is_guess and not (
+            watched.votes or self._setup.is_in_bed(watched.range_m)
+        )
+        if place.is_proven and (is_bare or is_unfounded or not watched.is_there):
             place.has_arrived = True
-        elif self._echoes.interference.cancel_on_suspicion(origin.range_m):
+        elif not is_unfounded and self._echoes.interference.cancel_on_suspicion(origin.range_m):
             self._places.remove(place)
 
     def _is_due(self, place: Place) -> bool:

@@ -40,6 +40,7 @@ ROOMS = {
     "a fan that ran first, and stays when the only person goes out": (2100477, 216),
     "a fan that passes for whoever went out": (2430292, 80),
     "a tap that is turned off in a room that has just been emptied": (2430415, 88),
+    "a brisk walk out whose last point is followed by a slam": (2700064, 110),
 }
 COINCIDENCES = {
     "a slam that joins the track of a walk out": (556, 66),
@@ -63,3 +64,9 @@ def test_no_alarm_is_raised_and_no_room_is_emptied_wrongly(why):
     occupied = Simulation(scene).truth().occupied[1:]
     for (was_empty, now_empty), is_in in zip(pairwise(is_empty), occupied, strict=True):
         assert was_empty or not (now_empty and is_in)
+
+
+def test_a_chest_is_not_cancelled_for_the_sake_of_its_own_ghost():
+    scene = random_eventful(2700080)
+    scene.duration_s = 50
+    assert max(reading.pause_s for reading in watch(scene).values()) < 10
