@@ -247,7 +247,11 @@ class Strangers:
         occupant = Occupant(self._echoes, self._pace, mover.range_m, min(seconds, WINDOW_S))
         occupant.note_discovery()
         place = Place(occupant, mover.since_s, has_arrived)
-        left = [other for other in self._places if has_arrived and not other.is_there]
+        # What nobody walked to must not go before a body that still lies where its walk ended.
+        is_found = not self._places.has_visitor and any(
+            other.arrival_power and not other.ghost_surveys for other in self._places.settled
+        )
+        left = [at for at in self._places if has_arrived and not (at.is_there or is_found)]
         self._places.add(place, min(left, key=lambda p: p.occupant.unstirred_s, default=None))
         self._released_m = None
         if not has_arrived:

@@ -50,6 +50,7 @@ STOPS = {
     "a fan that is found out just as somebody has walked past it": [2000188],
     "a fan at the door that draws the track on from a fall": [91674],
     "a twitch near the door whose ghost leads out": [2441894],
+    "a fan at a door that slams after a fall": [2700321],
 }  # fmt: skip
 
 # Each with the seconds that it takes to make its point.
