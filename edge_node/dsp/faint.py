@@ -36,6 +36,17 @@ def line_contrast(
     return contrast
 
 
+def rate_powers(
+    window: NDArray[Any], sample_rate_hz: float, band_hz: tuple[float, float]
+) -> NDArray[np.float64]:
+    """Rates × bins: how each bin's power is spread over a band, both ways round."""
+    taper = np.hanning(len(window))[:, None]
+    powers = power(np.fft.fft(remove_clutter(window, degree=2) * taper, axis=0))
+    rates_hz = np.fft.fftfreq(len(window), 1 / sample_rate_hz)
+    in_band = np.flatnonzero((rates_hz >= band_hz[0]) & (rates_hz <= band_hz[1]))
+    return np.asarray((powers[in_band] + powers[-in_band]) / (len(window) * (taper**2).sum()))
+
+
 def band_contrast(
     window: NDArray[Any], sample_rate_hz: float, band_hz: tuple[float, float]
 ) -> NDArray[np.float64]:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from edge_node.dsp.bands import fast_kernel, filter_rows, hann_kernel, slow_kernel, unit_noise_gain
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import combining_weights
+from edge_node.dsp.faint import rate_powers
 from edge_node.dsp.strokes import find_rhythm
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
@@ -30,6 +31,7 @@ _FORGET_AFTER_S, _UPSET_S = 4, 2
 _CLEARED_S, _CLEARED_M = 40, 0.18
 _UNEVEN_S, _URGENT_S, _WALK_S, _SLOW_SHARE = 8, 2, 15, 0.6
 _BESIDE_M, _GHOST_EVIDENCE_S = 0.6, 15
+_HAS_A_RATE = 0.003  # of the power at its strongest
 _PULSELESS_S = 1.6  # smoothing over this long leaves a swing, but no heartbeat
 
 
@@ -108,6 +110,18 @@ class Interference:
         return bool(
             self.trace_power[self._axes.bins_near(range_m, 0)].max() > 3 * self._noise_power
         )
+
+    def power_at_other_rates(
+        self, seconds: float, band_hz: tuple[float, float]
+    ) -> NDArray[np.float64]:
+        """What moves under their ghosts cannot be a trace of them at rates that they lack."""
+        rate_hz = self._axes.sample_rate_hz
+        powers = rate_powers(self._window(seconds), rate_hz, band_hz)
+        for interferer in self._interferers:
+            theirs = rate_powers(interferer.heard(seconds), rate_hz, band_hz).sum(axis=1)
+            powers[np.ix_(theirs > _HAS_A_RATE * theirs.max(), interferer.reaches)] = 0
+            powers[:, self._axes.bins_near(interferer.range_m, HIDDEN_M)] = 0
+        return np.asarray(powers.sum(axis=0) * self.reached)
 
     def is_cleared(self, range_m: float) -> bool:
         """Whether what was cancelled at this range has lately proved to be alive."""

@@ -118,9 +118,12 @@ class LifeSearch:
             return np.zeros(len(self._has_line))
         slow = self._slow_power(seconds)
         is_smooth = echoes.steady < _FLICKER_OVER_NOISE * echoes.noise_power
-        return np.where(
-            self._has_line & is_smooth & (slow > self._least() + echoes.noise_power), slow, 0.0
-        )
+        stands_out = slow > self._least() + echoes.noise_power
+        if (self._has_line & ~stands_out & echoes.interference.reached).any():
+            span_s, band_hz = min(seconds, _MAX_FAINT_S), self._faint_band_hz
+            least = self._wander * power(echoes.static) + _FLICKER_OVER_NOISE * echoes.noise_power
+            stands_out |= echoes.interference.power_at_other_rates(span_s, band_hz) > least
+        return np.where(self._has_line & is_smooth & stands_out, slow, 0.0)
 
     def _has_uneven_rhythm(self, seconds: float) -> NDArray[np.bool_]:
         """Too quick for drift. What cancelling leaves of a machine can be just the same."""

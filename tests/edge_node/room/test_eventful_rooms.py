@@ -4,10 +4,10 @@ from itertools import pairwise
 
 import pytest
 
-from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY
+from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY, OCCUPANCY_OCCUPIED
 from edge_node.simulation.random_scenes import random_coincidence, random_eventful
 from edge_node.simulation.render import Simulation
-from tests.edge_node.room.watching import alarm_s, watch
+from tests.edge_node.room.watching import alarm_s, during, watch
 
 # Each with the seconds that it takes to make its point.
 ROOMS = {
@@ -70,3 +70,8 @@ def test_a_chest_is_not_cancelled_for_the_sake_of_its_own_ghost():
     scene = random_eventful(2700080)
     scene.duration_s = 50
     assert max(reading.pause_s for reading in watch(scene).values()) < 10
+
+
+def test_a_weak_sleeper_under_the_ghost_of_a_cancelled_fan_is_found():
+    readings = watch(random_coincidence(85))
+    assert {reading.occupancy for reading in during(readings, 25)} == {OCCUPANCY_OCCUPIED}
