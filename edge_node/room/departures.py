@@ -76,6 +76,8 @@ class Departures:
             return False
         if first and first is not place and first.is_there and not first.is_guess:
             return True  # it was a visitor
+        if place.was_clear and who.since_stir_s >= who.age_s:
+            return True  # no body comes without a stir, so a new echo is a fan's ghost
         place.has_body = self._holds_a_body(place)
         gain = self._places.ghost_gain
         if hidden_m := self._exits.hidden_body_m(place.range_m, place.arrival_power, gain):

@@ -50,6 +50,7 @@ COINCIDENCES = {
     "a turn that draws the track to a tap behind the bed": (1720, 74),
     "a return to the bed from a fan that was taken for them": (2119, 84),
     "a walk out past a fan that then stops": (2796, 70),
+    "a fan whose ghost comes to the door once they are out": (2280, 102),
 }
 
 
