@@ -20,6 +20,7 @@ _COMPARED_S, _ALIGN_EVERY_S = 4, 4
 # What moved in a bin while it was learned, a ghost for one, may have had a static part too.
 _SLACK = 3.0
 _DRIFT_SHARE, _DRIFT_S, _MOST_DRIFT = 2e-4, 15, 2.0
+_PLAIN_OVER_NOISE = 100.0
 _LIMB_M, _LIMB_SHARE = 0.3, 0.1
 _NEW_ECHO_SHARE = 0.25  # of the power with which it moves
 
@@ -82,7 +83,7 @@ class Background:
         near = self._axes.bins_near(range_m + _FALL_M, _BODY_REACH_M - _FALL_M)
         near = near if reach_m is None else self._axes.bins_near(range_m, reach_m)
         known = self._learned_s[near] > 0
-        if not self._learned_s[self._axes.bins_near(range_m, _BODY_REACH_M / 2)].all():
+        if not self._learned_s[self._axes.bins_near(range_m, CORE_REACH_M)].all():
             return None
         slack = self._slack(ghost_gain)
         profile = self._aligned_with(self._present, slack)
@@ -96,7 +97,11 @@ class Background:
         passing = power(self._echoes.uncancelled_means - profile).min(axis=0)
         at_rest = np.where(self._learned_s < _SWING_S, np.minimum(at_rest, passing), at_rest)
         extra = np.clip(at_rest, power(change) - _MOST_SHIFT * swing, power(change)) - slack
-        return max(float(extra[near][known].max()), 0.0)
+        extra_power = max(float(extra[near][known].max()), 0.0)
+        # A part of the place can show that a body is there, but not that none is.
+        is_whole = self._learned_s[self._axes.bins_near(range_m, _BODY_REACH_M / 2)].all()
+        is_plain = extra_power > _PLAIN_OVER_NOISE * self._echoes.noise_power
+        return extra_power if is_whole or is_plain else None
 
     def has_new_body(self, range_m: float) -> bool:
         """A new echo right there is stronger than all that moves in it."""

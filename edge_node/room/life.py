@@ -22,6 +22,7 @@ _FAST_BREATH_RATIO = 12.0
 _FAINT_RATIO, _FAINT_SHARE, _DRIFT_MARGIN = 7.0, 0.5, 1.6
 _LINE_CONTRAST, _BAND_CONTRAST, _FLICKER_OVER_NOISE = 12.0, 10.0, 3.0
 _EXPECTED_LINE_CONTRAST, _CHEST_M = 4.2, 0.2
+_TRACE_SHARE = 0.1  # of the noise; a ghost that may leave no more than this makes no line
 _MIN_FAINT_S, _MAX_FAINT_S, _FAINT_EVERY_S, _MIN_FAINT_BINS = 14, 20, 3, 30
 _FAINT_BAND_HZ = {Subject.ADULT: (0.13, 0.6), Subject.INFANT: (0.4, 1.3)}
 # Strong clutter wanders by this share of its power without being alive.
@@ -134,7 +135,8 @@ class LifeSearch:
     def has_line_at(self, range_m: float, seconds: float) -> bool:
         """Where someone is known to have come to rest, a weaker line will do."""
         echoes, near = self._echoes, self._axes.bins_near(range_m, _CHEST_M)
-        if not self._may_show_line(seconds) or echoes.interference.reached[near].any():
+        has_trace = echoes.interference.trace_power[near].max() > _TRACE_SHARE * echoes.noise_power
+        if not self._may_show_line(seconds) or has_trace:
             return False
         # A strong heartbeat, or their last few breaths, would make a line too.
         swing = np.var(echoes.window(min(seconds, _MAX_FAINT_S))[:, near], axis=0).max()

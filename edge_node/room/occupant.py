@@ -19,7 +19,7 @@ _SLIGHT_S = 2.0
 _CORE_M, _FLICKER_SIZE = 0.12, 0.25
 _TURNING_SIZE, _FOREIGN_SIZE = 2.8, 2.0  # of a breath
 _DRAWN_SIZE = 1.5  # of their breaths before a visit
-_CANCELLING_S = 4
+_CANCELLING_S, _WALK_ENDED_S = 4, 2
 _LINE_SPAN_S, _LINE_LAG_S, _WEAK_LINE_LAG_S = 20, 8, 12
 _CONFIRMED_S = 10
 _BREATHED_S, _TURN_SHOWS_WITHIN_S, _LONGEST_TURN_S = 3.5, 8, 20
@@ -204,7 +204,9 @@ class Occupant:
         ):
             self.chest, self._anchor_m = Chest(self._echoes, self._pace, range_m), range_m
             self.timer.size.fall_back_on(size)
-            self._still_from_s = self._calm_from_s = max(self._still_from_s, self._stirring.last_s)
+            # They can step away without a stir, and the new fit must hold nothing of them.
+            gone_s = max(self._stirring.last_s, self._echoes.seconds - _WALK_ENDED_S)
+            self._still_from_s = self._calm_from_s = max(self._still_from_s, gone_s)
 
     def note_cancelled(self, found: Found) -> bool:
         """An interferer has been taken out of the past, in which it may have passed for them.

@@ -41,6 +41,7 @@ ROOMS = {
     "a fan that passes for whoever went out": (2430292, 80),
     "a tap that is turned off in a room that has just been emptied": (2430415, 88),
     "a brisk walk out whose last point is followed by a slam": (2700064, 110),
+    "a carer who steps away from the crib without stirring the infant": (2701171, 272),
 }
 COINCIDENCES = {
     "a slam that joins the track of a walk out": (556, 66),
