@@ -1,8 +1,5 @@
 """Whether a track that is too short for a walk has led somebody away from their place."""
 
-import statistics
-
-from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.places import Place
 from edge_node.room.stirring import LONGEST_TWITCH_S
@@ -39,7 +36,7 @@ def has_stepped(place: Place, track: Track) -> bool:
     start_m, end_m = (abs(range_m - place.range_m) for range_m in (track.start_m, track.range_m))
     if start_m < SAME_PLACE_M:
         # The first faint sign of it may have been a limb or a ghost.
-        origins_m = track.start_m, statistics.median(list(track.trail_m)[:BLOCKS_PER_S])
+        origins_m = track.start_m, track.strongest_start_m
         has_led_away = min(max(abs(track.range_m - at_m) for at_m in origins_m), end_m) > STEP_M
     else:  # its first step went unseen
         has_led_away = began_by(place, track) and end_m > start_m + STEP_M / 2

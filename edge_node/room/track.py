@@ -165,6 +165,11 @@ class Track:
         return 0 < len(steps_m) <= BLOCKS_PER_S and bool(steps_m.min() > 0)
 
     @property
+    def strongest_start_m(self) -> float:
+        """Where it echoed most in the first second of its trail."""
+        return self.trail_m[int(np.argmax(list(self.powers)[:BLOCKS_PER_S]))]
+
+    @property
     def nearest_m(self) -> float:
         """In the last two seconds, leaving out a single stray point."""
         return statistics.median_low(sorted(list(self.trail_m)[-2 * BLOCKS_PER_S :])[:4])
