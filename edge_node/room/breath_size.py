@@ -135,12 +135,20 @@ class BreathSize:
             min(_LEAST_STROKE_SHARE * self._best, _MOST_STROKE_OF_SIZE * _usual(self._sizes)),
         )
 
+    def is_older_than(self, seconds: float) -> bool:
+        """It rests on the breaths before these seconds, which are too few to have changed it."""
+        return seconds < (1 - _USUAL_QUANTILE) * len(self._sizes)
+
     def note_movement(self, is_sustained: bool) -> None:
         self._in_doubt = self._has_moved = True
         if is_sustained:
             self._has_turned = True
             self._clarities.clear()
             self._former, self._best = self._best or self._former or self.usual or 0.0, 0.0
+
+    def take_back_turn(self) -> None:
+        if self._has_turned and self._sizes:
+            self._has_turned, self._best, self._former = False, self._former, 0.0
 
     def note_arrival(self, echo_amplitude: float) -> None:
         """A body has come to rest here. Its breaths cannot be far smaller than its whole echo."""

@@ -225,7 +225,10 @@ class Occupant:
                 return False
             if self.timer.size.is_fresh and found.swings:
                 self.timer.take_back(found.moving_s)
-            self.timer.size.fall_back_on(2 * max(whole - removed, _NEGLIGIBLE * whole) ** 0.5)
+            if self.timer.size.is_older_than(found.moving_s):
+                self.timer.size.note_movement(is_sustained=False)
+            else:
+                self.timer.size.fall_back_on(2 * max(whole - removed, _NEGLIGIBLE * whole) ** 0.5)
             self._confirmed_s = 0
             self.doubt()
             return True
@@ -344,4 +347,7 @@ class Occupant:
         if self.since_stir_s < 2 and now_s - stirring.bout_start_s < WINDOW_S + _CANCELLING_S:
             self._still_from_s, self._stirring = stirring.bout_start_s, Stirring()
             self._calm_from_s = min(self._calm_from_s, self._still_from_s)
+            if self._heard_s > stirring.bout_start_s - 1:
+                self._may_have_turned = False
+                self.timer.take_back_turn()
             self.timer.doubt_the_past()

@@ -86,6 +86,11 @@ class PauseTimer:
         """All that passed for breathing in these seconds may have been a machine."""
         self._rewind(round(seconds) + 1)  # to the second before it began
 
+    def take_back_turn(self) -> None:
+        """They have not moved after all, so their breaths and their sway are as before."""
+        self.size.take_back_turn()
+        self._sway.recall()
+
     def pause_before_s(self, seconds: float) -> float:
         """As it stood when something began that long ago, or 0 if that is not known any more."""
         if (count := round(seconds) + 1) > len(self._alive_before_s):

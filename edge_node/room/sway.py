@@ -27,16 +27,19 @@ class Sway:
     def __init__(self, sample_rate_hz: float) -> None:
         self._sample_rate_hz = sample_rate_hz
         self._breathing_s = 0
-        self.size = 0.0
+        self.size = self._forgotten = 0.0
 
     def forget(self) -> None:
-        self._breathing_s, self.size = 0, 0.0
+        self._breathing_s, self.size, self._forgotten = 0, 0.0, self.size or self._forgotten
+
+    def recall(self) -> None:
+        self.size = self.size or self._forgotten
 
     def note_pause(self) -> None:
         self._breathing_s = 0
 
     def note_breathing(self, chest: Chest, rate_bpm: float | None, breath_size: float) -> None:
-        self._breathing_s += 1
+        self._breathing_s, self._forgotten = self._breathing_s + 1, 0.0
         if rate_bpm is None or self._breathing_s < _LEAST_S or self._breathing_s % _EVERY_S:
             return
         breath_s, rate_hz = 60 / rate_bpm, self._sample_rate_hz

@@ -51,6 +51,7 @@ STOPS = {
     "a fan at the door that draws the track on from a fall": [91674],
     "a twitch near the door whose ghost leads out": [2441894],
     "a fan at a door that slams after a fall": [2700321],
+    "a tap or a fan whose ghost covers the last breaths": [2711333, 2447522, 2712415],
     "a body at the door, beside bins in which the empty room is not known": [2700913],
 }  # fmt: skip
 
