@@ -29,6 +29,7 @@ _FANS_OWN_SHARE = 0.6
 _LEAST_WHIR, _MOST_BLADES = 4e-4, 0.03  # of the fan's power
 _WATER_AXES, _FLICKER_SCALE = 7, 2.5  # flicker is what lies above 1 Hz, or 2 Hz by an infant
 _OVER_FLICKER, _WATER_SLOW_SHARE = 7.0, 0.82
+_SWAY_S, _SWAY_OVER_FLICKER, _SWAY_SHARE, _STILL_SWAYS = 12, 4.5, 0.85, 1.5
 _RHYTHM_S, _RHYTHM_OVER_FLICKER, _CLARITY = 8, 4.5, 0.58
 
 
@@ -103,6 +104,11 @@ def breathing_beside_water(
         if is_quick
         else found.contrast > _OVER_FLICKER
     )
+    # The sway of somebody who stands there is too slow to show well in so short a time.
+    steps = round(_SWAY_S * rate_hz)
+    if not (is_heard or is_quick) and len(slow) >= steps and found.contrast > _STILL_SWAYS:
+        found = _stand_out(remove_clutter(slow[-steps:], 0), covariance, rate_hz, time_scale)
+        is_heard = found.contrast > _SWAY_OVER_FLICKER and found.rhythm.slow_share > _SWAY_SHARE
     return found.power if is_heard else 0.0
 
 

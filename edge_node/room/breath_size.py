@@ -201,7 +201,8 @@ class BreathSize:
             # Nothing explains smaller breaths, so sway must not add to their size or number.
             size = float(distances(remove_clutter(moving, degree=2)).max()) * rhythm.clarity**0.5
             is_clear &= cycles > _OWN_RATE_BREATHS
-        needs_rhythm = (is_shallow and self._sizes) or not self._is_plain(motion, size)
+        is_shrunk = is_shallow and bool(self._sizes) and not self._is_as_before_moving(size)
+        needs_rhythm = is_shrunk or not self._is_plain(motion, size)
         is_breathing = (
             (is_clear if needs_rhythm else True)
             and (is_shallow or self._in_doubt)
@@ -210,6 +211,11 @@ class BreathSize:
             and (not self._has_moved or self._goes_on(motion, count, size))
         )
         return count if is_breathing else 0
+
+    def _is_as_before_moving(self, size: float) -> bool:
+        """An infant's smooth turn can pass for a few huge breaths, and its rate then wanders."""
+        is_infant = self._subject is Subject.INFANT and not self._may_fade
+        return is_infant and size > _LEAST_UNFADED_SHARE * self._former > 0
 
     def _is_plain(self, motion: Motion, size: float) -> bool:
         """Too large to be a heartbeat on a drift, or what noise and cancelling leave."""

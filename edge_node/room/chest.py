@@ -34,7 +34,7 @@ class Chest:
         self._echoes = echoes
         self._axes = echoes.axes
         self._may_wrap = not pace.breath_is_slow
-        self.range_m = self._moving_m = range_m
+        self.range_m = self.moving_m = range_m
         self.bins = np.arange(len(self._axes.ranges_m))[self._axes.bins_near(range_m, REACH_M)]
         self._components: NDArray[Any] = np.zeros(0)
         self._slow_kernel = slow_kernel(self._axes.sample_rate_hz, pace.time_scale)
@@ -79,7 +79,7 @@ class Chest:
 
     def centre(self, near_m: float, far_m: float) -> None:
         """Move towards the middle of what moves. Only breathing should steer this."""
-        self.range_m += (min(max(self._moving_m, near_m), far_m) - self.range_m) / 2
+        self.range_m += (min(max(self.moving_m, near_m), far_m) - self.range_m) / 2
 
     def displacement(self, count: int) -> NDArray[np.float64]:
         return self._trace.last(count)
@@ -153,7 +153,7 @@ class Chest:
         if self._axes.has_range and powers.any():
             # Squaring holds the place on the chest when a ghost or a limb lies beside it.
             shares = (powers / powers.max()) ** 2
-            self._moving_m = float(shares @ self._axes.ranges_m[near] / shares.sum())
+            self.moving_m = float(shares @ self._axes.ranges_m[near] / shares.sum())
         if self._fits % _NOISE_EVERY_FITS == 0 and window.shape[1] >= 3 * _MAX_BINS:
             self._noise_gain = self._measure_noise_gain(self._echoes.window())
         self._fits, self._unfitted_s = self._fits + 1, 0

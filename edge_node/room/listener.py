@@ -3,6 +3,7 @@
 import numpy as np
 
 from edge_node.dsp.beside import HEARD_S, breathing_beside_water
+from edge_node.room.chest import Chest
 from edge_node.room.echoes import Echoes
 from edge_node.room.interferer import HIDDEN_M
 from edge_node.room.overhearing import WATER_SPAN_S, Overhearing, has_patterns
@@ -10,6 +11,7 @@ from edge_node.room.pace import Pace
 from edge_node.room.pause import PauseTimer
 
 _LAG_S, _LINGERS_S = 3, 11
+_SPLASH_M = 0.35
 
 
 class Listener:
@@ -36,11 +38,9 @@ class Listener:
         if breathing_beside_water(window, rate_hz, time_scale, echoes.noise_power):
             self._timer.note_life(echoes.seconds - HEARD_S)
 
-    def update(
-        self, range_m: float, calm_s: float, still_from_s: float, is_confirmed: bool
-    ) -> None:
+    def update(self, chest: Chest, calm_s: float, still_from_s: float, is_confirmed: bool) -> None:
         """Listen through the cancelled interferer that hides them, if one does."""
-        echoes, timer = self._echoes, self._timer
+        echoes, timer, range_m = self._echoes, self._timer, chest.range_m
         is_due, hiding = timer.pause_s > HEARD_S, echoes.interference.hiding
         if is_confirmed:
             self.last_seen_m = range_m
@@ -53,6 +53,7 @@ class Listener:
         elif (
             not is_due
             and interferer.range_m - range_m < HIDDEN_M  # no splash shows further in front
+            and chest.moving_m - interferer.range_m < _SPLASH_M  # behind that lies their ghost
             and (water_s := self._overhearing.only_water_s(echoes.noise_power, calm_s))
         ):
             timer.note_silence(water_s)

@@ -258,7 +258,7 @@ class Occupant:
         if self.is_stirring:
             self._note_stir(moving_power)
         self._follow_chest()
-        self.listener.update(self.range_m, self.unstirred_s, self._still_from_s, self.is_confirmed)
+        self.listener.update(self.chest, self.unstirred_s, self._still_from_s, self.is_confirmed)
         self._look_for_them()
 
     def _outweighs_flicker(self) -> bool:

@@ -244,7 +244,8 @@ class PauseTimer:
         if strokes[-1] < _HEARTBEAT_DISCOUNT and self._is_heartbeat(motion):
             strokes[-round(_HEARTBEAT_S * self._scale / self._step_s) :] /= _HEARTBEAT_DISCOUNT
             return np.minimum(strokes, audible)
-        is_long = self.pause_s > _RELENT_AFTER_S
+        # First breaths that are not yet enough to end it must not make the next count for less.
+        is_long = self._now_s - self._alive_s > _RELENT_AFTER_S
         if not self.may_fade:
             strokes = np.maximum(strokes, self._whole_strokes(motion))
         if self.size.may_be_slow or (is_long and self.may_fade):

@@ -42,6 +42,8 @@ ROOMS = {
     "a tap that is turned off in a room that has just been emptied": (2430415, 88),
     "a brisk walk out whose last point is followed by a slam": (2700064, 110),
     "a carer who steps away from the crib without stirring the infant": (2701171, 272),
+    "somebody who sways at a tap, in its very pattern": (2701843, 152),
+    "somebody at a tap who is heard only by their ghost": (2701956, 90),
 }
 COINCIDENCES = {
     "a slam that joins the track of a walk out": (556, 66),

@@ -95,6 +95,7 @@ QUIET = {
     "even breaths a step away from the place that they left": [(2430050, 217)],
     "the sway of a visitor at the bedside": [(2420252, 748)],
     "a short step whose track begins on a ghost": [(2600201, 620)],
+    "an infant whose rate wanders after a turn": [(2700542, 548)],
 }
 
 
