@@ -69,6 +69,13 @@ class Motion:
     water_size: float  # the part of `trace_size` that is due to water that still runs
 
 
+@dataclass
+class _Unshrunk:
+    strokes: deque[float]
+    sizes: deque[float]
+    pause_s: float
+
+
 class BreathSize:
     def __init__(self, pace: Pace, may_fade: bool) -> None:
         self._may_fade = may_fade
@@ -80,6 +87,7 @@ class BreathSize:
         self._clarities: deque[float] = deque(maxlen=3)
         self._strokes: deque[float] = deque(maxlen=_MEMORY)
         self._sizes: deque[float] = deque(maxlen=_MEMORY)
+        self._unshrunk: _Unshrunk | None = None
         self._best = 0.0  # since the last sustained movement
         self._former = 0.0  # before it
         self._in_doubt = True
@@ -141,6 +149,7 @@ class BreathSize:
 
     def note_movement(self, is_sustained: bool) -> None:
         self._in_doubt = self._has_moved = True
+        self._unshrunk = None
         if is_sustained:
             self._has_turned = True
             self._clarities.clear()
@@ -172,8 +181,25 @@ class BreathSize:
         must_last = self._sizes and not self._in_doubt and not self._may_fade
         if not count or (must_last and self._rhythm_s < _LASTING_S * self._scale):
             return 0.0
+        if must_last and self._breathing_s >= _LASTING_S:
+            self._unshrunk = _Unshrunk(self._strokes.copy(), self._sizes.copy(), pause_s)
         self._adopt(motion, count)
         return count * motion.step_s
+
+    def take_back_shrinking(self) -> float:
+        """Smaller breaths were found in a pause, none has followed, and the heart is as large.
+
+        Goes back to the size before them, and returns how long that pause has lasted, or 0.
+        """
+        if (before := self._unshrunk) is None:
+            return 0.0
+        before.pause_s += 1
+        if self._sizes:
+            self._unshrunk = before if self._breathing_s < _LASTING_S else None
+            return 0.0
+        self._strokes, self._sizes, self._unshrunk = before.strokes, before.sizes, None
+        self._in_doubt, self._breathing_s = False, len(self._sizes)
+        return before.pause_s
 
     def _breathing_steps(self, motion: Motion, pause_s: float) -> int:
         """How many of the latest points are breaths of a new size, or 0."""

@@ -115,6 +115,8 @@ class PauseTimer:
             self._rewind(min(self._doubted_s, int(len(motion.strokes) * self._step_s)))
             if rescan_s := self.size.reconsider(motion, earlier_pause_s):
                 self._scanned_s, self._credit_s = now_s - rescan_s, 0.0
+            if silent_s := self.size.take_back_shrinking():
+                self.note_silence(silent_s)
             if least_stroke := self.size.least_stroke:
                 self._scan(self._weigh(motion, least_stroke), self._hides_twitches(motion))
             if self.pause_s > _RELENT_AFTER_S and self._is_fading(motion):
