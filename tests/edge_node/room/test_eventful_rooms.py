@@ -79,3 +79,9 @@ def test_a_chest_is_not_cancelled_for_the_sake_of_its_own_ghost():
 def test_a_weak_sleeper_under_the_ghost_of_a_cancelled_fan_is_found():
     readings = watch(random_coincidence(85))
     assert {reading.occupancy for reading in during(readings, 25)} == {OCCUPANCY_OCCUPIED}
+
+
+def test_the_watch_leaves_a_fan_as_soon_as_it_is_found_out():
+    scene = random_eventful(2702094)
+    scene.duration_s = 175
+    assert max(reading.pause_s for reading in during(watch(scene), 160)) < 10
