@@ -183,8 +183,9 @@ class Occupant:
 
     def note_stand_in(self, seconds: float) -> None:
         """For this long, only a fan has been heard here."""
+        self.is_disturbed |= self.is_breathing  # then the echo that was known is the fan's
         self.timer.note_silence(seconds)
-        self._confirmed_s, self.is_disturbed = 0, True  # the echo that was known was the fan's
+        self._confirmed_s = 0
 
     def note_arrival(self, echo_power: float) -> None:
         """They came to rest here from a movement with this much power."""

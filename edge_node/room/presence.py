@@ -200,12 +200,13 @@ class Presence:
 
     def _notice_at_start(self, track: Track) -> None:
         """Whoever was there from the start did not walk in, and may not keep still for a while."""
+        interference = self._echoes.interference
         slams = 2 if self._exits.is_at_way_out(track.range_m) else 1  # a door is opened, and shut
         if (
             self.state is State.UNKNOWN
             and self._echoes.seconds - track.moving_s <= _START_UP_S
             and track.moving_s >= slams * _LONGER_THAN_A_SLAM_S
-            and not self._echoes.interference.is_near(track.range_m)
+            and not (interference.is_near(track.range_m) or interference.hides(track.range_m))
         ):
             self._note(self._walks.arrive(track, went_out=False))
             for place in self._places:

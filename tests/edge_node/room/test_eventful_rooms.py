@@ -44,6 +44,7 @@ ROOMS = {
     "a carer who steps away from the crib without stirring the infant": (2701171, 272),
     "somebody who sways at a tap, in its very pattern": (2701843, 152),
     "somebody at a tap who is heard only by their ghost": (2701956, 90),
+    "a weak tap that starts just after the node": (2702431, 40),
 }
 COINCIDENCES = {
     "a slam that joins the track of a walk out": (556, 66),

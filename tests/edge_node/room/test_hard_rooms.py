@@ -44,6 +44,7 @@ STOPS = {
     "a fan whose ghost covers a sleeper who has not stirred": [2431993],
     "sway in a direction of its own": [2431480],
     "a step of sway that passes for one small breath": [2714466],
+    "a fan just behind them that is found out late in the pause": [2716570],
     "sway that is half a breath high, or goes on after a twitch": [1400286, 1400342],
     "a door that slams just after a fall, and so completes a walk out": [1600039],
     "a walk that is traced again long after it ended": [1800174],
