@@ -133,6 +133,12 @@ class Occupant:
     def has_dissolved(self) -> bool:
         return self._look is not None and self._look.has_dissolved
 
+    def rested_before(self, ago_s: float, seconds: float) -> bool:
+        """Whether they had not stirred at all for these seconds, that long ago."""
+        then_s = self._echoes.seconds - ago_s
+        has_stirred = self._stirring.moved_between(then_s - seconds, then_s)
+        return self.still_s > ago_s + seconds and not has_stirred
+
     def note_walk(self) -> None:
         """Somebody walked off from here, and nobody else was known to be in."""
         self._has_walked = True

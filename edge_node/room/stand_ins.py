@@ -69,7 +69,9 @@ class StandIns:
         echoes, axes = self._echoes, self._echoes.axes
         if self._alone_s < _ALONE_S:
             return False
-        was_at_rest = min(calm_s, watched.occupant.still_s) > self._alone_s + _RESTED_S
+        was_at_rest = calm_s > self._alone_s + _RESTED_S and watched.occupant.rested_before(
+            self._alone_s, _RESTED_S
+        )
         window = echoes.window(self._alone_s)[:, axes.bins_near(range_m, CORE_REACH_M)]
         return is_machine_alone(window, axes.sample_rate_hz, echoes.noise_power, was_at_rest) and (
             (watched.is_proven and was_at_rest) or self._is_no_ventilator(watched, window)

@@ -33,6 +33,9 @@ class Stirring:
             and (self.last_s - self.bout_start_s > LONGEST_TWITCH_S or self._is_restless())
         )
 
+    def moved_between(self, from_s: float, to_s: float) -> bool:
+        return any(from_s <= at_s <= to_s for at_s in self._times_s)
+
     def _is_restless(self) -> bool:
         """Bout follows bout, so that hardly a second goes by without movement."""
         times_s = np.array(self._times_s)

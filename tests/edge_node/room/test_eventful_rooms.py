@@ -45,6 +45,7 @@ ROOMS = {
     "somebody who sways at a tap, in its very pattern": (2701843, 152),
     "somebody at a tap who is heard only by their ghost": (2701956, 90),
     "a weak tap that starts just after the node": (2702431, 40),
+    "like breaths after a turn that was too smooth to count as one": (2703059, 128),
 }
 COINCIDENCES = {
     "a slam that joins the track of a walk out": (556, 66),
@@ -80,6 +81,12 @@ def test_a_chest_is_not_cancelled_for_the_sake_of_its_own_ghost():
 def test_a_weak_sleeper_under_the_ghost_of_a_cancelled_fan_is_found():
     readings = watch(random_coincidence(85))
     assert {reading.occupancy for reading in during(readings, 25)} == {OCCUPANCY_OCCUPIED}
+
+
+def test_the_whir_of_a_fan_that_starts_in_an_empty_room_is_nobody():
+    scene = random_eventful(2703176)
+    scene.duration_s = 115
+    assert {reading.occupancy for reading in during(watch(scene), 82)} == {OCCUPANCY_EMPTY}
 
 
 def test_the_watch_leaves_a_fan_as_soon_as_it_is_found_out():
