@@ -34,6 +34,7 @@ _DISTINCT_SHARE = 0.02  # of the first one's power; ghosts of ghosts are weaker
 _OVER_NOISE = 20.0
 _SEEN_WITHIN_S = 7
 _NEW_RISE = 20.0
+_WHIR_S, _WHIR_SHARE = 3, 0.03
 
 
 @dataclass
@@ -56,6 +57,13 @@ class Mover:
     @property
     def may_breathe(self) -> bool:
         return self.shows_life and self.sightings > 1
+
+
+def is_a_whir(echoes: Echoes, track: Track) -> bool:
+    """It has lasted, and is far too faint to be a gross movement of what swings right there."""
+    swing_power = echoes.variance[echoes.axes.bins_near(track.range_m, _BODY_REACH_M)].max()
+    is_faint = max(track.powers) < _WHIR_SHARE * swing_power
+    return bool(is_faint and track.moving_s >= _WHIR_S and not track.is_human)
 
 
 class Movers:
@@ -85,6 +93,8 @@ class Movers:
         return mover.is_new and mover.began_s < self._walk_start_s
 
     def note_track(self, ended: Track) -> None:
+        if is_a_whir(self._echoes, ended):
+            return
         if ended.is_human and ended.moving_s < TRAIL_S:
             self._walk_start_s = self._echoes.seconds - ended.idle_s - ended.moving_s - _RUN_UP_S
         self._track_end_m, self._track_end_s = ended.range_m, self._echoes.seconds

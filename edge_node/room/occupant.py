@@ -134,9 +134,9 @@ class Occupant:
         return self._look is not None and self._look.has_dissolved
 
     def rested_before(self, ago_s: float, seconds: float) -> bool:
-        """Whether they had not stirred at all for these seconds, that long ago."""
+        """Whether they had been still for these seconds that long ago, and had not just stirred."""
         then_s = self._echoes.seconds - ago_s
-        has_stirred = self._stirring.moved_between(then_s - seconds, then_s)
+        has_stirred = self._stirring.moved_between(then_s - _SLIGHT_S, then_s)
         return self.still_s > ago_s + seconds and not has_stirred
 
     def note_walk(self) -> None:
@@ -220,7 +220,8 @@ class Occupant:
 
         True if it was much of what moved here.
         """
-        self._cancelled_s = self._echoes.seconds
+        if found.power[self._axes.bins_near(self.range_m, REACH_M)].any():
+            self._cancelled_s = self._echoes.seconds
         removed, whole = float(found.power[self.chest.bins].sum()), self.chest.fitted_power
         if removed > _NEGLIGIBLE * whole:
             self.timer.doubt_the_past(found.moving_s)

@@ -63,6 +63,7 @@ class StandIns:
             return False
         if not is_heard:
             watched.occupant.note_stand_in(self._alone_s or _DROWNED_S)
+            watched.has_lived &= self._alone_s > 0  # or nothing else was ever heard there
         return True
 
     def _has_outlasted(self, watched: Place, range_m: float, calm_s: float) -> bool:

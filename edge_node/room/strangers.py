@@ -118,7 +118,9 @@ class Strangers:
         if self._setup.is_in_bed(mover.range_m):
             return brings_echo is not False or self._is_in_crib(mover)
         if brings_echo is None:
-            brings_echo = mover.is_new and self._movers.is_at_track_end(mover)
+            # A wide swing can make a track of its own.
+            is_at_track_end = mover.is_new and self._movers.is_at_track_end(mover)
+            brings_echo = is_at_track_end and not self._interference.is_point(mover.range_m)
         return brings_echo and self._movers.is_after_a_track
 
     def _is_in_crib(self, mover: Mover) -> bool:

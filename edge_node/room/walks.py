@@ -2,7 +2,7 @@
 
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.exits import Exits
-from edge_node.room.movers import SAME_PLACE_M
+from edge_node.room.movers import SAME_PLACE_M, is_a_whir
 from edge_node.room.occupancy import Event
 from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
@@ -21,7 +21,7 @@ from edge_node.room.stirring import LONGEST_TWITCH_S
 from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
 
 BODY_GHOST_REACH_M = 1.6
-_TAP_S, _WHIR_SHARE = 6, 0.01
+_TAP_S = 6
 _LONGEST_UNWATCHED_S = 12  # leaves time to find their breathing before a pause is an alarm
 
 
@@ -142,7 +142,7 @@ class Walks:
             if not self._places:  # whoever has gone took their ghosts, which changes the room too
                 is_found = is_found and self._exits.lies_there(track.range_m, track.echo_power, 1.0)
                 is_tap = track.moving_s > _TAP_S and track.travel_m(TRAIL_S) < ONE_SPOT_M
-                is_machine = is_tap or self._is_a_whir(track)
+                is_machine = is_tap or is_a_whir(self._echoes, track)
                 is_found = is_found and not (is_machine and self._places.has_been_empty)
             return self._note_found(track, went_out) if is_found else None
         if self._was_a_short_step(stirred, track):
@@ -176,11 +176,6 @@ class Walks:
             if not stirred.is_there and self._exits.went_through(track):
                 stirred.has_lived = False
         return None
-
-    def _is_a_whir(self, track: Track) -> bool:
-        """It is too faint to have been the movement of what swings right beside it."""
-        near = self._echoes.axes.bins_near(track.range_m, STEP_M)
-        return bool(track.echo_power < _WHIR_SHARE * self._echoes.variance[near].max())
 
     def _may_step_out(self, place: Place) -> bool:
         """A fall can draw a track to a ghost or a tap, and cancelling can then hide the body."""

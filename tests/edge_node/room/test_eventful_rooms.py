@@ -56,6 +56,8 @@ COINCIDENCES = {
     "a return to the bed from a fan that was taken for them": (2119, 84),
     "a walk out past a fan that then stops": (2796, 70),
     "a fan whose ghost comes to the door once they are out": (2280, 102),
+    "a fan in an empty room whose swing makes a track": (4936, 114),
+    "a fan at the door that starts just after they have gone out": (5124, 72),
 }
 
 
@@ -70,6 +72,11 @@ def test_no_alarm_is_raised_and_no_room_is_emptied_wrongly(why):
     occupied = Simulation(scene).truth().occupied[1:]
     for (was_empty, now_empty), is_in in zip(pairwise(is_empty), occupied, strict=True):
         assert was_empty or not (now_empty and is_in)
+
+
+@pytest.mark.parametrize("seed", [5023, 5112])
+def test_a_movement_is_not_taken_back_for_a_tap_behind_it(seed):
+    assert max(reading.pause_s for reading in watch(random_coincidence(seed)).values()) < 16.5
 
 
 def test_a_chest_is_not_cancelled_for_the_sake_of_its_own_ghost():
