@@ -31,9 +31,7 @@ class Departures:
         must_wait = has_lead and not places.settled
         may_clear = calm_s >= (_LATEST_CLEAR_S if must_wait else CLEAR_AFTER_S)
         for place in places:
-            # Short of the threshold, there must be time for the faintest breathing to show.
-            is_due = calm_s >= (CLEAR_AFTER_S if place.went_through else SOUGHT_S)
-            if is_due and self._is_clear(place, calm_s):
+            if calm_s >= self._due_s(place, calm_s) and self._is_clear(place, calm_s):
                 place.was_clear = True
                 if may_clear:
                     self._see_out(place)
@@ -50,6 +48,11 @@ class Departures:
             if self._has_moved_on(place):
                 self._drop(place)
         return False
+
+    def _due_s(self, place: Place, calm_s: int) -> int:
+        """Short of the threshold, or where a tap hid it until now, breathing needs time to show."""
+        was_hidden = self._interference.uncancelled_s(place.range_m) < min(calm_s, WINDOW_S)
+        return CLEAR_AFTER_S if place.went_through and not was_hidden else SOUGHT_S
 
     def _drop(self, place: Place) -> None:
         first = self._places.heirs[0]

@@ -5,7 +5,7 @@ import numpy as np
 from edge_node.dsp.beside import HEARD_S, breathing_beside_water
 from edge_node.room.chest import Chest
 from edge_node.room.echoes import Echoes
-from edge_node.room.interferer import HIDDEN_M
+from edge_node.room.interferer import HIDDEN_M, Interferer
 from edge_node.room.overhearing import WATER_SPAN_S, Overhearing, has_patterns
 from edge_node.room.pace import Pace
 from edge_node.room.pause import PauseTimer
@@ -19,7 +19,7 @@ class Listener:
         self._echoes = echoes
         self._pace = pace
         self._timer = timer
-        self._overhearing: Overhearing | None = None
+        self._overhearings: dict[Interferer, Overhearing] = {}
         self._heard_s = -np.inf
         self.last_seen_m = range_m  # where a movement too short to tell from a turn has ended
 
@@ -39,29 +39,34 @@ class Listener:
             self._timer.note_life(echoes.seconds - HEARD_S)
 
     def update(self, chest: Chest, calm_s: float, still_from_s: float, is_confirmed: bool) -> None:
-        """Listen through the cancelled interferer that hides them, if one does."""
+        """Listen through the cancelled interferers that hide their place and their last step."""
         echoes, timer, range_m = self._echoes, self._timer, chest.range_m
         is_due, hiding = timer.pause_s > HEARD_S, echoes.interference.hiding
         if is_confirmed:
             self.last_seen_m = range_m
             # Heard beside it, they need not be listened for in it, where chance makes breaths.
             is_due &= self._heard_s > still_from_s or not timer.size.is_clear
-        if (interferer := hiding(range_m) or hiding(self.last_seen_m)) is None:
-            self._overhearing = None
-        elif self._overhearing is None or self._overhearing.interferer is not interferer:
-            self._overhearing = Overhearing(interferer, echoes.axes, self._pace)
-        elif (
+        hiders = dict.fromkeys(filter(None, (hiding(range_m), hiding(self.last_seen_m))))
+        ready = [self._overhearings[each] for each in hiders if each in self._overhearings]
+        self._overhearings = {
+            each: self._overhearings.get(each) or Overhearing(each, echoes.axes, self._pace)
+            for each in hiders
+        }
+        if not ready:
+            return
+        machine_m = ready[0].interferer.range_m
+        if (
             not is_due
-            and interferer.range_m - range_m < HIDDEN_M  # no splash shows further in front
-            and chest.moving_m - interferer.range_m < _SPLASH_M  # behind that lies their ghost
-            and (water_s := self._overhearing.only_water_s(echoes.noise_power, calm_s))
+            and machine_m - range_m < HIDDEN_M  # no splash shows further in front
+            and chest.moving_m - machine_m < _SPLASH_M  # behind that lies their ghost
+            and (water_s := ready[0].only_water_s(echoes.noise_power, calm_s))
         ):
             timer.note_silence(water_s)
-        elif is_due and self._overhearing.hears_breathing(echoes.noise_power, calm_s):
+        elif is_due and sum(each.hears_breathing(echoes.noise_power, calm_s) for each in ready):
             self._heard_s = echoes.seconds
             timer.note_life(echoes.seconds - _LAG_S)
         elif self._heard_s > echoes.seconds - timer.pause_s - HEARD_S:
-            self._redate_the_stop(self._overhearing)
+            self._redate_the_stop(ready[0])
 
     def _redate_the_stop(self, overhearing: Overhearing) -> None:
         """For a swing or two, the last breaths are still heard as what a fan does not repeat."""

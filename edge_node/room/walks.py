@@ -2,6 +2,7 @@
 
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.exits import Exits
+from edge_node.room.interferer import HIDDEN_M
 from edge_node.room.movers import SAME_PLACE_M, is_a_whir
 from edge_node.room.occupancy import Event
 from edge_node.room.occupant import Occupant
@@ -192,11 +193,10 @@ class Walks:
         if is_cut_short and not place.occupant.has_dissolved:
             return False
         was_theirs = any(abs(at_m - place.range_m) < STEP_M / 2 for at_m in track.trail_m)
-        return (
-            was_theirs
-            and was_breathing(place, track)
-            and abs(track.range_m - place.range_m) < ELSEWHERE_M
-        )
+        # The part of a step that leads through a cancelled machine goes unseen.
+        reach_m = ELSEWHERE_M + HIDDEN_M * interference.hides(place.range_m)
+        is_in_reach = abs(track.range_m - place.range_m) < reach_m
+        return was_theirs and was_breathing(place, track) and is_in_reach
 
     def _is_the_missing(self, track: Track) -> bool:
         """Nobody is accounted for, and a body has moved and come to rest."""

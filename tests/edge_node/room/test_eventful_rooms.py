@@ -46,6 +46,7 @@ ROOMS = {
     "somebody at a tap who is heard only by their ghost": (2701956, 90),
     "a weak tap that starts just after the node": (2702431, 40),
     "like breaths after a turn that was too smooth to count as one": (2703059, 128),
+    "somebody who stops at a tap just as it is turned off": (2705236, 205),
 }
 COINCIDENCES = {
     "a slam that joins the track of a walk out": (556, 66),
@@ -100,3 +101,9 @@ def test_the_watch_leaves_a_fan_as_soon_as_it_is_found_out():
     scene = random_eventful(2702094)
     scene.duration_s = 175
     assert max(reading.pause_s for reading in during(watch(scene), 160)) < 10
+
+
+def test_they_are_listened_for_where_their_step_led_as_well_as_where_it_began():
+    scene = random_eventful(2705047)
+    scene.duration_s = 295
+    assert max(reading.pause_s for reading in during(watch(scene), 270)) < 18
