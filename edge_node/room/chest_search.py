@@ -14,6 +14,7 @@ from edge_node.room.trials import Trials
 
 _SURVEY_EVERY_S, _DOUBT_EVERY_S = 6, 2
 _ON_IT_M = 0.25
+_LONE_SURVEYS = 4
 
 
 class ChestSearch:
@@ -70,6 +71,8 @@ class ChestSearch:
             self._trials.update(calm_s)
             if watched and all(mover.range_m > watched.range_m - _ON_IT_M for mover in movers):
                 self._listen_closely(watched.occupant)
+            if watched and not movers:
+                self._count_lone_breaths(watched)
             if watched and watched.ghost_surveys > 1 and movers:
                 is_bare = self._background.extra_echo(watched.range_m) == 0
                 self._trials.unmask_ghost(watched, movers[0], is_bare)
@@ -86,6 +89,13 @@ class ChestSearch:
         seconds = min(who.unstirred_s, self.movers.untracked_s)
         if who.is_lost_in_noise and self._life.has_line_at(who.range_m, seconds):
             who.note_weak_line()
+
+    def _count_lone_breaths(self, place: Place) -> None:
+        """Too faint for a survey, but nothing else moves, so whoever came here has not gone out."""
+        is_heard = place.may_be_out and place.is_there and place.occupant.is_breathing
+        if is_heard and not self._life.has_trace_at(place.range_m):
+            place.lone_surveys += 1
+            place.has_lived = place.lone_surveys % _LONE_SURVEYS == 0
 
     def _survey_every_s(self, watched: Place | None) -> int:
         if watched is None or not watched.occupant.is_confirmed or not watched.is_there:

@@ -135,14 +135,18 @@ class LifeSearch:
     def has_line_at(self, range_m: float, seconds: float) -> bool:
         """Where someone is known to have come to rest, a weaker line will do."""
         echoes, near = self._echoes, self._axes.bins_near(range_m, _CHEST_M)
-        has_trace = echoes.interference.trace_power[near].max() > _TRACE_SHARE * echoes.noise_power
-        if not self._may_show_line(seconds) or has_trace:
+        if not self._may_show_line(seconds) or self.has_trace_at(range_m):
             return False
         # A strong heartbeat, or their last few breaths, would make a line too.
         swing = np.var(echoes.window(min(seconds, _MAX_FAINT_S))[:, near], axis=0).max()
         if swing > _FLICKER_OVER_NOISE * echoes.noise_power:
             return False
         return bool(self._line_contrast(seconds)[near].max() > _EXPECTED_LINE_CONTRAST)
+
+    def has_trace_at(self, range_m: float) -> bool:
+        """Whether what cancelling leaves there could pass for the faintest breathing."""
+        trace_power = self._echoes.interference.trace_power[self._axes.bins_near(range_m, _CHEST_M)]
+        return bool(trace_power.max() > _TRACE_SHARE * self._echoes.noise_power)
 
     def _may_show_line(self, seconds: float) -> bool:
         return seconds >= _MIN_FAINT_S and len(self._axes.ranges_m) >= _MIN_FAINT_BINS

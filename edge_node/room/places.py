@@ -53,6 +53,7 @@ class Place:
     ghost_surveys: int = 0
     outvoted_surveys: int = 0
     bodiless_surveys: int = 0  # or a movement that brings no echo with it
+    lone_surveys: int = 0  # that found nothing in the room, while breaths were timed here
     votes: int = 0  # surveys that found it breathing by itself, less those that did not
 
     @property

@@ -201,3 +201,9 @@ def test_whoever_gets_up_and_never_rests_is_not_taken_for_a_tap(action, seed):
     readings = watch(scene)
     assert {reading.occupancy for reading in during(readings, 10)} == {OCCUPANCY_OCCUPIED}
     assert alarm_s(readings) is None
+
+
+def test_faint_breaths_at_the_door_keep_the_room_occupied_after_they_stop():
+    readings = watch(random_stop(2730735, sensor="x4"))
+    assert {reading.occupancy for reading in during(readings, 10)} == {OCCUPANCY_OCCUPIED}
+    assert 96 <= alarm_s(readings) <= 108
