@@ -97,11 +97,26 @@ class Background:
         passing = power(self._echoes.uncancelled_means - profile).min(axis=0)
         at_rest = np.where(self._learned_s < _SWING_S, np.minimum(at_rest, passing), at_rest)
         extra = np.clip(at_rest, power(change) - _MOST_SHIFT * swing, power(change)) - slack
+        if reach_m is None:
+            extra[self._skirt_of_a_ghost(power(change), near)] = 0
         extra_power = max(float(extra[near][known].max()), 0.0)
         # A part of the place can show that a body is there, but not that none is.
         is_whole = self._learned_s[self._axes.bins_near(range_m, _BODY_REACH_M / 2)].all()
         is_plain = extra_power > _PLAIN_OVER_NOISE * self._echoes.noise_power
         return extra_power if is_whole or is_plain else None
+
+    def _skirt_of_a_ghost(self, change_power: NDArray[np.float64], near: slice) -> slice:
+        """The first of these bins, if they only fall away from where somebody's ghost has been."""
+        end, stop = near.start, min(near.stop, len(change_power))
+        if self._axes.step_m < CORE_REACH_M and self._ghost_power[max(end - 2, 0) : end].any():
+            while end < stop and change_power[end] < change_power[end - 1]:
+                end += 1
+        return slice(near.start, end)
+
+    @property
+    def _ghost_power(self) -> NDArray[np.float64]:
+        """What moved in each bin while it was learned."""
+        return np.asarray(np.maximum(self._unrest - 3 * np.median(self._unrest), 0))
 
     def has_new_body(self, range_m: float) -> bool:
         """A new echo right there is stronger than all that moves in it."""
@@ -160,7 +175,7 @@ class Background:
         drifted = 1 + np.minimum(self._unlearned_s / _DRIFT_S, _MOST_DRIFT) ** 2
         slack += _DRIFT_SHARE * drifted * power(self._profile) + echoes.noise_power
         if ghost_gain:
-            ghosts = np.maximum(self._unrest - 3 * np.median(self._unrest), 0)
+            ghosts = self._ghost_power
             # The parts of a body that do not breathe have ghosts as well, beside the chest's.
             beside = maximum_filter1d(ghosts, 2 * round(_LIMB_M / self._axes.step_m) + 1)
             slack += _SLACK * ghost_gain * np.maximum(ghosts, _LIMB_SHARE * beside)

@@ -65,6 +65,7 @@ QUIET = {
     "ghosts that leave with them": [(200332, 90), (100104, 190)],
     "a fast or short walk": [(200062, 210), (200074, 175), (200245, 275)],
     "a sleeper as regular as a fan": [(1116, 200), (700296, 225)],
+    "the edge of a ghost that has gone from just short of the door": [(2702312, 810)],
     "drift at the door after an exit": [(400032, 300)],
     "former false alarms": [(400199, 165), (400256, 475)],
     "a tap that starts just before a short pause": [(600012, 90)],
