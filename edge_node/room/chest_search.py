@@ -71,8 +71,8 @@ class ChestSearch:
             self._trials.update(calm_s)
             if watched and all(mover.range_m > watched.range_m - _ON_IT_M for mover in movers):
                 self._listen_closely(watched.occupant)
-            if watched and not movers:
-                self._count_lone_breaths(watched)
+            if watched and watched.may_be_out and not movers:
+                self._listen_at_the_door(watched)
             if watched and watched.ghost_surveys > 1 and movers:
                 is_bare = self._background.extra_echo(watched.range_m) == 0
                 self._trials.unmask_ghost(watched, movers[0], is_bare)
@@ -90,10 +90,12 @@ class ChestSearch:
         if who.is_lost_in_noise and self._life.has_line_at(who.range_m, seconds):
             who.note_weak_line()
 
-    def _count_lone_breaths(self, place: Place) -> None:
-        """Too faint for a survey, but nothing else moves, so whoever came here has not gone out."""
-        is_heard = place.may_be_out and place.is_there and place.occupant.is_breathing
-        if is_heard and not self._life.has_trace_at(place.range_m):
+    def _listen_at_the_door(self, place: Place) -> None:
+        """Nothing else moves, so breaths too faint for a survey show that they have not gone out."""
+        who = place.occupant
+        if self._life.has_plain_line_at(who.range_m, min(who.unstirred_s, self.movers.untracked_s)):
+            place.has_lived = True
+        elif place.is_there and who.is_breathing and not self._life.has_trace_at(who.range_m):
             place.lone_surveys += 1
             place.has_lived = place.lone_surveys % _LONE_SURVEYS == 0
 

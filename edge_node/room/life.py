@@ -22,6 +22,7 @@ _FAST_BREATH_RATIO = 12.0
 _FAINT_RATIO, _FAINT_SHARE, _DRIFT_MARGIN = 7.0, 0.5, 1.6
 _LINE_CONTRAST, _BAND_CONTRAST, _FLICKER_OVER_NOISE = 12.0, 10.0, 3.0
 _EXPECTED_LINE_CONTRAST, _CHEST_M = 4.2, 0.2
+_PLAIN_LINE_CONTRAST, _SHORT_BY_S = 7.5, 2.5
 _TRACE_SHARE = 0.1  # of the noise; a ghost that may leave no more than this makes no line
 _MIN_FAINT_S, _MAX_FAINT_S, _FAINT_EVERY_S, _MIN_FAINT_BINS = 14, 20, 3, 30
 _FAINT_BAND_HZ = {Subject.ADULT: (0.13, 0.6), Subject.INFANT: (0.4, 1.3)}
@@ -137,11 +138,19 @@ class LifeSearch:
         echoes, near = self._echoes, self._axes.bins_near(range_m, _CHEST_M)
         if not self._may_show_line(seconds) or self.has_trace_at(range_m):
             return False
-        # A strong heartbeat, or their last few breaths, would make a line too.
+        # A strong heartbeat, or their last few breaths, would make a weak line too.
         swing = np.var(echoes.window(min(seconds, _MAX_FAINT_S))[:, near], axis=0).max()
         if swing > _FLICKER_OVER_NOISE * echoes.noise_power:
-            return False
+            is_faint = swing < _FAINT_RATIO * echoes.noise_power
+            return bool(is_faint) and self.has_plain_line_at(range_m, seconds)
         return bool(self._line_contrast(seconds)[near].max() > _EXPECTED_LINE_CONTRAST)
+
+    def has_plain_line_at(self, range_m: float, seconds: float) -> bool:
+        """One that no empty bin shows, even in a calm that is a little short for a search."""
+        if not self._may_show_line(seconds + _SHORT_BY_S) or self.has_trace_at(range_m):
+            return False
+        near = self._axes.bins_near(range_m, _CHEST_M)
+        return bool(self._line_contrast(seconds)[near].max() > _PLAIN_LINE_CONTRAST)
 
     def has_trace_at(self, range_m: float) -> bool:
         """Whether what cancelling leaves there could pass for the faintest breathing."""

@@ -280,7 +280,7 @@ class Occupant:
         is_hidden = self._echoes.interference.hides(self.range_m)
         if self.is_disturbed and self._look and self.since_stir_s >= 1 and not is_hidden:
             self.is_disturbed = not self._look.is_unchanged(is_strict=self._has_walked)
-        if self._may_have_turned and self.is_pausing and self.still_s >= _IN_PAUSE_S:
+        if self._may_have_turned and self.is_pausing and self.unstirred_s >= _IN_PAUSE_S:
             # A short movement can be a turn too, after which breaths look far smaller.
             self._may_have_turned = False
             if (self.is_disturbed or self._has_moved_far) and not self.timer.may_fade:

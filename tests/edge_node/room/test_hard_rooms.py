@@ -37,6 +37,8 @@ STOPS = {
     "a fan behind the bed, switched on under the sleeper's ghost": [800116],
     "an infant's twitch that is too faint to be a stir": [38768, 92113],
     "a heartbeat that looks ragged for a moment": [2410566, 2200165],
+    "a slight twitch just after someone seated has stopped": [2741363],
+    "breaths at the door that show only as a line": [2743984],
     "a fall whose track ends on a stray point": [2410803],
     "a fan that starts in front of them, well into the pause": [2421337],
     "a chest that seems to whir as the node starts": [2442571],
