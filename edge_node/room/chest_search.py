@@ -91,7 +91,7 @@ class ChestSearch:
             who.note_weak_line()
 
     def _listen_at_the_door(self, place: Place) -> None:
-        """Nothing else moves, so breaths too faint for a survey show that they have not gone out."""
+        """Nothing else moves, so even breaths too faint for a survey show that they stayed."""
         who = place.occupant
         if self._life.has_plain_line_at(who.range_m, min(who.unstirred_s, self.movers.untracked_s)):
             place.has_lived = True

@@ -34,6 +34,7 @@ _DISTINCT_SHARE = 0.02  # of the first one's power; ghosts of ghosts are weaker
 _OVER_NOISE = 20.0
 _SEEN_WITHIN_S = 7
 _NEW_RISE = 20.0
+_FAINT_REST_S, _FAINT_REST_SHARE = 14, 0.15
 _WHIR_S, _WHIR_SHARE = 3, 0.03
 
 
@@ -181,10 +182,14 @@ class Movers:
         core = self._echoes.window(HISTORY_S)[:, self._axes.bins_near(range_m, CORE_REACH_M)]
         level = float(np.var(core[-self._axes.samples_in(WINDOW_S) :], axis=0).sum())
         least = level / _NEW_RISE + 2 * core.shape[1] * self._echoes.noise_power
-        moving_s = since_rest_s(core, self._axes.sample_rate_hz, min(least, level / 3))
-        if moving_s is None:
-            return len(core) / self._axes.sample_rate_hz
-        return max(moving_s - REST_S, 0.0)
+        rate_hz = self._axes.sample_rate_hz
+        moving_s = since_rest_s(core, rate_hz, min(least, level / 3))
+        steady_s = len(core) / rate_hz if moving_s is None else max(moving_s - REST_S, 0.0)
+        if level / 3 < least:  # so near the noise, only a longer rest can be told from it
+            floor = core.shape[1] * float(np.median(self._echoes.variance))
+            least = floor + _FAINT_REST_SHARE * (level - floor)
+            steady_s = min(steady_s, since_rest_s(core, rate_hz, least, _FAINT_REST_S) or np.inf)
+        return steady_s
 
     def _nearest_m(self, profile: NDArray[np.float64], peaks: NDArray[np.bool_]) -> float:
         ranges_m = self._axes.ranges_m

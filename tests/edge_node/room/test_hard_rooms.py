@@ -39,6 +39,7 @@ STOPS = {
     "a heartbeat that looks ragged for a moment": [2410566, 2200165],
     "a slight twitch just after someone seated has stopped": [2741363],
     "breaths at the door that show only as a line": [2743984],
+    "the start of a fan that is hardly above the noise": [2744785],
     "a fall whose track ends on a stray point": [2410803],
     "a fan that starts in front of them, well into the pause": [2421337],
     "a chest that seems to whir as the node starts": [2442571],
