@@ -202,11 +202,8 @@ class Departures:
         if not others:
             return False
         is_outranked = places.rank(others[0]) < places.rank(place)
-        if (
-            is_outranked
-            and not places.may_be_the_only_person(place)
-            and self._is_spare(place, others)
-        ):
+        may_be_theirs = places.may_be_the_only_person(place) or self._lies_behind_a_guess(place)
+        if is_outranked and not may_be_theirs and self._is_spare(place, others):
             return True
         if place.is_there or place.unseen_surveys < _UNSEEN_SURVEYS or who.still_s < SOUGHT_S:
             return False
@@ -219,6 +216,13 @@ class Departures:
             is_needed = places.heirs[0].was_left and places.heirs[0].is_vacated
             return is_sure or not (is_needed or self._holds_a_body(place))
         return place is not places.first or (is_sure and not places.has_visitor)
+
+    def _lies_behind_a_guess(self, place: Place) -> bool:
+        """The first may be a fan, whose ghost drowns their breaths but not their echo."""
+        first = self._places.heirs[0]
+        is_apart = place.range_m - first.range_m > BEDSIDE_M
+        has_stayed = place.arrival_power > 0 and place.is_there and not place.went_out
+        return first.is_guess and is_apart and has_stayed and self._holds_a_body(place)
 
     def _may_lie_displaced(self, place: Place, others: list[Place]) -> bool:
         """A walk ended at this echo. None led to what has taken its part, which may be a fan."""

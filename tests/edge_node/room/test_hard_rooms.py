@@ -40,6 +40,7 @@ STOPS = {
     "a slight twitch just after someone seated has stopped": [2741363],
     "breaths at the door that show only as a line": [2743984],
     "the start of a fan that is hardly above the noise": [2744785],
+    "lying down under the ghost of a fan that passes for the occupant": [2734589],
     "a fall whose track ends on a stray point": [2410803],
     "a fan that starts in front of them, well into the pause": [2421337],
     "a chest that seems to whir as the node starts": [2442571],
