@@ -217,6 +217,9 @@ class BreathSize:
         size = float(distances(moving).max())
         if self._is_heart(rhythm, size, motion.is_folded):
             least = self.least_stroke if self._may_fade else self.usual and self.usual / 2
+            if not self._may_fade:  # the last breath before a pause is no measure of the heart
+                latest = self._steps(_MIN_RHYTHM_S, motion)
+                size = min(size, float(motion.distances[-latest:, -latest:].max()))
             # Well into a pause, what is this fast and this large is a twitch.
             if is_unproven and size > (least or np.inf) and (self._may_fade or not is_shallow):
                 self._forget()

@@ -143,7 +143,13 @@ class Departures:
         # A ghost falls silent as its body sets out, and leaves the place looking the same.
         has_gone = not place.is_there or who.timer.pause_s > who.since_stir_s
         has_gone |= not place.has_lived and self._exits.is_bare(who)
-        return is_last and who.timer.pause_s >= WINDOW_S and has_gone and not place.is_proven
+        # Two machines side by side spoil each other's cancelling, until one of them stops.
+        uncancelled_s = self._interference.uncancelled_s(place.range_m)
+        was_a_trace = abs(who.timer.pause_s - uncancelled_s) < _STIR_TAIL_S and (
+            self._interference.in_front_m(place.range_m) != [] and uncancelled_s < who.since_stir_s
+        )
+        is_over = was_a_trace or (has_gone and not place.is_proven)
+        return is_last and who.timer.pause_s >= WINDOW_S and is_over
 
     def _was_never_there(self, place: Place) -> bool:
         """It had the ghost of somebody who has since come to breathe elsewhere."""
