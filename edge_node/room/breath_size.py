@@ -47,6 +47,7 @@ _SAME_RATE, _RATE_EVERY_S = 0.2, 4
 _MIN_SLOW_SHARE, _HEART_ONLY_SHARE = 0.65, 0.6
 _MAX_HEART_SIZE = 0.7  # of a breath
 _ONGOING_SHARE = 0.1
+_JERK_S, _JERK_SHARE = 2.4, 0.2
 _OVER_NOISE, _PLAIN_OVER_NOISE, _PLAIN_SHARE = 2.0, 4.0, 0.18
 _OVER_SWAY = 1.4
 _BEST_MEMORY_S = 120
@@ -263,12 +264,15 @@ class BreathSize:
             return rhythm.rate_bpm > self._fastest_bpm and rhythm.clarity > _MIN_CLARITY
         return rhythm.slow_share < _HEART_ONLY_SHARE
 
-    @staticmethod
-    def _goes_on(motion: Motion, count: int, size: float) -> bool:
+    def _goes_on(self, motion: Motion, count: int, size: float) -> bool:
         """One stroke could be a body settling, and one jerk a twitch. Breathing is neither."""
         usual_stroke = float(quantile(motion.travels[-count:], 0.5))
         between = motion.distances[-count:, -count:]
         comes_back = len(turning_points(between, size / 2, count)) > 0
+        moving = np.flatnonzero(motion.travels[-count:] > _JERK_SHARE * size)
+        is_jerk = len(moving) > 0 and np.ptp(moving) < self._steps(_JERK_S, motion)
+        if is_jerk and not self._may_fade and usual_stroke < _JERK_SHARE * size:
+            return False  # what goes on is only their heart
         return comes_back and usual_stroke > max(_ONGOING_SHARE * size, motion.noise_stroke)
 
     def _keeps_its_rate(self, motion: Motion, pause_s: float) -> bool:

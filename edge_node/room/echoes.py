@@ -20,6 +20,7 @@ WINDOW_S = 8
 _SLOW_RISE, _FREE_RISE = 1.005, 1.5
 _SCATTER, _FIRST_GUESS_S = 3.0, 4
 _PERSON_REACH_M = 0.6
+_LEAST_JOLT_S, _JOLT_RISE = 4, 12.0
 
 
 class Echoes:
@@ -58,6 +59,15 @@ class Echoes:
 
     def window(self, seconds: float = WINDOW_S) -> NDArray[Any]:
         return self.history.last(self.axes.samples_in(seconds))
+
+    def unjolted_s(self, bins: NDArray[Any], seconds: float) -> float:
+        """Of the last seconds as they are now, how many follow the last burst in these bins."""
+        if (count := int(seconds)) < _LEAST_JOLT_S:
+            return seconds
+        fast = power(filter_rows(self.window(seconds)[:, bins], self._kernel)).mean(axis=1)
+        levels = block_means(fast[:, None], count)[:, 0]
+        jolts = np.flatnonzero(levels > _JOLT_RISE * np.median(levels))
+        return seconds * (1 - (jolts[-1] + 1) / count) if len(jolts) else seconds
 
     def note_break(self) -> None:
         self._ended_in_gap = True

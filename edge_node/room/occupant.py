@@ -353,7 +353,9 @@ class Occupant:
         """A bout that ends just as an interferer is cancelled was that interferer's ghost."""
         now_s, stirring = self._echoes.seconds, self._stirring
         if self.since_stir_s < 2 and now_s - stirring.bout_start_s < WINDOW_S + _CANCELLING_S:
-            self._still_from_s, self._stirring = stirring.bout_start_s, Stirring()
+            # A fall or a twitch of their own may have been a part of it.
+            still_s = self._echoes.unjolted_s(self.chest.bins, now_s - stirring.bout_start_s)
+            self._still_from_s, self._stirring = now_s - still_s, Stirring()
             self._calm_from_s = min(self._calm_from_s, self._still_from_s)
             if self._heard_s > stirring.bout_start_s - 1:
                 self._may_have_turned = False
