@@ -235,8 +235,10 @@ class Movers:
                 first_power = profile[self._axes.bins_near(range_m, _BODY_REACH_M)].max()
             peaks = peaks & (np.abs(ranges_m - range_m) > max(SAME_PLACE_M, self._axes.step_m))
             is_own = own > _OWN_SHARE
-            peaks &= is_own | (
-                (own > _HIDDEN_SHARE) & (own * profile > _OVER_NOISE * self._echoes.noise_power)
-            )
+            is_plain = own * profile > _OVER_NOISE * self._echoes.noise_power
+            is_plain &= own > _HIDDEN_SHARE
+            peaks &= is_own | is_plain
             distinct = peaks & is_own & (profile > _DISTINCT_SHARE * first_power)
+            # No ghost lies in front of its source.
+            distinct |= peaks & is_plain & (ranges_m < places[0][0])
         return places

@@ -354,8 +354,11 @@ class Occupant:
         now_s, stirring = self._echoes.seconds, self._stirring
         if self.since_stir_s < 2 and now_s - stirring.bout_start_s < WINDOW_S + _CANCELLING_S:
             # A fall or a twitch of their own may have been a part of it.
-            still_s = self._echoes.unjolted_s(self.chest.bins, now_s - stirring.bout_start_s)
+            bout_s = now_s - stirring.bout_start_s
+            still_s = self._echoes.unjolted_s(self.chest.bins, bout_s)
             self._still_from_s, self._stirring = now_s - still_s, Stirring()
+            if still_s < bout_s:  # so the timer cannot judge all of it again
+                self.timer.note_silence(bout_s + self.timer.pause_before_s(bout_s))
             self._calm_from_s = min(self._calm_from_s, self._still_from_s)
             if self._heard_s > stirring.bout_start_s - 1:
                 self._may_have_turned = False
