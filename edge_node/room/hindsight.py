@@ -99,7 +99,9 @@ class Hindsight:
             before_gap = on_line[: int(np.diff(on_line).argmax()) + 1]
             is_weaker = echoes[before_gap].max() < _BODY_SHARE * echoes[on_line].max()
             if np.diff(on_line).max() > _LONGEST_GAP_BLOCKS and (
-                is_weaker or self._has_fallen(ranges_m[before_gap], powers[before_gap])
+                is_weaker
+                or _never_strides(ranges_m[on_line], len(before_gap))
+                or self._has_fallen(ranges_m[before_gap], powers[before_gap])
             ):
                 continue  # a twitch or a fall, and then the door
             has_come_back = ~at_way_out & (echoes > _WALKER_SHARE * np.median(echoes[on_line]))
@@ -129,6 +131,13 @@ class Hindsight:
         nearest = (passing * is_body).argmax(axis=1)
         ranges_m = np.where(is_body.any(axis=1), axes.ranges_m[nearest], np.nan)
         return ranges_m, passing[np.arange(len(nearest)), nearest]
+
+
+def _never_strides(ranges_m: NDArray[np.float64], seen_before: int) -> bool:
+    """It kept to one spot before it went out of sight, and then swung both ways as a door does."""
+    before_m, after_m = ranges_m[:seen_before], ranges_m[seen_before:]
+    has_stayed = len(before_m) > 2 and np.ptp(before_m) < _PACE_M / 2
+    return bool(has_stayed and (np.diff(after_m) < 0).any())
 
 
 def _line_to(

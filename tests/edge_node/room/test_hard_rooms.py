@@ -44,6 +44,7 @@ STOPS = {
     "a twitch that goes unseen as a tap is cancelled": [2752168],
     "a fall just as a tap starts in front, and breaths after it": [2751311],
     "a sleeper in front of a far stronger fan in the bed": [2760423],
+    "a fall and a slam with a cancelled fan between them": [2762947],
     "a fall whose track ends on a stray point": [2410803],
     "a fan that starts in front of them, well into the pause": [2421337],
     "a chest that seems to whir as the node starts": [2442571],
