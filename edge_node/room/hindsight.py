@@ -105,6 +105,8 @@ class Hindsight:
             ):
                 continue  # a twitch or a fall, and then the door
             has_come_back = ~at_way_out & (echoes > _WALKER_SHARE * np.median(echoes[on_line]))
+            # Whoever came back to a tap would show on the way, unlike its splashes.
+            has_come_back &= ~np.array([self._echoes.interference.hides(m) for m in ranges_m])
             if has_come_back[last + round(_AFTERMATH_S * BLOCKS_PER_S) :].any():
                 return None
             start_m = ended.start_m if ended.is_human else float(ranges_m[on_line[0]])
@@ -128,6 +130,9 @@ class Hindsight:
         passing = blocks * (blocks > _OVER_STAYING * np.maximum(staying, self._echoes.noise_power))
         echoes = passing * axes.ranges_m**4
         is_body = echoes > _BODY_SHARE * echoes.max(axis=1, keepdims=True)
+        # Before it was cancelled, a splash can have outdone a walker who is further off.
+        is_apart = is_body & ~self._echoes.interference.reached
+        is_body = np.where(is_apart.any(axis=1, keepdims=True), is_apart, is_body)
         nearest = (passing * is_body).argmax(axis=1)
         ranges_m = np.where(is_body.any(axis=1), axes.ranges_m[nearest], np.nan)
         return ranges_m, passing[np.arange(len(nearest)), nearest]

@@ -130,10 +130,11 @@ class Walks:
         elif track.is_human and not self._has_walked:  # it has been retraced
             self._follow_walker(track)
         stirred, self._stirred, self._start_m = self._stirred, None, None
-        if stirred not in list(self._places):  # they have been seen out since
+        went_out = self._exits.is_way_out(track)
+        if stirred and stirred not in list(self._places):  # they have been seen out since
+            self._places.has_visitor &= not (went_out and leads_from(stirred, track))
             stirred = None
         self._restlessness.end_track()
-        went_out = self._exits.is_way_out(track)
         if track.is_human:
             return self.arrive(track, went_out)
         if track.is_spurious:
