@@ -8,6 +8,7 @@ from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interference import Found
 from edge_node.room.listener import Listener
 from edge_node.room.look import LOOK_S, Look
+from edge_node.room.lull import Lull
 from edge_node.room.pace import Pace
 from edge_node.room.pause import PauseTimer
 from edge_node.room.stirring import Stirring
@@ -47,6 +48,7 @@ class Occupant:
         self._upset = 0.0
         self._look: Look | None = None
         self._look_s = -np.inf
+        self._lull: Lull | None = None
         self._as_looked: tuple[float, float | None] = range_m, None
         self._cancelled_s = self._heard_s = -np.inf
         self._confirmed_s = 0
@@ -141,7 +143,7 @@ class Occupant:
 
     def note_walk(self) -> None:
         """Somebody walked off from here, and nobody else was known to be in."""
-        self._has_walked = True
+        self._has_walked, self._lull = True, None
 
     def look_again(self) -> None:
         """A walk has set out from here. One real channel can look the same without them."""
@@ -222,6 +224,9 @@ class Occupant:
         """
         if found.power[self._axes.bins_near(self.range_m, REACH_M)].any():
             self._cancelled_s = self._echoes.seconds
+        if (lull := self._lull) and lull.has_gone_on(self._echoes, found.moving_s):
+            self._return_to(lull)
+            return False
         removed, whole = float(found.power[self.chest.bins].sum()), self.chest.fitted_power
         if removed > _NEGLIGIBLE * whole:
             self.timer.doubt_the_past(found.moving_s)
@@ -241,6 +246,13 @@ class Occupant:
             self.doubt()
             return True
         return False
+
+    def _return_to(self, lull: Lull) -> None:
+        self.chest = Chest(self._echoes, self._pace, lull.range_m)
+        self._stirring, self._may_have_turned = Stirring(), False
+        if (self.timer.size.usual or 0.0) > _DRAWN_SIZE * lull.breath_size:
+            self.timer.size.fall_back_on(lull.breath_size)
+        self.timer.note_silence(self._echoes.seconds - lull.began_s)
 
     def note_break(self) -> None:
         """The signal jumps here, so nothing before it joins what comes after."""
@@ -326,8 +338,18 @@ class Occupant:
         refit |= bool(moving > (self.timer.size.usual or np.inf) ** 2 / 4)
         self.chest.update(self.calm_samples, round(self.still_s * self._axes.sample_rate_hz), refit)
         self.timer.update(self.chest, self._echoes.seconds)
-        if self.timer.size.is_known:
-            self._heard_s = self._echoes.seconds
+        now_s, pause_s, size = self._echoes.seconds, self.timer.pause_s, self.timer.size
+        if size.is_known:
+            self._heard_s = now_s
+        if (
+            size.is_known
+            and size.is_clear
+            and pause_s > _WELL_INTO_PAUSE_S
+            and not self.is_disturbed
+        ):
+            self._lull = Lull(
+                now_s - pause_s, now_s, self.chest.bins, self.range_m, size.usual or 0
+            )
 
     def _note_stir(self, moving_power: NDArray[np.float64]) -> None:
         stirring, bins = self._stirring, self.chest.bins

@@ -216,3 +216,10 @@ def test_faint_breaths_at_the_door_keep_the_room_occupied_after_they_stop():
     readings = watch(random_stop(2730735, sensor="x4"))
     assert {reading.occupancy for reading in during(readings, 10)} == {OCCUPANCY_OCCUPIED}
     assert 96 <= alarm_s(readings) <= 108
+
+
+def test_a_pause_goes_on_once_the_fan_whose_ghost_ended_it_is_cancelled():
+    scene = random_stop(2771656, sensor="x4")
+    readings = watch(scene)
+    assert alarm_s(readings) <= 82
+    assert readings[90].pause_s == pytest.approx(90 - Simulation(scene).truth().stops_s[-1], abs=2)
