@@ -33,6 +33,7 @@ _FULL_RATE_MARGIN = 0.45
 # Less movement than this, with as much rest on both sides, is a jerk or a shift of
 # posture. It is not scaled: an infant must take two breaths to end a pause.
 _LEAST_BREATH_S, _REST_S = 1.7, 5.0
+_BEGUN_BREATH_S = 1.0
 # Before a pause becomes an alarm, somewhat smaller breaths will do. A heartbeat still will not.
 _RELENT_AFTER_S, _RELENT = 12.0, 1.25
 _HEARTBEAT_DISCOUNT, _HEARTBEAT_S = 2.5, 3.0
@@ -128,7 +129,9 @@ class PauseTimer:
         else:
             self.size.relative = None
         self._measure_sway(chest)
-        if now_s - self._moved_s > _REST_S * self._scale:
+        # Flicker that hides the chest must not pass for the rest after a first breath.
+        is_hidden = motion is None and self._bout_s > _BEGUN_BREATH_S
+        if now_s - self._moved_s > _REST_S * self._scale and not is_hidden:
             self._moved_s = -np.inf
         self._alive_before_s.append(self._alive_s)
         self._doubted_s = 0

@@ -105,7 +105,8 @@ def test_the_watch_leaves_a_fan_as_soon_as_it_is_found_out():
     assert max(reading.pause_s for reading in during(watch(scene), 160)) < 10
 
 
-def test_they_are_listened_for_where_their_step_led_as_well_as_where_it_began():
-    scene = random_eventful(2705047)
-    scene.duration_s = 295
-    assert max(reading.pause_s for reading in during(watch(scene), 270)) < 18
+@pytest.mark.parametrize(("seed", "step_s"), [(2705047, 270), (2706638, 175)])
+def test_they_are_listened_for_where_their_step_led_as_well_as_where_it_began(seed, step_s):
+    scene = random_eventful(seed)
+    scene.duration_s = step_s + 25
+    assert max(reading.pause_s for reading in during(watch(scene), step_s)) < 18

@@ -43,3 +43,17 @@ def test_what_a_fan_beside_a_tap_leaves_in_the_bed_does_not_outlast_the_tap():
 
 def test_a_heartbeat_in_a_short_pause_does_not_cost_the_size_of_their_breaths():
     assert max(reading.pause_s for reading in watch(two_events(305)).values()) < 13
+
+
+def test_a_first_breath_counts_though_a_tap_hides_the_next():
+    room = RandomRoom("p", 184, None, "x4")
+    rng = room.rng
+    person = room.occupant(room.bed_m).wait(rng.uniform(25, 32))
+    held_s = person.now_s
+    person.hold_breath(rng.uniform(7, 13))
+    rng.random()
+    tap_m = room.bed_m + room.pick([-1, -1, 1]) * rng.uniform(0.6, 1.0)
+    rng.random()
+    room.water(tap_m, held_s + rng.uniform(3, 16))
+    room.scene.duration_s = 55
+    assert max(reading.pause_s for reading in watch(room.scene).values()) < 12
