@@ -141,6 +141,8 @@ class Strangers:
         self.bodies_m = [mover.range_m for mover in movers if self._is_a_new_body(mover)]
         hears_ghost = any(place.ghost_surveys for place in self._places)
         for mover in movers:
+            if self._is_left_behind(mover, seconds):
+                continue
             has_come = self._has_come(mover, seconds, hears_ghost)
             self.has_lead |= has_come is not False and mover.is_distinct
             is_sought = is_missing or hears_ghost or self._has_only_its_faint_ghost(mover)
@@ -153,6 +155,14 @@ class Strangers:
                 )
             if is_settled:
                 return
+
+    def _is_left_behind(self, mover: Mover, seconds: float) -> bool:
+        """They strode out past a cancelled fan, whose ghost lingers but brings no echo."""
+        has_left = any(place.may_be_out and place.went_through for place in self._places)
+        if self._places.settled or not has_left or self._interference.hides(mover.range_m):
+            return False
+        is_behind = bool(self._interference.in_front_m(mover.range_m))
+        return is_behind and self._background.brings_echo(mover, seconds) is False
 
     def _has_only_its_faint_ghost(self, mover: Mover) -> bool:
         """All the breathing that is watched lies behind it, and is too faint for any survey."""

@@ -46,6 +46,7 @@ ROOMS = {
     "somebody at a tap who is heard only by their ghost": (2701956, 90),
     "a weak tap that starts just after the node": (2702431, 40),
     "like breaths after a turn that was too smooth to count as one": (2703059, 128),
+    "the ghost of a cancelled fan, just after a walk out past it": (2706950, 250),
     "a visitor whose walk out leaps through a cancelled fan": (2706328, 190),
     "a tap near the sensor that starts as they get up to go out": (2706197, 190),
     "somebody who stops at a tap just as it is turned off": (2705236, 205),
