@@ -140,6 +140,8 @@ class Departures:
         """It seemed to breathe when its only person went out, and that has come to nothing."""
         is_last = len(self._places) == 1 and place.is_left_over and place.was_left
         who = place.occupant
+        if not is_last or who.timer.pause_s < WINDOW_S:
+            return False
         # A ghost falls silent as its body sets out, and leaves the place looking the same.
         has_gone = not place.is_there or who.timer.pause_s > who.since_stir_s
         has_gone |= not place.has_lived and self._exits.is_bare(who)
@@ -148,8 +150,7 @@ class Departures:
         was_a_trace = abs(who.timer.pause_s - uncancelled_s) < _STIR_TAIL_S and (
             self._interference.in_front_m(place.range_m) != [] and uncancelled_s < who.since_stir_s
         )
-        is_over = was_a_trace or (has_gone and not place.is_proven)
-        return is_last and who.timer.pause_s >= WINDOW_S and is_over
+        return was_a_trace or (has_gone and not place.is_proven)
 
     def _was_never_there(self, place: Place) -> bool:
         """It had the ghost of somebody who has since come to breathe elsewhere."""
@@ -208,8 +209,11 @@ class Departures:
         if not others:
             return False
         is_outranked = places.rank(others[0]) < places.rank(place)
-        may_be_theirs = places.may_be_the_only_person(place) or self._lies_behind_a_guess(place)
-        if is_outranked and not may_be_theirs and self._is_spare(place, others):
+        if (
+            is_outranked
+            and self._is_spare(place, others)
+            and not (places.may_be_the_only_person(place) or self._lies_behind_a_guess(place))
+        ):
             return True
         if place.is_there or place.unseen_surveys < _UNSEEN_SURVEYS or who.still_s < SOUGHT_S:
             return False

@@ -62,6 +62,7 @@ class Listener:
             and (water_s := ready[0].only_water_s(echoes.noise_power, calm_s))
         ):
             timer.note_silence(water_s)
+        # Each must be asked every second, and `any` would skip one.
         elif is_due and sum(each.hears_breathing(echoes.noise_power, calm_s) for each in ready):
             self._heard_s = echoes.seconds
             timer.note_life(echoes.seconds - _LAG_S)

@@ -151,9 +151,10 @@ class Walks:
             stirred.occupant.listener.last_seen_m = track.range_m
         has_leapt = track.travel_m(TRAIL_S) < ONE_SPOT_M
         is_snagged = has_leapt and self._echoes.interference.hides(track.range_m)
-        if has_stepped(stirred, track) and is_snagged:
+        is_step = has_stepped(stirred, track)
+        if is_step and is_snagged:
             stirred.occupant.listener.last_seen_m = track.range_m
-        elif has_stepped(stirred, track):
+        elif is_step:
             stirred.is_vacated = True
             if stirred.is_there:
                 stirred.occupant.doubt()
