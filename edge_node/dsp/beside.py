@@ -28,7 +28,7 @@ _OVER_LEFTOVER, _SLOW_SHARE, _FASTEST_BPM = 4.0, 0.7, 37.0
 _FANS_OWN_SHARE = 0.6
 _LEAST_WHIR, _MOST_BLADES = 4e-4, 0.03  # of the fan's power
 _WATER_AXES, _FLICKER_SCALE = 7, 2.5  # flicker is what lies above 1 Hz, or 2 Hz by an infant
-_OVER_FLICKER, _WATER_SLOW_SHARE = 7.0, 0.82
+_OVER_FLICKER, _WATER_SLOW_SHARE, _ALL_SLOW = 7.0, 0.82, 0.88
 _SWAY_S, _SWAY_OVER_FLICKER, _SWAY_SHARE, _STILL_SWAYS = 12, 4.5, 0.85, 1.5
 _RHYTHM_S, _RHYTHM_OVER_FLICKER, _CLARITY = 8, 4.5, 0.58
 
@@ -102,7 +102,7 @@ def breathing_beside_water(
     is_heard = found.rhythm.slow_share > _WATER_SLOW_SHARE and (
         found.contrast > _RHYTHM_OVER_FLICKER and found.rhythm.clarity > _CLARITY
         if is_quick
-        else found.contrast > _OVER_FLICKER
+        else found.contrast > _OVER_FLICKER * (0.5 if found.rhythm.slow_share > _ALL_SLOW else 1)
     )
     # The sway of somebody who stands there is too slow to show well in so short a time.
     steps = round(_SWAY_S * rate_hz)

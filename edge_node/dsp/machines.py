@@ -15,6 +15,7 @@ _WHIR_SHARE = 1.2e-3
 _WHIR_OVER_NOISE = 2.5
 _MAX_WHIR_UNSTEADINESS = 2.5
 _MIN_WHITENESS = 0.4
+_SPLASH_HZ, _SPLASH_FLATNESS, _SPLASH_SHARE = 2.0, 0.4, 0.02
 _SWING_HZ = (0.07, 1.4)
 _LEAST_CYCLES = 2.3
 _ARC_OVER_NOISE = 5.0
@@ -45,6 +46,15 @@ def whirs(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bo
         and usual > _MIN_WHITENESS * float(np.median(power(lower))) / np.log(2)
         and high < _MAX_WHIR_UNSTEADINESS * low
     )
+
+
+def splashes(signals: NDArray[Any], sample_rate_hz: float) -> bool:
+    """Whether time × signals flicker at every fast pace, as water does. Blades make a few lines."""
+    tapered = remove_clutter(signals, 0) * np.hanning(len(signals))[:, None]
+    spectrum = power(np.fft.fft(tapered, axis=0)).sum(axis=1)
+    fast = spectrum[np.abs(np.fft.fftfreq(len(signals), 1 / sample_rate_hz)) > _SPLASH_HZ]
+    least = max(_SPLASH_FLATNESS * fast.mean(), _SPLASH_SHARE * spectrum.mean())
+    return bool(np.median(fast) > least)
 
 
 @dataclass(frozen=True)

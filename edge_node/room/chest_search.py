@@ -54,11 +54,13 @@ class ChestSearch:
             else:
                 self.strangers.release(seconds, watched.range_m if watched else None)
         farthest_m = max((place.range_m for place in self._places), default=0.0)
-        movers = self.movers.survey(seconds, calm_s, farthest_m)
+        first = self._places.first
+        is_suspect = self._has_range and first is not None and self._trials.is_suspect(first)
+        movers = self.movers.survey(seconds, calm_s, farthest_m, may_hide=is_suspect)
         owners = [self._owner(mover, seconds) for mover in movers]
         strangers = [mover for mover, owner in zip(movers, owners, strict=True) if owner is None]
         self._has_stranger = any(mover.is_distinct for mover in strangers)
-        if (first := self._places.first) is None:
+        if first is None:
             return self.strangers.find_first(strangers, seconds, was_seen_empty)
         alive = [
             place
@@ -66,7 +68,8 @@ class ChestSearch:
             if self._visit(place, movers[owners.index(place)] if place in owners else None, seconds)
         ]
         if self._has_range:
-            may_hide = any(mover.is_weak for mover in strangers) and self._trials.is_suspect(first)
+            may_hide = is_suspect and any(mover.is_weak for mover in strangers)
+            self._has_stranger |= may_hide
             self.strangers.meet(strangers, seconds, is_missing, may_hide)
             self._trials.update(calm_s)
             if watched and all(mover.range_m > watched.range_m - _ON_IT_M for mover in movers):
@@ -76,6 +79,8 @@ class ChestSearch:
             if watched and watched.ghost_surveys > 1 and movers:
                 is_bare = self._background.extra_echo(watched.range_m) == 0
                 self._trials.unmask_ghost(watched, movers[0], is_bare)
+            elif watched and movers:
+                self._trials.rule_out_a_faint_ghost(watched, movers[0])
         return alive
 
     def _look_for_a_mistake(self, watched: Place, seconds: float) -> None:

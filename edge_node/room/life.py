@@ -1,5 +1,6 @@
 """Finding the places where something moves as slowly and smoothly as a living chest."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from edge_node.dsp import glrt
 from edge_node.dsp.bands import BLOCKS_PER_S, block_means, filter_rows, quantile, slow_kernel
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.faint import band_contrast, line_contrast
+from edge_node.dsp.weak_line import weak_line_contrast
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.pace import Pace
 from edge_node.subject import Subject
@@ -23,6 +25,9 @@ _FAINT_RATIO, _FAINT_SHARE, _DRIFT_MARGIN = 7.0, 0.5, 1.6
 _LINE_CONTRAST, _BAND_CONTRAST, _FLICKER_OVER_NOISE = 12.0, 10.0, 3.0
 _EXPECTED_LINE_CONTRAST, _CHEST_M = 4.2, 0.2
 _PLAIN_LINE_CONTRAST, _SHORT_BY_S = 7.5, 2.5
+# Simulated empty rooms stay under 23, and every 3 more make that ten times rarer.
+_WEAK_LINE_CONTRAST, _WEAK_SPANS_S, _PULSE_M = 35.0, (20, 30, 40), 0.04
+_EXPECTED_WEAK_CONTRAST = 20.0
 _TRACE_SHARE = 0.1  # of the noise; a ghost that may leave no more than this makes no line
 _MIN_FAINT_S, _MAX_FAINT_S, _FAINT_EVERY_S, _MIN_FAINT_BINS = 14, 20, 3, 30
 _FAINT_BAND_HZ = {Subject.ADULT: (0.13, 0.6), Subject.INFANT: (0.4, 1.3)}
@@ -116,6 +121,8 @@ class LifeSearch:
             self._has_line = self._line_contrast(seconds) > _LINE_CONTRAST
             if self._is_infant:
                 self._has_line |= self._has_uneven_rhythm(seconds)
+            elif not self._has_line.any():
+                self._has_line = self._has_weak_line(seconds)
         if not self._has_line.any():
             return np.zeros(len(self._has_line))
         slow = self._slow_power(seconds)
@@ -133,6 +140,25 @@ class LifeSearch:
         contrast = band_contrast(window, self._axes.sample_rate_hz, self._faint_band_hz)
         return (contrast > _BAND_CONTRAST) & ~self._echoes.interference.reached
 
+    def _has_weak_line(self, seconds: float) -> NDArray[np.bool_]:
+        """Only where nothing else moves, since the ghost of a ghost would pass this test."""
+        if self.swings(seconds).any():
+            return np.zeros(len(self._has_line), np.bool_)
+        return self._weak_contrast(seconds, _WEAK_SPANS_S) > _WEAK_LINE_CONTRAST
+
+    def _weak_contrast(self, seconds: float, spans_s: Sequence[int]) -> NDArray[np.float64]:
+        """The best of these spans, in the bins that no machine reaches."""
+        echoes, axes = self._echoes, self._axes
+        may_show = self._breath_is_slow and not self._is_infant and np.iscomplexobj(echoes.static)
+        if not may_show or seconds < _MAX_FAINT_S:
+            return np.zeros(len(axes.ranges_m))
+        rate_hz, pulse_bins = axes.sample_rate_hz, _PULSE_M / axes.step_m
+        contrasts = [
+            weak_line_contrast(echoes.window(span_s), rate_hz, self._faint_band_hz, pulse_bins)
+            for span_s in {min(seconds, span_s) for span_s in spans_s}
+        ]
+        return np.where(echoes.interference.reached, 0.0, np.max(contrasts, axis=0))
+
     def has_line_at(self, range_m: float, seconds: float) -> bool:
         """Where someone is known to have come to rest, a weaker line will do."""
         echoes, near = self._echoes, self._axes.bins_near(range_m, _CHEST_M)
@@ -143,7 +169,10 @@ class LifeSearch:
         if swing > _FLICKER_OVER_NOISE * echoes.noise_power:
             is_faint = swing < _FAINT_RATIO * echoes.noise_power
             return bool(is_faint) and self.has_plain_line_at(range_m, seconds)
-        return bool(self._line_contrast(seconds)[near].max() > _EXPECTED_LINE_CONTRAST)
+        return bool(
+            self._line_contrast(seconds)[near].max() > _EXPECTED_LINE_CONTRAST
+            or self._weak_contrast(seconds, _WEAK_SPANS_S[:2])[near].max() > _EXPECTED_WEAK_CONTRAST
+        )
 
     def has_plain_line_at(self, range_m: float, seconds: float) -> bool:
         """One that no empty bin shows, even in a calm that is a little short for a search."""

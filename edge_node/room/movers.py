@@ -29,7 +29,7 @@ _COMPARED_S, _S_PER_COMPONENT, _MOST_COMPONENTS = 20, 6, 3
 # Of a bin's movement, the share that those found before it cannot give.
 _OWN_SHARE, _HIDDEN_SHARE = 0.45, 0.05
 _GHOST_SHARE, _NOISE_MARGIN = 0.35, 1.3
-_UNMIXED_S = 25
+_UNMIXED_S, _KEPT_SHARE = 25, 0.5
 _DISTINCT_SHARE = 0.02  # of the first one's power; ghosts of ghosts are weaker
 _OVER_NOISE = 20.0
 _SEEN_WITHIN_S = 7
@@ -103,10 +103,13 @@ class Movers:
     def age_s(self, since_s: float) -> float:
         return self._echoes.seconds - max(since_s, _RUN_UP_S)
 
-    def survey(self, seconds: float, calm_s: float, farthest_m: float) -> list[Mover]:
+    def survey(
+        self, seconds: float, calm_s: float, farthest_m: float, may_hide: bool = False
+    ) -> list[Mover]:
         """Those of the last `seconds`, the nearest strong one first.
 
         `calm_s` is since a walk. `is_ghost` may be asked about ranges up to `farthest_m`.
+        `may_hide` says that the first may be a fan, with a chest in the skirt of a ghost.
         """
         now_s, life = self._echoes.seconds, self._life.profile(seconds)
         plain = np.maximum(life, self._life.swings(seconds))
@@ -114,7 +117,7 @@ class Movers:
             places = [(0.0, True)] if life.any() else []
         else:
             life = np.maximum(life, self._life.faint(min(seconds, self.untracked_s)))
-            places = self._separate(np.maximum(life, plain), seconds, farthest_m)
+            places = self._separate(np.maximum(life, plain), seconds, farthest_m, may_hide)
         earlier = [mover for mover in self._known if now_s - mover.seen_s <= _SEEN_WITHIN_S]
         found = []
         for range_m, is_distinct in places:
@@ -170,12 +173,13 @@ class Movers:
         body = remove_clutter(window[:, axes.bins_near(ahead[0].range_m, _BODY_REACH_M)], 0)
         basis = np.linalg.qr(body @ principal_axes(body, _MOST_COMPONENTS))[0]
         unmixed = core - basis @ (basis.conj().T @ core)
-        verdict = regularity(unmixed, axes.sample_rate_hz, self._echoes.noise_power)
-        # Over a short time, taking the chest out takes some of the fan with it.
-        if verdict.is_uneven and seconds < _UNMIXED_S:
+        own = regularity(unmixed, axes.sample_rate_hz, self._echoes.noise_power)
+        # Over a short time, or at a like rate, taking the chest out takes some of the fan with it.
+        is_whole = np.var(unmixed, axis=0).sum() > _KEPT_SHARE * np.var(core, axis=0).sum()
+        if own.is_uneven and not (seconds >= _UNMIXED_S and verdict.is_uneven and is_whole):
             in_front = regularity(body, axes.sample_rate_hz, self._echoes.noise_power)
-            return verdict if in_front.is_exact else Regularity.UNCLEAR
-        return verdict
+            return own if in_front.is_exact else Regularity.UNCLEAR
+        return own
 
     def steady_s(self, range_m: float) -> float:
         """How long it has been moving, to judge by the last time that its bins were quiet."""
@@ -198,7 +202,7 @@ class Movers:
         return float(nearest_body_m((profile * skirts)[None], ranges_m)[0])
 
     def _separate(
-        self, profile: NDArray[np.float64], seconds: float, farthest_m: float
+        self, profile: NDArray[np.float64], seconds: float, farthest_m: float, may_hide: bool
     ) -> list[tuple[float, bool]]:
         """Each one's range, and whether it is distinct."""
         ranges_m, places = self._axes.ranges_m, list[tuple[float, bool]]()
@@ -221,9 +225,12 @@ class Movers:
         noise_share = np.minimum(_NOISE_MARGIN * noise_power * weights.sum() / totals, 1)
         components = min(max(int(seconds / _S_PER_COMPONENT), 1), _MOST_COMPONENTS)
         movements: list[NDArray[Any]] = []
+        left = profile
         while peaks.any() and len(places) < _MOST_MOVERS:
-            range_m = self._nearest_m(profile, distinct if distinct.any() else peaks)
+            range_m = self._nearest_m(left, distinct if distinct.any() else peaks)
             places.append((range_m, bool(distinct.any())))
+            if may_hide:
+                self._is_ghost[self._axes.bins_near(range_m, _SKIRT_M)] = False
             body = slow[:, self._axes.bins_near(range_m, _BODY_REACH_M)]
             movements.append(np.linalg.svd(body, full_matrices=False)[0][:, :components])
             basis = np.linalg.qr(np.hstack(movements))[0]
@@ -233,6 +240,9 @@ class Movers:
                 self._is_ghost = (ranges_m > range_m + _BODY_REACH_M) & (own < _OWN_SHARE)
                 self._is_ghost &= explained > _GHOST_SHARE
                 first_power = profile[self._axes.bins_near(range_m, _BODY_REACH_M)].max()
+                if may_hide:
+                    left = np.maximum(own, 0) * profile
+                    peaks = peaks | (is_peak(left) & (left > 0))
             peaks = peaks & (np.abs(ranges_m - range_m) > max(SAME_PLACE_M, self._axes.step_m))
             is_own = own > _OWN_SHARE
             is_plain = own * profile > _OVER_NOISE * self._echoes.noise_power

@@ -103,7 +103,8 @@ class Occupant:
     def is_lost_in_noise(self) -> bool:
         """A long pause, but their breaths in this posture have never stood out from the noise."""
         size = self.timer.size
-        return self.timer.pause_s > _WEAK_LINE_LAG_S + 1 and not (size.is_known and size.is_clear)
+        is_long = self.timer.unbroken_pause_s > _WEAK_LINE_LAG_S + 1
+        return is_long and not (size.is_known and size.is_clear)
 
     @property
     def is_pausing(self) -> bool:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from edge_node.dsp.bands import filter_rows, hann_kernel, quantile
 from edge_node.dsp.beside import HEARD_S, breathing_beside_a_fan, breathing_beside_water, silent_s
 from edge_node.dsp.clutter import power, remove_clutter
+from edge_node.dsp.machines import splashes
 from edge_node.dsp.repeats import unrepeated
 from edge_node.dsp.strokes import find_rhythm
 from edge_node.methods.base import HISTORY_S
@@ -22,7 +23,7 @@ _SMOOTHING_S, _STEP_S = 0.5, 0.1
 _LONGEST_SWING_S = 10
 _MOST_UNREPEATED = 0.35  # of a machine's power, noise included
 _FAN_UNREPEATED = 0.04  # a chest beside a tap repeats too, but less exactly
-_OVER_ALONE, _JUST_FOUND_S = 3.0, 2
+_OVER_ALONE, _JUST_FOUND_S, _FLICKER_S = 3.0, 2, 7
 _LEAST_SHARE, _FOLLOWED_S = 0.04, 10  # of the power of their breathing so far
 _SLOW_SHARE = 0.6
 _LONG_UNHEARD_S, _SURE_S, _ONLY_WATER_S = 7, 3, 12
@@ -44,7 +45,11 @@ class Overhearing:
         self._fastest_bpm = pace.subject.breathing_band_bpm[1]
         self._breath_power = 0.0
         self._heard_s = self._unheard_s = 0
-        self._learn_the_swing(_MOST_UNREPEATED)
+        # What repeats in water that has never run by itself is their own breathing.
+        is_water = self._was_never_alone and splashes(
+            interferer.heard(_FLICKER_S), axes.sample_rate_hz
+        )
+        self._learn_the_swing(_FAN_UNREPEATED if is_water else _MOST_UNREPEATED)
 
     def _learn_the_swing(self, most_unrepeated: float) -> None:
         # Most of it is from before they came. Before it started, it may hold their own ghost.

@@ -76,6 +76,11 @@ class PauseTimer:
         return max(self._now_s - max(self._alive_s, self._moved_s), 0.0)
 
     @property
+    def unbroken_pause_s(self) -> float:
+        """What `pause_s` goes back to if the latest movement proves to be no breath."""
+        return max(self._now_s - self._alive_s, 0.0)
+
+    @property
     def _is_seated(self) -> bool:
         """More sway than this is that of someone who stands, or was a visitor's."""
         return self._sway.size < _MOST_SEATED_SWAY * (self.size.usual or 0.0)

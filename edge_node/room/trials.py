@@ -11,7 +11,7 @@ from edge_node.room.regularity import Regularity
 from edge_node.room.setup import RoomSetup
 
 _RETRIAL_EVERY = 3  # surveys
-_BODILESS_SURVEYS = 4
+_BODILESS_SURVEYS, _UNSEEN_SURVEYS = 4, 5
 
 
 class Trials:
@@ -78,6 +78,20 @@ class Trials:
         if place.is_proven and (is_bare or is_unfounded or not watched.is_there):
             place.has_arrived = True
         elif not is_unfounded and self._echoes.interference.cancel_on_suspicion(origin.range_m):
+            self._places.remove(place)
+
+    def rule_out_a_faint_ghost(self, watched: Place, origin: Mover) -> None:
+        """Where a walk ended, what is timed is too weak to compare with what swings in front."""
+        place, size = self._places.near(origin.range_m), watched.occupant.timer.size
+        if place is None or place.is_proven or place in self._places.heirs:
+            return
+        is_faint = size.is_known and watched.unseen_surveys >= _UNSEEN_SURVEYS
+        if (
+            watched.arrival_power
+            and is_faint
+            and may_be_ghost(watched.range_m, origin.range_m)
+            and self._echoes.interference.cancel_on_suspicion(origin.range_m)
+        ):
             self._places.remove(place)
 
     def _is_due(self, place: Place) -> bool:

@@ -11,6 +11,7 @@ from tests.edge_node.room.watching import alarm_s, during, watch
 
 # Each with the seconds that it takes to make its point.
 ROOMS = {
+    "faint breaths beside a tap": (2706084, 95),
     "a brisk walker whom the track loses": (18077, 60),
     "a walk out past a cancelled fan": (18386, 300),
     "an infant carried from a crib whose echo has drifted": (18623, 200),

@@ -63,6 +63,9 @@ STOPS = {
     "a fan at a door that slams after a fall": [2700321],
     "a tap or a fan whose ghost covers the last breaths": [2711333, 2447522, 2712415],
     "a body at the door, beside bins in which the empty room is not known": [2700913],
+    "a chest that lies in the noise": [2730910],
+    "a weak fan at the sleeper's rate, and a faint fall behind it": [2733616, 2744576],
+    "a chest in the skirt of the ghost of a fan in the bed": [2743514],
 }  # fmt: skip
 
 # Each with the seconds that it takes to make its point.
@@ -107,6 +110,7 @@ QUIET = {
     "the sway of a visitor at the bedside": [(2420252, 748)],
     "a short step whose track begins on a ghost": [(2600201, 620)],
     "an infant whose rate wanders after a turn": [(2700542, 548)],
+    "even breaths in a tap that has never run by itself": [(100335, 826)],
 }
 
 
