@@ -135,9 +135,9 @@ class Background:
         least = power(window - profile).min(axis=0) - _NEW_ECHO_SHARE * np.var(window, axis=0)
         return np.asarray(least if np.iscomplexobj(window) else np.full(len(least), np.inf))
 
-    def was_there(self, mover: Mover, seconds: float) -> bool:
+    def was_there(self, range_m: float, seconds: float) -> bool:
         """Whether what swings at a range swung there, with the same echo, before anyone came."""
-        core = self._axes.bins_near(mover.range_m, CORE_REACH_M)
+        core = self._axes.bins_near(range_m, CORE_REACH_M)
         window = self._echoes.window(min(seconds, 2 * WINDOW_S)) + self._echoes.removed_static
         if not (self._learned_s[core].all() and np.iscomplexobj(window)):
             return False

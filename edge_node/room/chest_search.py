@@ -1,7 +1,10 @@
 """Surveying the room for slow movement, and matching what is found to the known places."""
 
+import numpy as np
+
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.exits import Exits
+from edge_node.room.interferer import may_be_ghost
 from edge_node.room.life import MIN_EVIDENCE_S, LifeSearch
 from edge_node.room.movers import TELLS_GHOSTS_S, Mover, Movers
 from edge_node.room.occupant import Occupant
@@ -15,6 +18,7 @@ from edge_node.room.trials import Trials
 _SURVEY_EVERY_S, _DOUBT_EVERY_S = 6, 2
 _ON_IT_M = 0.25
 _LONE_SURVEYS = 4
+_GHOST_SHARE = 0.03  # of the power of the breathing that was there
 
 
 class ChestSearch:
@@ -98,11 +102,21 @@ class ChestSearch:
     def _listen_at_the_door(self, place: Place) -> None:
         """Nothing else moves, so even breaths too faint for a survey show that they stayed."""
         who = place.occupant
+        if place.went_through and self._has_long_swung(who):
+            return
         if self._life.has_plain_line_at(who.range_m, min(who.unstirred_s, self.movers.untracked_s)):
             place.has_lived = True
         elif place.is_there and who.is_breathing and not self._life.has_trace_at(who.range_m):
             place.lone_surveys += 1
             place.has_lived = place.lone_surveys % _LONE_SURVEYS == 0
+
+    def _has_long_swung(self, who: Occupant) -> bool:
+        """A weak fan at the door, where no place is near enough to have cast a ghost."""
+        if any(may_be_ghost(who.range_m, place.range_m) for place in self._places):
+            return False
+        near = self._echoes.axes.bins_near(who.range_m, _ON_IT_M)
+        swing_m = self._echoes.axes.ranges_m[near][self._echoes.variance[near].argmax()]
+        return self._background.was_there(float(swing_m), who.unstirred_s)
 
     def _survey_every_s(self, watched: Place | None) -> int:
         if watched is None or not watched.occupant.is_confirmed or not watched.is_there:
@@ -136,15 +150,27 @@ class ChestSearch:
             mover.range_m
         )
 
+    def _is_uncovered_ghost(self, place: Place, seconds: float) -> bool:
+        """They have walked out, and a fan's ghost takes time to cancel where their body lay."""
+        has_left = any(other.may_be_out and other.went_through for other in self._places)
+        if not (place.was_left and place.is_vacated and has_left):
+            return False
+        moving = self._echoes.window(min(seconds, WINDOW_S))[:, place.occupant.chest.bins]
+        is_slight = np.var(moving, axis=0).max() < _GHOST_SHARE * place.occupant.breath_power
+        return bool(is_slight and self._echoes.interference.in_front_m(place.range_m))
+
     def _visit(self, place: Place, mover: Mover | None, seconds: float) -> bool:
         """Note what the survey found at a place. True if that is life."""
+        if mover is not None and self._is_uncovered_ghost(place, seconds):
+            place.note_survey(is_own=False, is_ghost=True)
+            return False
         is_ghost = self._has_range and self.movers.is_ghost(place.range_m)
         is_own = mover is not None and (mover.is_distinct or not is_ghost)
         place.note_survey(is_own, is_ghost)
         if seconds >= TELLS_GHOSTS_S:
             place.vote(mover is not None and mover.is_distinct and mover.shows_life)
         is_doubted = place.went_out or (place.was_left and place is not self._places.first)
-        is_bodiless = is_doubted and mover and self._background.was_there(mover, seconds)
+        is_bodiless = is_doubted and mover and self._background.was_there(mover.range_m, seconds)
         place.bodiless_surveys = place.bodiless_surveys + 1 if is_bodiless else 0
         if mover is None or not is_own or mover.sightings <= 1:
             return False

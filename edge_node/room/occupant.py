@@ -44,7 +44,7 @@ class Occupant:
         self.listener = Listener(echoes, pace, self.timer, range_m)
         self._stirring = Stirring()
         self._still_from_s = self._calm_from_s = echoes.seconds - still_s
-        self._came_s = echoes.seconds
+        self._came_s, self._came_to_m = echoes.seconds, range_m
         self._upset = 0.0
         self._look: Look | None = None
         self._look_s = -np.inf
@@ -129,6 +129,10 @@ class Occupant:
         return self._look.echo_power if self._look else 0.0
 
     @property
+    def breath_power(self) -> float:
+        return self._look.breath_power if self._look else 0.0
+
+    @property
     def is_flickered_over(self) -> bool:
         return self._look is not None and self._look.is_flickered_over
 
@@ -158,6 +162,10 @@ class Occupant:
     def doubt(self) -> None:
         """What was taken for their echo is the empty room's."""
         self.is_disturbed, self._look = True, None
+
+    def go_back(self) -> None:
+        """To where they came to rest, since what has drawn the watch away was a machine."""
+        self.chest, self._anchor_m = Chest(self._echoes, self._pace, self._came_to_m), None
 
     def confirm(self, range_m: float | None) -> None:
         """The search finds their life. `range_m` is None if the place is to stay put."""

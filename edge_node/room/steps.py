@@ -23,6 +23,11 @@ def was_breathing(place: Place, track: Track) -> bool:
     return place.occupant.timer.pause_s < track.moving_s + track.idle_s + _BREATH_S
 
 
+def strides_outwards(track: Track) -> bool:
+    """Unlike a door, which comes back to where it was."""
+    return track.holds_a_stride and track.trail_m[-1] - track.trail_m[0] > STEP_M
+
+
 def has_stepped_out(place: Place, track: Track) -> bool:
     """Whoever waited by the way out has taken the last step, which is too short for a walk."""
     has_led_on = track.trail_m[-1] - place.range_m > ONE_SPOT_M and track.speed_m_s > _STEP_M_S

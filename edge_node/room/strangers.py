@@ -240,7 +240,7 @@ class Strangers:
             return False
         if not (mover.may_breathe and (is_no_ghost or mover.is_weak)):
             return False
-        if self._places.has_been_empty and self._background.was_there(mover, seconds):
+        if self._places.has_been_empty and self._background.was_there(mover.range_m, seconds):
             return False
         self._admit(mover, seconds, has_arrived=False)
         return True

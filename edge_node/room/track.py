@@ -50,10 +50,10 @@ class Track:
         steps_m = np.diff(smooth)
         is_jump = np.abs(steps_m) > self.longest_step_m
         # A walker who is hidden for a moment comes out further on.
-        way = np.sign(steps_m[2:])
-        before_m = np.stack([steps_m[:-2] * way, steps_m[1:-1] * way])
+        way, earlier_m = np.sign(steps_m[1:]), np.diff(smooth, prepend=trail[0])
+        before_m = np.stack([earlier_m[:-2] * way, earlier_m[1:-1] * way])
         is_onward = (before_m.min(axis=0) > 0) & (before_m.sum(axis=0) > _STEP_M)
-        is_jump[2:] &= ~is_onward | (np.abs(steps_m[2:]) > 2 * self.longest_step_m)
+        is_jump[1:] &= ~is_onward | (np.abs(steps_m[1:]) > 2 * self.longest_step_m)
         jumps = np.flatnonzero(is_jump)
         return float(np.ptp(smooth[jumps[-1] + 1 :] if len(jumps) else smooth))
 

@@ -187,5 +187,7 @@ class Trials:
         self._places.has_visitor &= place is not self._places.first
         place.occupant.doubt()
         place.has_lived = False
+        if place.went_out and place.went_through:
+            place.occupant.go_back()
         if not place.arrival_power or (place.is_abandoned and not place.went_out):
             self._places.remove(place)

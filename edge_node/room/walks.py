@@ -16,6 +16,7 @@ from edge_node.room.steps import (
     has_stepped,
     has_stepped_out,
     leads_from,
+    strides_outwards,
     was_breathing,
 )
 from edge_node.room.stirring import LONGEST_TWITCH_S
@@ -140,6 +141,9 @@ class Walks:
         if track.is_spurious:
             return self._take_back(track)
         if stirred is None:
+            # A visitor's way to the door can be hidden by cancelling, but not their last steps.
+            if went_out and self._places.settled and strides_outwards(track):
+                self._places.has_visitor = False
             is_found = self._exits.has_new_echo(track) and self._is_the_missing(track)
             if not self._places:  # whoever has gone took their ghosts, which changes the room too
                 is_found = is_found and self._exits.lies_there(track.range_m, track.echo_power, 1.0)

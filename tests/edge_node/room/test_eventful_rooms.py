@@ -11,6 +11,10 @@ from tests.edge_node.room.watching import alarm_s, during, watch
 
 # Each with the seconds that it takes to make its point.
 ROOMS = {
+    "a weak fan at the door that stops just after an exit": (3001306, 222),
+    "a walk in that is hidden by a fan after its first steps": (3001664, 110),
+    "a fan's ghost that the sleeper had covered": (3001977, 272),
+    "a visitor of whose walk out only the last steps show": (3000532, 205),
     "faint breaths beside a tap": (2706084, 95),
     "a brisk walker whom the track loses": (18077, 60),
     "a walk out past a cancelled fan": (18386, 300),
@@ -53,6 +57,7 @@ ROOMS = {
     "somebody who stops at a tap just as it is turned off": (2705236, 205),
 }
 COINCIDENCES = {
+    "a fan beside the door that draws the watch from where a walk out ended": (3000795, 80),
     "a slam that joins the track of a walk out": (556, 66),
     "a limb's ghost that goes from behind a brisk walker": (855, 56),
     "a tap at the door that starts as the room would be emptied": (1320, 62),
