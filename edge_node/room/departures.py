@@ -92,8 +92,9 @@ class Departures:
         is_unseen = min(place.unseen_surveys, calm_s) >= _LATEST_CLEAR_S
         if not (is_unseen and self._interference.hides(place.range_m)):
             return False
+        listener = place.occupant.listener
         return (
-            not place.occupant.listener.has_heard
+            not (listener.has_heard or listener.has_often_heard)
             and self._exits.background.extra_echo(place.range_m) == 0
         )
 

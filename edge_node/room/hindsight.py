@@ -13,7 +13,7 @@ from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.history import History
-from edge_node.room.track import LEAP_M, ONE_SPOT_M, Track
+from edge_node.room.track import LEAP_M, ONE_SPOT_M, TRAIL_S, Track
 from edge_node.room.walks import BODY_GHOST_REACH_M
 
 _RECORD_S, _STAYS_S = 20, 4
@@ -58,6 +58,17 @@ class Hindsight:
         if ended.is_human and self._exits.is_way_out(ended):
             self._count = 0
         return ended
+
+    def missed_by(self, track: Track | None) -> Track | None:
+        """A walk out that has passed a track which is stuck on a tap, and so will not end."""
+        if track is None or track.is_human or not track.is_stuck or track.moving_s >= TRAIL_S:
+            return None
+        if self._echoes.axes.step_m >= _OFF_LINE_M or (walk_out := self._walk_out(track)) is None:
+            return None
+        if self._may_be_their_ghost(walk_out, track):
+            return None
+        self._count = 0
+        return walk_out
 
     def _may_be_their_ghost(self, walk_out: Track, ended: Track) -> bool:
         """Whoever stops beside a cancelled fan is hidden, and their ghost seems to walk on."""

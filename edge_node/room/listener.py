@@ -12,6 +12,7 @@ from edge_node.room.pause import PauseTimer
 
 _LAG_S, _LINGERS_S = 3, 11
 _SPLASH_M = 0.35
+_OFTEN = 4
 
 
 class Listener:
@@ -20,13 +21,18 @@ class Listener:
         self._pace = pace
         self._timer = timer
         self._overhearings: dict[Interferer, Overhearing] = {}
-        self._heard_s = -np.inf
+        self._heard_s, self._hearings = -np.inf, 0
         self.last_seen_m = range_m  # where a movement too short to tell from a turn has ended
 
     @property
     def has_heard(self) -> bool:
         """Their breathing, lately, through an interferer that is cancelled."""
         return self._echoes.seconds - self._heard_s < HEARD_S
+
+    @property
+    def has_often_heard(self) -> bool:
+        """Too often for chance, though it is not asked while breaths show by themselves."""
+        return self._hearings >= _OFTEN
 
     def through_water(self, range_m: float) -> None:
         """A tap runs at their range, and is not cancelled."""
@@ -64,7 +70,7 @@ class Listener:
             timer.note_silence(water_s)
         # Each must be asked every second, and `any` would skip one.
         elif is_due and sum(each.hears_breathing(echoes.noise_power, calm_s) for each in ready):
-            self._heard_s = echoes.seconds
+            self._heard_s, self._hearings = echoes.seconds, self._hearings + 1
             timer.note_life(echoes.seconds - _LAG_S)
         elif self._heard_s > echoes.seconds - timer.pause_s - HEARD_S:
             self._redate_the_stop(ready[0])

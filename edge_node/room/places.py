@@ -178,7 +178,10 @@ class Places:
     def note_visitor(self) -> None:
         """From now on the first place is guarded, so it must be the one where the occupant is."""
         if not self.has_visitor and self.settled:
-            del self._places[: self.rank(self.settled[0])]
+            found = self.settled[0]
+            # A ghost that breathes on where somebody has left must not oust a sleeper who stirs.
+            if self._places[0].was_left or not found.was_left:
+                del self._places[: self.rank(found)]
         self.has_visitor = True
 
     def choose(self, is_walking: bool) -> Place | None:

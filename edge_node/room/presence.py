@@ -129,6 +129,9 @@ class Presence:
         self._hindsight.record()
         if ended is not None:
             self._end_track(self._hindsight.review(ended))
+        elif walk_out := self._hindsight.missed_by(self.tracker.track):
+            self.tracker.track = None
+            self._end_track(walk_out)
         if (track := self.tracker.track) is not None:
             self._follow_track(track, were_settled)
         self._watched = self._places.choose(self.walker is not None)

@@ -147,6 +147,7 @@ def regularity(window: NDArray[Any], sample_rate_hz: float, noise_power: float) 
     if any(seconds > span_s - 0.5 and whole.measured < most for span_s, most in _CLOCKWORK):
         is_fan = seconds >= _FAN_S and _flutters(signal, whole, sample_rate_hz, noise_power)
         return Regularity.FAN if is_fan else Regularity.CLOCKWORK
-    if seconds < _EVEN_S or whole.from_noise > _EVEN:
+    # Noise can hide how uneven a weak swing is, unless it is even with the noise counted in.
+    if seconds < _EVEN_S or min(whole.from_noise, whole.measured) > _EVEN:
         return Regularity.UNCLEAR
     return Regularity.EVEN if excess < _EVEN else Regularity.UNCLEAR

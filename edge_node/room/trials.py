@@ -85,6 +85,8 @@ class Trials:
         place, size = self._places.near(origin.range_m), watched.occupant.timer.size
         if place is None or place.is_proven or place in self._places.heirs:
             return
+        if self._setup.is_in_bed(place.range_m) or place.occupant.age_s < watched.occupant.age_s:
+            return  # it may be the occupant, who has not had time to look uneven
         is_faint = size.is_known and watched.unseen_surveys >= _UNSEEN_SURVEYS
         if (
             watched.arrival_power

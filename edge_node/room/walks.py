@@ -46,6 +46,8 @@ class Walks:
         """Where a movement that began at a place has got to, unless it is a walk."""
         if track is None or track.is_human or place is not self._stirred:
             return None
+        if track.is_stuck and not self._restlessness.may_be_a_person(track):
+            return None  # it has gone over to a tap
         began_there = abs(track.start_m - place.range_m) < BEDSIDE_M
         is_near = abs(track.range_m - place.range_m) <= ELSEWHERE_M
         return track.range_m if began_there and is_near else None

@@ -11,6 +11,9 @@ from tests.edge_node.room.watching import alarm_s, during, watch
 
 # Each with the seconds that it takes to make its point.
 ROOMS = {
+    "standing in a fan at the edge of the range": (3003806, 262),
+    "an infant's turn whose track goes over to a tap": (3004082, 90),
+    "a carer who walks out past a track that is stuck on a tap": (3003246, 96),
     "a weak fan at the door that stops just after an exit": (3001306, 222),
     "a walk in that is hidden by a fan after its first steps": (3001664, 110),
     "a fan's ghost that the sleeper had covered": (3001977, 272),
@@ -117,3 +120,15 @@ def test_they_are_listened_for_where_their_step_led_as_well_as_where_it_began(se
     scene = random_eventful(seed)
     scene.duration_s = step_s + 25
     assert max(reading.pause_s for reading in during(watch(scene), step_s)) < 18
+
+
+def test_an_infant_who_stirs_as_a_visitor_comes_is_not_given_up_for_its_ghost():
+    scene = random_eventful(3004005)
+    scene.duration_s = 160
+    assert all(abs(reading.range_m - 1.09) < 0.1 for reading in during(watch(scene), 118, 140))
+
+
+def test_a_fan_at_the_door_that_is_even_for_all_its_noise_keeps_no_room_occupied():
+    scene = random_eventful(3001402)
+    scene.duration_s = 247
+    assert watch(scene)[247].occupancy == OCCUPANCY_EMPTY
