@@ -95,7 +95,7 @@ class ChestSearch:
 
     def _listen_closely(self, who: Occupant) -> None:
         """Nothing moves in front, so a rhythm at their place is no ghost."""
-        seconds = min(who.unstirred_s, self.movers.untracked_s)
+        seconds = min(who.unstirred_s, self.movers.untracked_before_s(who.range_m))
         if who.is_lost_in_noise and self._life.has_line_at(who.range_m, seconds):
             who.note_weak_line()
 

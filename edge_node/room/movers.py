@@ -76,10 +76,16 @@ class Movers:
         self._is_ghost = np.zeros(len(self._axes.ranges_m), np.bool_)
         self._track_end_m, self._track_end_s = 0.0, -np.inf
         self._walk_start_s = -np.inf
+        self._door_m, self._other_end_s = 0.0, -np.inf  # if the last track may have been a slam
 
     @property
     def untracked_s(self) -> float:
         return self._echoes.seconds - self._track_end_s
+
+    def untracked_before_s(self, range_m: float) -> float:
+        """Leaves out a door that has moved well behind a range, since no ghost lies in front."""
+        is_behind = self._door_m - range_m > GHOST_REACH_M
+        return self._echoes.seconds - (self._other_end_s if is_behind else self._track_end_s)
 
     @property
     def is_after_a_track(self) -> bool:
@@ -98,6 +104,8 @@ class Movers:
             return
         if ended.is_human and ended.moving_s < TRAIL_S:
             self._walk_start_s = self._echoes.seconds - ended.idle_s - ended.moving_s - _RUN_UP_S
+        self._door_m = 0.0 if ended.is_human else min(ended.trail_m)
+        self._other_end_s = self._track_end_s
         self._track_end_m, self._track_end_s = ended.range_m, self._echoes.seconds
 
     def age_s(self, since_s: float) -> float:

@@ -66,6 +66,7 @@ STOPS = {
     "a chest that lies in the noise": [2730910],
     "a weak fan at the sleeper's rate, and a faint fall behind it": [2733616, 2744576],
     "a chest in the skirt of the ghost of a fan in the bed": [2743514],
+    "a slam behind an infant who shows only as a line": [3006786],
 }  # fmt: skip
 
 # Each with the seconds that it takes to make its point.
