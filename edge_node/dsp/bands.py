@@ -62,6 +62,15 @@ def block_means(powers: NDArray[np.float64], count: int) -> NDArray[np.float64]:
     return means
 
 
+def decimate(
+    window: NDArray[Any], sample_rate_hz: float, least_rate_hz: float
+) -> tuple[NDArray[Any], float]:
+    """Means of equal runs of rows that end with the last one, and their rate."""
+    group = max(int(sample_rate_hz / least_rate_hz), 1)
+    means = window[len(window) % group :].reshape(-1, group, window.shape[1]).mean(axis=1)
+    return means, sample_rate_hz / group
+
+
 def quantile(values: NDArray[np.float64], share: float) -> NDArray[np.float64]:
     """An order statistic along the first axis, many times quicker than `numpy.quantile`."""
     ordered: NDArray[np.float64] = np.sort(values, axis=0)[round(share * (len(values) - 1))]

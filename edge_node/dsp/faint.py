@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter
 
-from edge_node.dsp.bands import quantile
+from edge_node.dsp.bands import decimate, quantile
 from edge_node.dsp.clutter import power, remove_clutter
 
 _STEPS_IN_BAND = 20
@@ -23,9 +23,7 @@ def line_contrast(
     Noise that rises towards low rates is the same in all bins, and does not stand out: over 20 s,
     real empty bins stay under about 6. Strong flicker, such as water's, now and then does.
     """
-    group = max(int(sample_rate_hz / (_SAMPLES_PER_CYCLE * band_hz[1])), 1)
-    window = window[len(window) % group :].reshape(-1, group, window.shape[1]).mean(axis=1)
-    sample_rate_hz /= group
+    window, sample_rate_hz = decimate(window, sample_rate_hz, _SAMPLES_PER_CYCLE * band_hz[1])
     rates_hz = np.linspace(*band_hz, _STEPS_IN_BAND)
     turns = np.exp(2j * np.pi * np.outer(rates_hz, np.arange(len(window)) / sample_rate_hz))
     turns *= np.hanning(len(window))

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
-from edge_node.dsp.bands import quantile
+from edge_node.dsp.bands import decimate, quantile
 from edge_node.dsp.clutter import power, remove_clutter
 
 _RATES_HZ = np.arange(0.05, 1.2, 0.02)
@@ -28,10 +28,9 @@ def weak_line_contrast(
 
     `window` is complex, and `pulse_bins` the standard deviation of one point's echo.
     """
-    group = max(int(sample_rate_hz / _KEPT_RATE_HZ), 1)
-    means = window[len(window) % group :].reshape(-1, group, window.shape[1]).mean(axis=1)
+    means, rate_hz = decimate(window, sample_rate_hz, _KEPT_RATE_HZ)
     moving = gaussian_filter1d(remove_clutter(means, degree=2), pulse_bins, axis=1)
-    time_s = np.arange(len(moving)) * group / sample_rate_hz
+    time_s = np.arange(len(moving)) / rate_hz
     turns = np.exp(2j * np.pi * np.outer(_RATES_HZ, time_s))
     edge = np.minimum(time_s, time_s[::-1]) / (_TAPER_SHARE * time_s[-1])
     taper = np.sin(np.pi / 2 * np.minimum(edge, 1)) ** 2

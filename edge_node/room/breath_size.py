@@ -12,14 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.bands import quantile
 from edge_node.dsp.clutter import remove_clutter
-from edge_node.dsp.strokes import Rhythm, distances, find_rhythm, turning_points
+from edge_node.dsp.strokes import Rhythm, distances, find_rhythm
+from edge_node.room.motion import SIZE_S, Motion
 from edge_node.room.pace import Pace
 from edge_node.subject import Subject
 
 # Spans in seconds for an adult. An infant's are scaled down.
-_PACE_S, _SIZE_S = 3.0, 5.0
 _MIN_RHYTHM_S, _RHYTHM_S = 4.0, 10.0
 _SHALLOW_AFTER_S = 10.0
 _BREATHING_WITHIN_S = 1.0
@@ -46,28 +45,10 @@ _OWN_RATE_BREATHS, _LONGEST_RHYTHM_S = 2.5, 15.0
 _SAME_RATE, _RATE_EVERY_S = 0.2, 4
 _MIN_SLOW_SHARE, _HEART_ONLY_SHARE = 0.65, 0.6
 _MAX_HEART_SIZE = 0.7  # of a breath
-_ONGOING_SHARE = 0.1
-_JERK_S, _JERK_SHARE = 2.4, 0.2
 _OVER_NOISE, _PLAIN_OVER_NOISE, _PLAIN_SHARE = 2.0, 4.0, 0.18
 _OVER_SWAY = 1.4
 _BEST_MEMORY_S = 120
 _INFANT_ECHO = 0.25  # against the carer who brings them
-
-
-@dataclass(frozen=True)
-class Motion:
-    """The chest since it was last disturbed, smoothed and in even steps."""
-
-    points: NDArray[Any]
-    distances: NDArray[np.float64]
-    travels: NDArray[np.float64]  # the distance covered in a stroke's time before each point
-    strokes: NDArray[np.float64]  # the same, less any steady creep
-    step_s: float
-    noise_stroke: float  # noise alone stays below this
-    trace_size: float  # and so does what is left of a cancelled machine
-    sway_size: float  # of the body by itself, while it breathed
-    is_folded: bool
-    water_size: float  # the part of `trace_size` that is due to water that still runs
 
 
 @dataclass
@@ -207,19 +188,19 @@ class BreathSize:
         is_shallow = pause_s >= _SHALLOW_AFTER_S * self._scale
         is_unproven = len(self._sizes) < 2 * _SETTLED or _usual(self._sizes) < self._best / 2
         span_s = max(_RHYTHM_S, pause_s / self._scale - 1) if is_shallow else _RHYTHM_S
-        count = min(self._steps(span_s, motion), len(motion.points))
+        count = min(motion.steps(span_s), len(motion.points))
         is_due = self._in_doubt or is_shallow or is_unproven
-        if not is_due or count < self._steps(_MIN_RHYTHM_S, motion):
+        if not is_due or count < motion.steps(_MIN_RHYTHM_S):
             return 0
         if is_shallow and self._keeps_its_rate(motion, pause_s):
-            return self._steps(_RHYTHM_S, motion)
+            return motion.steps(_RHYTHM_S)
         moving = remove_clutter(motion.points[-count:])
         rhythm = find_rhythm(moving, 1 / motion.step_s, self._fastest_bpm)
         size = float(distances(moving).max())
         if self._is_heart(rhythm, size, motion.is_folded):
             least = self.least_stroke if self._may_fade else self.usual and self.usual / 2
             if not self._may_fade:  # the last breath before a pause is no measure of the heart
-                latest = self._steps(_MIN_RHYTHM_S, motion)
+                latest = motion.steps(_MIN_RHYTHM_S)
                 size = min(size, float(motion.distances[-latest:, -latest:].max()))
             # Well into a pause, what is this fast and this large is a twitch.
             if is_unproven and size > (least or np.inf) and (self._may_fade or not is_shallow):
@@ -238,7 +219,7 @@ class BreathSize:
             and (is_shallow or self._in_doubt)
             and (motion.is_folded or rhythm.slow_share > _MIN_SLOW_SHARE)
             and size > self._least_size(motion)
-            and (not self._has_moved or self._goes_on(motion, count, size))
+            and (not self._has_moved or motion.goes_on(count, size))
         )
         return count if is_breathing else 0
 
@@ -254,7 +235,7 @@ class BreathSize:
 
     def is_all_heartbeat(self, motion: Motion) -> bool:
         """Whether the last seconds hold little but a rhythm that is too fast for breathing."""
-        count = self._steps(_MIN_RHYTHM_S, motion)
+        count = motion.steps(_MIN_RHYTHM_S)
         size = motion.distances[-count:, -count:].max()
         if len(motion.points) < count or size > _MAX_HEART_SIZE * (self.usual or 0):
             return False
@@ -264,20 +245,9 @@ class BreathSize:
             return rhythm.rate_bpm > self._fastest_bpm and rhythm.clarity > _MIN_CLARITY
         return rhythm.slow_share < _HEART_ONLY_SHARE
 
-    def _goes_on(self, motion: Motion, count: int, size: float) -> bool:
-        """One stroke could be a body settling, and one jerk a twitch. Breathing is neither."""
-        usual_stroke = float(quantile(motion.travels[-count:], 0.5))
-        between = motion.distances[-count:, -count:]
-        comes_back = len(turning_points(between, size / 2, count)) > 0
-        moving = np.flatnonzero(motion.travels[-count:] > _JERK_SHARE * size)
-        is_jerk = len(moving) > 0 and np.ptp(moving) < self._steps(_JERK_S, motion)
-        if is_jerk and not self._may_fade and usual_stroke < _JERK_SHARE * size:
-            return False  # what goes on is only their heart
-        return comes_back and usual_stroke > max(_ONGOING_SHARE * size, motion.noise_stroke)
-
     def _keeps_its_rate(self, motion: Motion, pause_s: float) -> bool:
         """The echo has faded, but what is left of it still comes at this person's own rate."""
-        if len(self._rates_bpm) < 3 or len(motion.points) < self._steps(_RHYTHM_S, motion):
+        if len(self._rates_bpm) < 3 or len(motion.points) < motion.steps(_RHYTHM_S):
             return False
         usual_bpm = statistics.median(self._rates_bpm)
         span_s = _RHYTHM_S
@@ -304,7 +274,7 @@ class BreathSize:
     def _latest_rhythm(
         self, motion: Motion, span_s: float = _RHYTHM_S
     ) -> tuple[NDArray[Any], Rhythm]:
-        moving = remove_clutter(motion.points[-self._steps(span_s, motion) :], degree=2)
+        moving = remove_clutter(motion.points[-motion.steps(span_s) :], degree=2)
         return moving, find_rhythm(moving, 1 / motion.step_s, self._fastest_bpm)
 
     def _is_heart(self, rhythm: Rhythm, size: float, is_folded: bool) -> bool:
@@ -335,9 +305,9 @@ class BreathSize:
 
     def follow(self, motion: Motion, pause_s: float) -> None:
         self.relative = None
-        if (usual := self.usual) is None or len(motion.points) < self._steps(_SIZE_S, motion):
+        if (usual := self.usual) is None or len(motion.points) < motion.steps(SIZE_S):
             return
-        stroke, size = self._measure(motion, len(motion.points))
+        stroke, size = motion.measure(len(motion.points))
         self.relative = size / usual
         self.is_clear = _usual(self._strokes) * _STROKE_SHARE > motion.noise_stroke
         if self._in_doubt:
@@ -375,9 +345,9 @@ class BreathSize:
 
     def _adopt(self, motion: Motion, count: int) -> None:
         self._forget()
-        total, shortest = len(motion.points), min(self._steps(_SIZE_S, motion), count)
-        for end in range(total, total - count + shortest - 1, -self._steps(1, motion)):
-            stroke, size = self._measure(motion, end)
+        total, shortest = len(motion.points), min(motion.steps(SIZE_S), count)
+        for end in range(total, total - count + shortest - 1, -motion.steps(1)):
+            stroke, size = motion.measure(end)
             # The tail of a movement must not pass for enormous breaths.
             shrink = min(1.0, _MAX_JUMP * (self._best or self._former or np.inf) / (size or 1.0))
             self._strokes.appendleft(stroke * shrink)
@@ -389,17 +359,6 @@ class BreathSize:
         self._sizes.clear()
         self._breathing_s = 0
         self._in_doubt = True
-
-    def _measure(self, motion: Motion, end: int) -> tuple[float, float]:
-        start = max(end - self._steps(_SIZE_S, motion), 0)
-        strokes = motion.strokes[: len(motion.strokes) - len(motion.points) + end]
-        return (
-            float(strokes[-self._steps(_PACE_S, motion) :].mean()),
-            float(motion.distances[start:end, start:end].max()),
-        )
-
-    def _steps(self, adult_s: float, motion: Motion) -> int:
-        return round(adult_s * self._scale / motion.step_s)
 
 
 def _usual(values: deque[float]) -> float:

@@ -114,9 +114,8 @@ class ChestSearch:
         """A weak fan at the door, where no place is near enough to have cast a ghost."""
         if any(may_be_ghost(who.range_m, place.range_m) for place in self._places):
             return False
-        near = self._echoes.axes.bins_near(who.range_m, _ON_IT_M)
-        swing_m = self._echoes.axes.ranges_m[near][self._echoes.variance[near].argmax()]
-        return self._background.was_there(float(swing_m), who.unstirred_s)
+        swing_m = self._echoes.liveliest_m(who.range_m, _ON_IT_M)
+        return self._background.was_there(swing_m, who.unstirred_s)
 
     def _survey_every_s(self, watched: Place | None) -> int:
         if watched is None or not watched.occupant.is_confirmed or not watched.is_there:
@@ -152,8 +151,7 @@ class ChestSearch:
 
     def _is_uncovered_ghost(self, place: Place, seconds: float) -> bool:
         """They have walked out, and a fan's ghost takes time to cancel where their body lay."""
-        has_left = any(other.may_be_out and other.went_through for other in self._places)
-        if not (place.was_left and place.is_vacated and has_left):
+        if not (place.was_left and place.is_vacated and self._places.has_walk_out):
             return False
         moving = self._echoes.window(min(seconds, WINDOW_S))[:, place.occupant.chest.bins]
         is_slight = np.var(moving, axis=0).max() < _GHOST_SHARE * place.occupant.breath_power

@@ -60,6 +60,11 @@ class Echoes:
     def window(self, seconds: float = WINDOW_S) -> NDArray[Any]:
         return self.history.last(self.axes.samples_in(seconds))
 
+    def liveliest_m(self, range_m: float, reach_m: float) -> float:
+        """Where the most moves, near a range."""
+        near = self.axes.bins_near(range_m, reach_m)
+        return float(self.axes.ranges_m[near][self.variance[near].argmax()])
+
     def unjolted_s(self, bins: NDArray[Any], seconds: float) -> float:
         """Of the last seconds as they are now, how many follow the last burst in these bins."""
         if (count := int(seconds)) < _LEAST_JOLT_S:

@@ -49,8 +49,7 @@ class Hindsight:
             if short and self._exits.lies_there(short.range_m, short.echo_power, 0.0):
                 ended = short
         elif has_fine_range:
-            walk_out = self._walk_out(ended)
-            if walk_out is None or self._may_be_their_ghost(walk_out, ended):
+            if (walk_out := self._walk_out(ended)) is None:
                 short = None if self._exits.is_way_out(ended) else self._back_to_a_body(ended)
                 ended = short or ended
             else:
@@ -64,8 +63,6 @@ class Hindsight:
         if track is None or track.is_human or not track.is_stuck or track.moving_s >= TRAIL_S:
             return None
         if self._echoes.axes.step_m >= _OFF_LINE_M or (walk_out := self._walk_out(track)) is None:
-            return None
-        if self._may_be_their_ghost(walk_out, track):
             return None
         self._count = 0
         return walk_out
@@ -127,7 +124,8 @@ class Hindsight:
             walk.powers.extend(powers[on_line].tolist())
             # A track that has lost its walker does not begin anew in their last steps.
             has_passed = ended.is_human and last < len(ranges_m) - _PASSED_BLOCKS
-            return walk if idle_s or has_passed else None
+            is_over = idle_s or has_passed
+            return walk if is_over and not self._may_be_their_ghost(walk, ended) else None
         return None
 
     def _has_fallen(self, ranges_m: NDArray[np.float64], powers: NDArray[np.float64]) -> bool:

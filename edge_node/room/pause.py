@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from edge_node.dsp.bands import filter_rows, hann_kernel, quantile
 from edge_node.dsp.clutter import remove_clutter
 from edge_node.dsp.strokes import distances, running_diameter, turning_points, without_creep
-from edge_node.room.breath_size import BreathSize, Motion
+from edge_node.room.breath_size import BreathSize
 from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.front_end import Axes
+from edge_node.room.motion import Motion
 from edge_node.room.pace import Pace
 from edge_node.room.sway import Sway
 
@@ -187,6 +188,8 @@ class PauseTimer:
             self._sway.size,
             chest.is_folded,
             water_power**0.5,
+            self._scale,
+            self.may_fade,
         )
 
     def _redate(self, motion: Motion) -> None:

@@ -135,6 +135,11 @@ class Places:
         return first.is_abandoned or (first.is_vacated and not self.settled)
 
     @property
+    def has_walk_out(self) -> bool:
+        """One has led through the door, and no life has shown there since."""
+        return any(place.may_be_out and place.went_through for place in self._places)
+
+    @property
     def ghost_gain(self) -> float:
         """How much stronger a body's whole echo is than the part of it that breathes."""
         return max(place.occupant.echo_over_breath for place in self._places)

@@ -43,7 +43,7 @@ class StandIns:
             return False
         self._sought_s = echoes.seconds if is_due else self._sought_s
         near = axes.bins_near(watched.range_m, SAME_PLACE_M)
-        range_m = float(axes.ranges_m[near][echoes.variance[near].argmax()])
+        range_m = echoes.liveliest_m(watched.range_m, SAME_PLACE_M)
         if interference.hides(range_m):
             self._alone_s = 0.0
             return False

@@ -158,8 +158,8 @@ class Strangers:
 
     def _is_left_behind(self, mover: Mover, seconds: float) -> bool:
         """They strode out past a cancelled fan, whose ghost lingers but brings no echo."""
-        has_left = any(place.may_be_out and place.went_through for place in self._places)
-        if self._places.settled or not has_left or self._interference.hides(mover.range_m):
+        places = self._places
+        if places.settled or not places.has_walk_out or self._interference.hides(mover.range_m):
             return False
         is_behind = bool(self._interference.in_front_m(mover.range_m))
         return is_behind and self._background.brings_echo(mover, seconds) is False

@@ -125,7 +125,9 @@ def test_they_are_listened_for_where_their_step_led_as_well_as_where_it_began(se
 def test_an_infant_who_stirs_as_a_visitor_comes_is_not_given_up_for_its_ghost():
     scene = random_eventful(3004005)
     scene.duration_s = 160
-    assert all(abs(reading.range_m - 1.09) < 0.1 for reading in during(watch(scene), 118, 140))
+    readings = watch(scene)
+    assert all(abs(reading.range_m - 1.09) < 0.1 for reading in during(readings, 118, 140))
+    assert {reading.occupancy for reading in during(readings, 118)} == {OCCUPANCY_OCCUPIED}
 
 
 def test_a_fan_at_the_door_that_is_even_for_all_its_noise_keeps_no_room_occupied():
