@@ -19,6 +19,7 @@ _MIN_GROUP_THAT_HIDES = 5
 # With fewer bins, a body covers too many of them to leave a static reference.
 _MIN_BINS_FOR_COMMON_PHASE = 8
 _STATIC_MEMORY_S = 10
+_POINT_M = 0.04
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,11 @@ class Axes:
     @property
     def has_range(self) -> bool:
         return self.step_m > 0
+
+    @property
+    def point_bins(self) -> float:
+        """The standard deviation of one point's echo, for a sensor with range."""
+        return _POINT_M / self.step_m
 
     def samples_in(self, seconds: float) -> int:
         return max(1, round(seconds * self.sample_rate_hz))

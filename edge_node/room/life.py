@@ -26,7 +26,7 @@ _LINE_CONTRAST, _BAND_CONTRAST, _FLICKER_OVER_NOISE = 12.0, 10.0, 3.0
 _EXPECTED_LINE_CONTRAST, _CHEST_M = 4.2, 0.2
 _PLAIN_LINE_CONTRAST, _SHORT_BY_S = 7.5, 2.5
 # Simulated empty rooms stay under 23, and every 3 more make that ten times rarer.
-_WEAK_LINE_CONTRAST, _WEAK_SPANS_S, _PULSE_M = 35.0, (20, 30, 40), 0.04
+_WEAK_LINE_CONTRAST, _WEAK_SPANS_S = 35.0, (20, 30, 40)
 _EXPECTED_WEAK_CONTRAST = 20.0
 _TRACE_SHARE = 0.1  # of the noise; a ghost that may leave no more than this makes no line
 _MIN_FAINT_S, _MAX_FAINT_S, _FAINT_EVERY_S, _MIN_FAINT_BINS = 14, 20, 3, 30
@@ -152,7 +152,7 @@ class LifeSearch:
         may_show = self._breath_is_slow and not self._is_infant and np.iscomplexobj(echoes.static)
         if not may_show or seconds < _MAX_FAINT_S:
             return np.zeros(len(axes.ranges_m))
-        rate_hz, pulse_bins = axes.sample_rate_hz, _PULSE_M / axes.step_m
+        rate_hz, pulse_bins = axes.sample_rate_hz, axes.point_bins
         contrasts = [
             weak_line_contrast(echoes.window(span_s), rate_hz, self._faint_band_hz, pulse_bins)
             for span_s in {min(seconds, span_s) for span_s in spans_s}

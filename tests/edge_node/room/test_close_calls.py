@@ -8,6 +8,7 @@ from benchmarks.close_calls import close_call
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY, OCCUPANCY_OCCUPIED
 from edge_node.room.setup import BED, DOOR, Area
 from edge_node.simulation.body import TYPICAL
+from edge_node.simulation.random_rooms import RandomRoom
 from edge_node.simulation.render import Simulation
 from edge_node.simulation.scene import Scene
 from edge_node.subject import Subject
@@ -68,6 +69,9 @@ HARD_STOPS = {
     "an infant who is put down in an unmarked crib": ("put-down", 42, 30),
     "a carer who lingers there": ("put-down", 20, 30),
     "a fall inside the door with none": ("steps-in", 15, 25),
+    "a pulse that no single bin shows": ("steps-in", 3_700_090, 25),
+    "last breaths that drown the pulse after them": ("put-down", 2_100_106, 25),
+    "a pulse that is a tiny part of the echo": ("put-down", 2_100_024, 30),
 }
 
 
@@ -120,6 +124,17 @@ def test_a_door_that_is_left_ajar_has_no_pulse():
     scene.person(1.9).until(15).leave()
     scene.move_object(4.0, 50, by_m=-0.4, echo=1.0)
     assert {reading.occupancy for reading in during(watch(scene), 48)} == {OCCUPANCY_EMPTY}
+
+
+@pytest.mark.parametrize("seed", [0, 5])
+def test_nor_has_it_on_a_zoned_radar(seed):
+    room = RandomRoom("door", seed, Subject.ADULT, "cw-zones")
+    scene, rng = room.scene, room.rng
+    moved_s = room.occupant(room.bed_m).wait(20).leave(room.speed_m_s()).now_s + 30
+    at_m = min(scene.exit_m, scene.depth_m - 0.5) - rng.uniform(0, 0.5)
+    scene.move_object(at_m, moved_s, by_m=-rng.uniform(0.1, 0.4), echo=10 ** rng.uniform(-0.5, 1.5))
+    scene.duration_s = int(moved_s) + 28
+    assert during(watch(scene), moved_s + 20)[-1].occupancy == OCCUPANCY_EMPTY
 
 
 @pytest.mark.parametrize("seed", range(2))
