@@ -17,6 +17,7 @@ from edge_node.room.places import Place
 _OVER_USUAL, _OVER_USUAL_WITHOUT_PHASE = 16.0, 30.0
 # Of a body's echo, what its heart moves. Bedding and doors have no pulse; a fan brings no echo.
 _LEAST_PULSE, _MOST_PULSE = 5e-6, 0.1
+_LEAST_OF_MOVEMENT = 0.01  # any less is an overtone of a swing
 _SPAN_SHARES = (1, 2 / 3, 1 / 2)  # their last breaths can drown the pulse that follows
 
 
@@ -43,4 +44,5 @@ def _plainest_pulse(echoes: Echoes, pace: Pace, bins: slice, span_s: float) -> t
     lines -= 2 * echoes.interference.trace_power[bins]
     over = _OVER_USUAL if np.iscomplexobj(window) else _OVER_USUAL_WITHOUT_PHASE
     lines *= lines > over * np.maximum(usual, np.median(usual))
+    lines *= lines > _LEAST_OF_MOVEMENT * (np.var(window, axis=0) - echoes.noise_power)
     return float(axes.ranges_m[bins][lines.argmax()]), float(lines.max())
