@@ -37,6 +37,15 @@ def _sleep_beside(switch_on: _SwitchOn, room: RandomRoom, person: Person) -> Non
     person.wait(room.rng.uniform(10, 40))
 
 
+def _sleep_beside_two(first: _SwitchOn, then: _SwitchOn, room: RandomRoom, person: Person) -> None:
+    """The second is nearer to the chest, and shares bins with the first."""
+    rng, side = room.rng, room.rng.choice([-1, 1])
+    second_m = room.bed_m + side * rng.uniform(0.05, 0.35)
+    first(room, second_m + side * rng.uniform(0.25, 0.45), person.now_s)
+    then(room, second_m, person.wait(30).now_s)
+    person.wait(rng.uniform(10, 40))
+
+
 def _move_without_a_rest(room: RandomRoom, person: Person) -> None:
     person.walk_to(room.place_m(), room.speed_m_s())
     room.pick([person.exercise, person.struggle, person.fidget])(room.rng.uniform(30, 90))
@@ -64,6 +73,9 @@ STORIES: dict[str, tuple[Subject, Callable[[RandomRoom, Person], None]]] = {
     "fan-at-the-bed": (Subject.ADULT, partial(_sleep_beside, RandomRoom.fan)),
     "tap-at-the-crib": (Subject.INFANT, partial(_sleep_beside, RandomRoom.water)),
     "fan-at-the-crib": (Subject.INFANT, partial(_sleep_beside, RandomRoom.fan)),
+    "tap-then-fan": (Subject.ADULT, partial(_sleep_beside_two, RandomRoom.water, RandomRoom.fan)),
+    "fan-then-tap": (Subject.ADULT, partial(_sleep_beside_two, RandomRoom.fan, RandomRoom.water)),
+    "two-fans": (Subject.ADULT, partial(_sleep_beside_two, RandomRoom.fan, RandomRoom.fan)),
     "no-rest": (Subject.ADULT, _move_without_a_rest),
     "steps-in": (Subject.ADULT, _step_in_and_fall),
     "put-down": (Subject.INFANT, _be_put_down),

@@ -31,6 +31,7 @@ _FORGET_AFTER_S, _UPSET_S = 4, 2
 _CLEARED_S, _CLEARED_M = 40, 0.18
 _UNEVEN_S, _URGENT_S, _WALK_S, _SLOW_SHARE = 8, 2, 15, 0.6
 _BESIDE_M, _GHOST_EVIDENCE_S = 0.6, 15
+_TAKEN_OUT_M = 0.15
 _HAS_A_RATE = 0.003  # of the power at its strongest
 _PULSELESS_S = 1.6  # smoothing over this long leaves a swing, but no heartbeat
 
@@ -98,9 +99,19 @@ class Interference:
         """Whether cancelling takes much of a body at this range with it."""
         return self.hiding(range_m) is not None
 
+    def takes_out(self, range_m: float) -> bool:
+        """Whether a point at this range is cancelled. Less near, it is only a body that suffers."""
+        return any(abs(range_m - each.range_m) < _TAKEN_OUT_M for each in self._interferers)
+
     def hiding(self, range_m: float) -> Interferer | None:
         """The first interferer that does so. Later ones hear only what it has left."""
-        return next((i for i in self._interferers if abs(range_m - i.range_m) < HIDDEN_M), None)
+        return next(iter(self.all_hiding(range_m)), None)
+
+    def all_hiding(self, range_m: float) -> list[Interferer]:
+        return [each for each in self._interferers if abs(range_m - each.range_m) < HIDDEN_M]
+
+    def found_after(self, interferer: Interferer) -> list[Interferer]:
+        return self._interferers[self._interferers.index(interferer) + 1 :]
 
     def in_front_m(self, range_m: float) -> list[float]:
         """The ranges of those beside which a hidden body would cast its ghost on this one."""

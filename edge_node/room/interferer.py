@@ -1,5 +1,6 @@
 """Cancelling one machine: its signals come from its own bins, and are regressed out of all."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -124,9 +125,16 @@ class Interferer:
         basis = np.linalg.qr(moving @ principal_axes(moving, _SOURCE_SIGNALS))[0]
         return bool(power(basis.conj().T @ own).sum() > _GHOSTS_SHARE * power(own).sum())
 
-    def uncancelled(self, seconds: float) -> NDArray[Any]:
-        """The bins in which it hides a body, as they came."""
-        return self._uncancelled.last(self._axes.samples_in(seconds))
+    def uncancelled(self, seconds: float, later: Sequence["Interferer"]) -> NDArray[Any]:
+        """The bins in which it hides a body, with it still in them, but not those found `later`."""
+        window = self._uncancelled.last(self._axes.samples_in(seconds))
+        others = [other.heard(seconds) for other in later if other.reaches[self._hidden].any()]
+        if not others:
+            return window
+        count = min(map(len, [window, *others]))
+        signals = remove_clutter(np.hstack([other[-count:] for other in others]), 0)
+        basis = np.linalg.qr(signals)[0]
+        return np.asarray(window[-count:] - basis @ (basis.conj().T @ window[-count:]))
 
     @property
     def running_s(self) -> float:

@@ -47,15 +47,15 @@ class Listener:
     def update(self, chest: Chest, calm_s: float, still_from_s: float, is_confirmed: bool) -> None:
         """Listen through the cancelled interferers that hide their place and their last step."""
         echoes, timer, range_m = self._echoes, self._timer, chest.range_m
-        is_due, hiding = timer.pause_s > HEARD_S, echoes.interference.hiding
+        is_due, hiding = timer.pause_s > HEARD_S, echoes.interference.all_hiding
         if is_confirmed:
             self.last_seen_m = range_m
             # Heard beside it, they need not be listened for in it, where chance makes breaths.
             is_due &= self._heard_s > still_from_s or not timer.size.is_clear
-        hiders = dict.fromkeys(filter(None, (hiding(range_m), hiding(self.last_seen_m))))
+        hiders = dict.fromkeys(hiding(range_m) + hiding(self.last_seen_m))
         ready = [self._overhearings[each] for each in hiders if each in self._overhearings]
         self._overhearings = {
-            each: self._overhearings.get(each) or Overhearing(each, echoes.axes, self._pace)
+            each: self._overhearings.get(each) or Overhearing(each, echoes, self._pace)
             for each in hiders
         }
         if not ready:

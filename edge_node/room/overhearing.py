@@ -14,6 +14,7 @@ from edge_node.dsp.machines import splashes
 from edge_node.dsp.repeats import unrepeated
 from edge_node.dsp.strokes import find_rhythm
 from edge_node.methods.base import HISTORY_S
+from edge_node.room.echoes import Echoes
 from edge_node.room.front_end import Axes
 from edge_node.room.interferer import CORE_REACH_M, Interferer
 from edge_node.room.pace import Pace
@@ -31,8 +32,9 @@ _WATER_BANDS_BPM, _SLOW_BY_CHANCE = (28, 100), 7.0
 
 
 class Overhearing:
-    def __init__(self, interferer: Interferer, axes: Axes, pace: Pace) -> None:
-        self.interferer = interferer
+    def __init__(self, interferer: Interferer, echoes: Echoes, pace: Pace) -> None:
+        self.interferer, axes = interferer, echoes.axes
+        self._interference = echoes.interference
         # Found with them beside it, so it has never been heard by itself.
         self._was_never_alone = interferer.age_s <= _JUST_FOUND_S
         self._has_patterns = has_patterns(axes)
@@ -87,7 +89,7 @@ class Overhearing:
             # A fan can be cancelled by its blades before it has swung twice.
             self._learn_the_swing(_FAN_UNREPEATED)
         if self._is_fan and self._was_never_alone and self._has_patterns:
-            window = self.interferer.uncancelled(SWINGS_S)
+            window = self._uncancelled(SWINGS_S)
             heard_power = breathing_beside_a_fan(
                 window, self._sample_rate_hz, self._time_scale, noise_power
             )
@@ -105,9 +107,7 @@ class Overhearing:
     @property
     def silent_s(self) -> float:
         """Since it has moved by itself. Unlike hearing, this does not lag behind a stop."""
-        return silent_s(
-            self.interferer.uncancelled(HISTORY_S), self._sample_rate_hz, self._time_scale
-        )
+        return silent_s(self._uncancelled(HISTORY_S), self._sample_rate_hz, self._time_scale)
 
     def _through_a_swing(self, alone_power: float) -> float:
         signal = self._signal(HISTORY_S)
@@ -122,12 +122,16 @@ class Overhearing:
     def _through_flicker(self, noise_power: float, calm_s: float) -> float:
         heard, rate_hz = self.interferer.heard, self._sample_rate_hz
         if self._has_patterns:
-            window = self.interferer.uncancelled(min(calm_s, WATER_SPAN_S))
+            window = self._uncancelled(min(calm_s, WATER_SPAN_S))
             return breathing_beside_water(window, rate_hz, self._time_scale, noise_power)
         if not is_slower_than_water(heard(min(calm_s, WATER_SPAN_S)), rate_hz):
             return 0.0
         slow_power, faster_power = _band_powers(heard(HEARD_S), rate_hz)
         return slow_power if slow_power > max(faster_power, _OVER_ALONE * noise_power) else 0.0
+
+    def _uncancelled(self, seconds: float) -> NDArray[Any]:
+        """A second machine beside this one is slow and new in it too."""
+        return self.interferer.uncancelled(seconds, self._interference.found_after(self.interferer))
 
     def _signal(self, seconds: float) -> NDArray[Any]:
         return filter_rows(self.interferer.heard(seconds), self._kernel, self._stride)

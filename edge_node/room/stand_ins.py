@@ -44,7 +44,7 @@ class StandIns:
         self._sought_s = echoes.seconds if is_due else self._sought_s
         near = axes.bins_near(watched.range_m, SAME_PLACE_M)
         range_m = echoes.liveliest_m(watched.range_m, SAME_PLACE_M)
-        if interference.hides(range_m):
+        if interference.takes_out(range_m):
             self._alone_s = 0.0
             return False
         window = echoes.window(min(HISTORY_S, interference.uncancelled_s(range_m)))

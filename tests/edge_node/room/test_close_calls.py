@@ -72,6 +72,11 @@ HARD_STOPS = {
     "a pulse that no single bin shows": ("steps-in", 3_700_090, 25),
     "last breaths that drown the pulse after them": ("put-down", 2_100_106, 25),
     "a pulse that is a tiny part of the echo": ("put-down", 2_100_024, 30),
+    "a fan whose ghost was cancelled in its place": ("at-a-fan", 2_100_039, 25),
+    "a fan in front of a cancelled tap": ("tap-then-fan", 3, 25),
+    "a fan behind one": ("tap-then-fan", 5, 25),
+    "a fan beside a cancelled fan": ("two-fans", 0, 25),
+    "a fan at its very edge": ("two-fans", 18, 25),
 }
 
 
@@ -138,7 +143,10 @@ def test_nor_has_it_on_a_zoned_radar(seed):
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("story", ["at-a-tap", "tap-at-the-bed", "at-a-fan", "fan-at-the-bed"])
+@pytest.mark.parametrize(
+    "story",
+    ["at-a-tap", "tap-at-the-bed", "at-a-fan", "fan-at-the-bed", "tap-then-fan", "two-fans"],
+)
 def test_they_are_heard_beside_it_while_they_breathe(story, seed):
     readings = watch(close_call(story, seed, stops=False))
     assert {reading.occupancy for reading in during(readings, 25)} == {OCCUPANCY_OCCUPIED}
