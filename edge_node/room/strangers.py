@@ -227,6 +227,8 @@ class Strangers:
         # One in front cannot wait, since its ghost falls on the chest.
         is_due = mover.range_m < first.range_m or (is_unannounced and is_no_ghost)
         may_be_occupant = self._places.is_unaccounted and self._setup.is_in_bed(mover.range_m)
+        if not first.occupant.is_confirmed:  # a tap can draw a track from where their step ended
+            may_be_occupant |= bool(self._background.brings_echo(mover, seconds))
         is_suspect = mover.is_new and mover.is_distinct and is_due and not may_be_occupant
         if is_suspect and self._interference.cancel_on_suspicion(mover.range_m):
             return True

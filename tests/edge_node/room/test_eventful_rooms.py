@@ -5,7 +5,7 @@ from itertools import pairwise
 import pytest
 
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY, OCCUPANCY_OCCUPIED
-from edge_node.simulation.random_scenes import random_coincidence, random_eventful
+from edge_node.simulation.random_scenes import random_coincidence, random_eventful, random_quiet
 from edge_node.simulation.render import Simulation
 from tests.edge_node.room.watching import alarm_s, during, watch
 
@@ -107,6 +107,14 @@ def test_the_whir_of_a_fan_that_starts_in_an_empty_room_is_nobody():
     scene = random_eventful(2703176)
     scene.duration_s = 115
     assert {reading.occupancy for reading in during(watch(scene), 82)} == {OCCUPANCY_EMPTY}
+
+
+def test_somebody_whose_track_a_tap_has_drawn_aside_is_not_cancelled_where_they_stopped():
+    scene = random_quiet(3800111, 900, sensor="x4")
+    scene.duration_s = 205
+    readings = watch(scene)
+    assert alarm_s(readings) is None
+    assert abs(readings[205].range_m - 2.25) < 0.1
 
 
 def test_the_watch_leaves_a_fan_as_soon_as_it_is_found_out():
