@@ -4,12 +4,14 @@ A tap can draw a track aside. In hindsight it is plain, since it stays and a wal
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from edge_node.dsp.bands import BLOCKS_PER_S
+from edge_node.room.door import is_as_before
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.history import History
@@ -27,6 +29,7 @@ _STRETCH_M, _OFF_LINE_M = 1.5, 0.25
 _LEAST_ON_LINE, _LEAST_POINTS = 0.75, 5
 _LONGEST_GAP_BLOCKS, _PASSED_BLOCKS = 2, 2
 _AFTERMATH_S, _THRESHOLD_M = 0.75, 0.35
+_SLAM_S = 2
 
 
 class Hindsight:
@@ -48,6 +51,8 @@ class Hindsight:
             short = self._back_to_a_body(ended)
             if short and self._exits.lies_there(short.range_m, short.echo_power, 0.0):
                 ended = short
+            else:
+                ended = self._before_a_slam(ended) or ended
         elif has_fine_range:
             if (walk_out := self._walk_out(ended)) is None:
                 short = None if self._exits.is_way_out(ended) else self._back_to_a_body(ended)
@@ -71,6 +76,16 @@ class Hindsight:
         """Whoever stops beside a cancelled fan is hidden, and their ghost seems to walk on."""
         is_in_reach = walk_out.range_m - ended.range_m < BODY_GHOST_REACH_M
         return is_in_reach and self._exits.lies_there(ended.range_m, ended.echo_power, 0.0)
+
+    def _before_a_slam(self, ended: Track) -> Track | None:
+        """The door swings inwards behind them, so the track does not end in their stride."""
+        bout_s, count = ended.bout_points / BLOCKS_PER_S, len(ended.trail_m) - ended.bout_points
+        if bout_s > _SLAM_S or count < BLOCKS_PER_S or self._exits.went_through(ended):
+            return None
+        walk = replace(ended.cut_to(count), idle_s=ended.idle_s)
+        strode_out = self._exits.is_way_out(walk) and self._exits.went_through(walk)
+        is_door = strode_out and is_as_before(self._echoes, ended.range_m, ended.idle_s + bout_s)
+        return walk if is_door else None
 
     def _back_to_a_body(self, ended: Track) -> Track | None:
         """The track as far as a hop, if what it hopped to is too weak to be that body."""

@@ -32,6 +32,7 @@ class Track:
     is_human: bool = False
     is_spurious: bool = False  # it passed for a walk until an interferer was found
     idle_s: int = 0
+    bout_points: int = 0  # of its trail, since it was last idle
     first_echo: float = 0.0  # its `range_free_power` at best, in its first seconds
     has_strode: bool = False  # it `is_striding`, or was
     # Range and peak power of the latest quarter seconds that showed movement.

@@ -236,6 +236,7 @@ class Tracker:
     def _extend(self, track: Track | None, places: list[tuple[float, float]]) -> Track:
         ranges_m = [range_m for range_m, _ in places]
         track = track or Track(statistics.median(ranges_m[:3]), ranges_m[0], self._longest_step_m)
+        track.bout_points = len(places) + (0 if track.idle_s else track.bout_points)
         track.trail_m.extend(ranges_m)
         track.powers.extend(peak_power for _, peak_power in places)
         track.range_m, track.idle_s = track.last_seen_m, 0

@@ -117,6 +117,14 @@ def test_somebody_whose_track_a_tap_has_drawn_aside_is_not_cancelled_where_they_
     assert abs(readings[205].range_m - 2.25) < 0.1
 
 
+def test_a_slam_behind_them_does_not_turn_their_stride_out_into_a_fall():
+    scene = random_quiet(3800006, 900, sensor="x4")
+    scene.duration_s = 800
+    readings = watch(scene)
+    assert alarm_s(readings) is None
+    assert readings[800].occupancy == OCCUPANCY_EMPTY
+
+
 def test_the_watch_leaves_a_fan_as_soon_as_it_is_found_out():
     scene = random_eventful(2702094)
     scene.duration_s = 175
