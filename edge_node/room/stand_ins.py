@@ -64,6 +64,9 @@ class StandIns:
         if not is_heard:
             watched.occupant.note_stand_in(self._alone_s or _DROWNED_S)
             watched.has_lived &= self._alone_s > 0  # or nothing else was ever heard there
+            # What fell silent with a walk from here and out of the room was the walker.
+            has_gone = watched.was_left and watched.is_left_over and self._alone_s > calm_s
+            watched.is_proven &= not has_gone
         return True
 
     def _has_outlasted(self, watched: Place, range_m: float, calm_s: float) -> bool:
