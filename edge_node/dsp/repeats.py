@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from edge_node.dsp.bands import quantile
 from edge_node.dsp.clutter import power
 
 _SUBSTEPS = 4  # a cycle is no whole number of samples long
@@ -26,6 +27,15 @@ def unrepeated(latest: NDArray[Any], past: NDArray[Any]) -> NDArray[Any]:
     shift = np.vdot(slope, difference).real / (power(slope).sum() + 1e-300)
     left: NDArray[Any] = difference - shift * slope
     return left
+
+
+def unrepeated_share(signal: NDArray[Any], shortest: float, longest: float) -> float:
+    """Of one signal's usual power, what differs from a cycle before. Cycles are in samples."""
+    fine = _upsampled(signal[:, None])[:, 0]
+    lags = range(round(_SUBSTEPS * shortest), round(_SUBSTEPS * longest))
+    # Medians leave out a machine's start and its running down.
+    least = min(quantile(power((fine[lag:] - fine[:-lag])[::_SUBSTEPS]), 0.5) for lag in lags)
+    return float(least / (2 * quantile(power(signal), 0.5) + 1e-300))
 
 
 def _most_alike(centred: NDArray[Any], fine: NDArray[Any]) -> int:

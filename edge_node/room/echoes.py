@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from edge_node.dsp.bands import BLOCKS_PER_S, block_means, fast_kernel, filter_rows, quantile
 from edge_node.dsp.clutter import power
+from edge_node.dsp.vanished import SPAN_S
 from edge_node.methods.base import HISTORY_S
 from edge_node.room.flicker import FlickerSearch, People
 from edge_node.room.front_end import Axes, WorkingSecond
@@ -27,6 +28,7 @@ class Echoes:
     def __init__(self, axes: Axes, pace: Pace) -> None:
         self.axes = axes
         self.history = History(axes.samples_in(HISTORY_S))
+        self._uncancelled = History(axes.samples_in(SPAN_S))
         self.interference = Interference(axes, pace, self.history)
         self._flicker = FlickerSearch(axes, pace, self.history, self.interference)
         self._kernel = fast_kernel(axes.sample_rate_hz, pace.fast_time_scale)
@@ -60,6 +62,11 @@ class Echoes:
     def window(self, seconds: float = WINDOW_S) -> NDArray[Any]:
         return self.history.last(self.axes.samples_in(seconds))
 
+    def uncancelled(self, seconds: float, bins: slice) -> NDArray[Any]:
+        """With the interference still in it."""
+        window = self._uncancelled.last(self.axes.samples_in(seconds))[:, bins]
+        return window.astype(self.static.dtype)
+
     def liveliest_m(self, range_m: float, reach_m: float) -> float:
         """Where the most moves, near a range."""
         near = self.axes.bins_near(range_m, reach_m)
@@ -80,6 +87,8 @@ class Echoes:
     def update(
         self, second: WorkingSecond, people: People, body_power: NDArray[np.float64]
     ) -> None:
+        single = np.complex64 if np.iscomplexobj(second.samples) else np.float32
+        self._uncancelled.append(second.samples.astype(single))
         cleaned = self.interference.cancel(second.samples, self.noise_power)
         # Cancelling takes a body's arrival near a machine with it, so its slow part is put back.
         self._means.append(second.samples.mean(axis=0)[None])

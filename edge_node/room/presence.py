@@ -20,6 +20,7 @@ from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
 from edge_node.room.restlessness import Restlessness
 from edge_node.room.setup import BED, RoomSetup
+from edge_node.room.silence import Silence
 from edge_node.room.track import Track
 from edge_node.room.tracker import Tracker
 from edge_node.room.unheard import find_by_pulse
@@ -46,6 +47,7 @@ class Presence:
         self._search = ChestSearch(echoes, pace, setup, self._places, self._exits)
         self._departures = Departures(self._places, self._exits, echoes.interference)
         self._hindsight = Hindsight(echoes, self._exits)
+        self._silence = Silence(echoes, pace)
         self.tracker = Tracker(self._axes, setup.tracker, self._exits.is_at_a_body)
         self.state = State.UNKNOWN
         self.has_company = False
@@ -138,6 +140,7 @@ class Presence:
         if not self.walker:
             self._search_for_life()
         if self._axes.has_range:
+            self._silence.update(self._watched, self._calm_s)
             self._count_people()
             self._learn_background()
 

@@ -1,0 +1,134 @@
+"""A breathing source that has fallen silent among others that go on, in time × bins.
+
+Weights that null all that still moves leave only what has gone, however many machines remain.
+They come from the generalised eigenvectors of the covariances before and after.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.dsp.bands import filter_rows, quantile, slow_kernel
+from edge_node.dsp.clutter import power, remove_clutter
+from edge_node.dsp.machines import whir_kernel
+from edge_node.dsp.repeats import unrepeated_share
+from edge_node.dsp.strokes import find_rhythm
+
+_BEFORE_S, _GAP_S, _AFTER_S = 20, 3, 14
+SPAN_S = _BEFORE_S + _GAP_S + _AFTER_S + 3  # with room for the filter
+_STEP_S, _SLOWER = 0.2, 1.5
+_SLOW_NOISE, _STRAY_SHARE = 3.0, 1e-4  # no null is trusted to be deeper than these
+# In power, against the breaths before. Shallow breaths keep more than this, a heartbeat less.
+_LEFT_SHARE, _LOUD_SHARE, _LOUD_S = 0.017, 0.06, 2
+_LEAST_DROP, _MAIN_DROP, _CHANCE_DROP = 12.0, 25.0, 5.0
+_BREATH_S, _STEADY = 5, (0.25, 4.0)
+_SLOW_SHARE, _FASTEST_BPM = 0.75, 37.0
+_CYCLE_S, _LEAST_UNREPEATED = (2.0, 10.5), 0.005
+_WHIR_RISE, _JOLT_RISE, _BREATHS_WHIR = 1.5, 6.0, 2e-4
+_MOST_SHIFT, _DRIFT_SHARE = 14.0, 2e-4
+
+
+@dataclass(frozen=True)
+class Vanished:
+    weights: NDArray[Any]
+    kernel: NDArray[np.float64]
+    sample_rate_hz: float
+    breath_power: float
+
+    def silent_s(self, window: NDArray[Any]) -> float:
+        """For how much of the window it has not been heard."""
+        powers = power(np.convolve(window @ self.weights, self.kernel, "valid"))
+        levels = _running_mean(powers, _LOUD_S * self.sample_rate_hz)
+        loud = np.flatnonzero(levels > _LOUD_SHARE * self.breath_power)
+        quiet = len(levels) - 1 - (int(loud[-1]) if len(loud) else -1)
+        lag_s = (len(self.kernel) / self.sample_rate_hz + _LOUD_S) / 2
+        return quiet / self.sample_rate_hz + lag_s if quiet else 0.0
+
+
+def slow_movement(window: NDArray[Any], sample_rate_hz: float, time_scale: float) -> NDArray[Any]:
+    """At the pace of breaths, with little of a heartbeat or a sway."""
+    stride = max(1, round(_STEP_S * time_scale * sample_rate_hz))
+    return filter_rows(window, slow_kernel(sample_rate_hz, _SLOWER * time_scale), stride)
+
+
+def find_vanished(
+    window: NDArray[Any], sample_rate_hz: float, time_scale: float, noise_power: float
+) -> Vanished | None:
+    """What breathed until 15 to 19 s before the end of the window, and has not since."""
+    if len(window) < (SPAN_S - 1) * sample_rate_hz:
+        return None
+    kernel = slow_kernel(sample_rate_hz, _SLOWER * time_scale)
+    before, gap, after = (round(s * sample_rate_hz) for s in (_BEFORE_S, _GAP_S, _AFTER_S))
+    window = window[-before - gap - after - len(kernel) :]
+    earlier, later = window[: before + len(kernel)], window[-after - len(kernel) :]
+    slow_before, slow_after = (
+        slow_movement(part, sample_rate_hz, time_scale) for part in (earlier, later)
+    )
+    if (weights := _null_the_rest(slow_before, slow_after, noise_power)) is None:
+        return None
+    levels = _running_mean(power(slow_before @ weights), len(slow_before) * _BREATH_S / _BEFORE_S)
+    found = Vanished(weights, kernel, sample_rate_hz, float(quantile(levels, 0.5)))
+    is_found = (
+        power(slow_after @ weights).mean() < _LEFT_SHARE * found.breath_power
+        and _STEADY[0] * found.breath_power < levels.min()
+        and _STEADY[1] * found.breath_power > levels.max()
+        and found.silent_s(window) > _AFTER_S + 1
+        and _is_in_place(earlier, later, noise_power)
+        and _is_smooth(window @ weights, before, after, sample_rate_hz)
+        and _is_breathing(earlier @ weights, kernel, sample_rate_hz, time_scale)
+    )
+    return found if is_found else None
+
+
+def _null_the_rest(
+    before: NDArray[Any], after: NDArray[Any], noise_power: float
+) -> NDArray[Any] | None:
+    """The weights under which the power has dropped most, if it has dropped far."""
+    earlier, later = _covariance(before), _covariance(after)
+    floor = np.eye(len(later)) * (_SLOW_NOISE * noise_power + _STRAY_SHARE * later.trace().real)
+    whitening = np.linalg.inv(np.linalg.cholesky(later + floor)).conj().T
+    drops, axes = np.linalg.eigh(whitening.conj().T @ (earlier + floor) @ whitening)
+    weights = whitening @ axes
+    # Breaths that only grow shallow lose their overtones, but not their main pattern.
+    lost = power(earlier @ weights).sum(axis=0) / drops * (drops > _CHANCE_DROP)
+    main = int(lost.argmax())
+    has_gone = drops[-1] > _LEAST_DROP and drops[main] >= min(_MAIN_DROP, drops[-1])
+    return weights[:, -1] if has_gone else None
+
+
+def _is_in_place(earlier: NDArray[Any], later: NDArray[Any], noise_power: float) -> bool:
+    """A chest stops somewhere along its path. A turn or an exit shifts the whole echo."""
+    middle = earlier.mean(axis=0)
+    shift = later.mean(axis=0) - middle
+    spread = _covariance(earlier - middle) + _covariance(remove_clutter(later, 0))
+    spread += np.diag(noise_power + _DRIFT_SHARE * power(middle))
+    return bool((shift @ np.linalg.solve(spread, shift.conj())).real < _MOST_SHIFT)
+
+
+def _is_smooth(signal: NDArray[Any], before: int, after: int, sample_rate_hz: float) -> bool:
+    """Neither blades nor splashes went with it, and it did not end in a jolt."""
+    whir = power(np.convolve(signal, whir_kernel(sample_rate_hz), "valid"))
+    usual = whir[-after:].mean() + _BREATHS_WHIR * float(np.var(signal[:before]))
+    jolt = _running_mean(whir[before // 2 :], sample_rate_hz).max()
+    return bool(whir[:before].mean() < _WHIR_RISE * usual and jolt < _JOLT_RISE * usual)
+
+
+def _is_breathing(
+    signal: NDArray[Any], kernel: NDArray[np.float64], sample_rate_hz: float, time_scale: float
+) -> bool:
+    """Slow, and less exact than a fan that has been switched off."""
+    rhythm = find_rhythm(remove_clutter(signal[:, None]), sample_rate_hz, _FASTEST_BPM / time_scale)
+    shortest, longest = (seconds * sample_rate_hz for seconds in _CYCLE_S)
+    share = unrepeated_share(np.convolve(signal, kernel, "valid"), shortest, longest)
+    return rhythm.slow_share > _SLOW_SHARE and share > _LEAST_UNREPEATED / time_scale**2
+
+
+def _covariance(rows: NDArray[Any]) -> NDArray[Any]:
+    covariance: NDArray[Any] = rows.conj().T @ rows / len(rows)
+    return covariance
+
+
+def _running_mean(values: NDArray[np.float64], count: float) -> NDArray[np.float64]:
+    return np.convolve(values, np.ones(round(count)) / round(count), "valid")
