@@ -143,6 +143,14 @@ class Track:
         return bool(strides >= _STRIDING_POINTS - 2 and onward_m.sum() > LEAP_M)
 
     @property
+    def has_bolted(self) -> bool:
+        """It kept to its first spot, and then left it in two leaps that no walker makes."""
+        ways_m = np.abs(np.array(self.trail_m) - self.start_m)
+        left = int((ways_m > ONE_SPOT_M).argmax())
+        leaps_m = np.diff(ways_m[max(left - 1, 0) : left + 2])
+        return left > 0 and len(leaps_m) == 2 and bool(leaps_m.min() > LEAP_M)
+
+    @property
     def holds_a_stride(self) -> bool:
         """Unlike `has_strode`, this finds one that was over before the second was."""
         counts = range(_STRIDING_POINTS, len(self.trail_m) + 1)

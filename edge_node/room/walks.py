@@ -118,12 +118,9 @@ class Walks:
             places.note_visitor()
 
     def _has_leapt_to(self, place: Place, track: Track) -> bool:
-        """From a door that slammed as they got up, by way of their ghosts. A visitor walks."""
-        if (
-            track.has_strode
-            or self._echoes.axes.step_m > STEP_M
-            or track.moving_s > LONGEST_TWITCH_S
-        ):
+        """From a slam or a tap as they stirred, by way of their ghosts. A visitor walks."""
+        is_sudden = track.moving_s <= LONGEST_TWITCH_S or track.has_bolted
+        if track.has_strode or self._echoes.axes.step_m > STEP_M or not is_sudden:
             return False
         return place.occupant.is_stirring and abs(track.range_m - place.range_m) < ONE_SPOT_M
 
