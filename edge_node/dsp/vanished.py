@@ -26,7 +26,7 @@ _LEAST_DROP, _MAIN_DROP, _CHANCE_DROP = 12.0, 25.0, 5.0
 _BREATH_S, _STEADY = 5, (0.25, 4.0)
 _SLOW_SHARE, _FASTEST_BPM = 0.75, 37.0
 _CYCLE_S, _LEAST_UNREPEATED = (2.0, 10.5), 0.005
-_WHIR_RISE, _JOLT_RISE, _BREATHS_WHIR = 1.5, 6.0, 2e-4
+_WHIR_RISE, _JOLT_RISE, _BREATHS_WHIR = 1.5, 8.0, 2e-4
 _MOST_SHIFT, _DRIFT_SHARE = 14.0, 2e-4
 
 
@@ -75,6 +75,7 @@ def find_vanished(
         and _STEADY[0] * found.breath_power < levels.min()
         and _STEADY[1] * found.breath_power > levels.max()
         and found.silent_s(window) > _AFTER_S + 1
+        and _keeps_running(slow_after)
         and _is_in_place(earlier, later, noise_power)
         and _is_smooth(window @ weights, before, after, sample_rate_hz)
         and _is_breathing(earlier @ weights, kernel, sample_rate_hz, time_scale)
@@ -98,6 +99,12 @@ def _null_the_rest(
     return weights[:, -1] if has_gone else None
 
 
+def _keeps_running(after: NDArray[Any]) -> bool:
+    """A body that moves fills every pattern for a while, and so would be nulled like a machine."""
+    levels = _running_mean(power(after).sum(axis=1), len(after) * _BREATH_S / _AFTER_S)
+    return bool(levels.max() < _STEADY[1] * levels.min())
+
+
 def _is_in_place(earlier: NDArray[Any], later: NDArray[Any], noise_power: float) -> bool:
     """A chest stops somewhere along its path. A turn or an exit shifts the whole echo."""
     middle = earlier.mean(axis=0)
@@ -110,9 +117,10 @@ def _is_in_place(earlier: NDArray[Any], later: NDArray[Any], noise_power: float)
 def _is_smooth(signal: NDArray[Any], before: int, after: int, sample_rate_hz: float) -> bool:
     """Neither blades nor splashes went with it, and it did not end in a jolt."""
     whir = power(np.convolve(signal, whir_kernel(sample_rate_hz), "valid"))
-    usual = whir[-after:].mean() + _BREATHS_WHIR * float(np.var(signal[:before]))
-    jolt = _running_mean(whir[before // 2 :], sample_rate_hz).max()
-    return bool(whir[:before].mean() < _WHIR_RISE * usual and jolt < _JOLT_RISE * usual)
+    own = _BREATHS_WHIR * float(np.var(signal[:before]))
+    levels = _running_mean(whir[before // 2 :], sample_rate_hz)
+    has_whirred = whir[:before].mean() > _WHIR_RISE * (whir[-after:].mean() + own)
+    return not (has_whirred or levels.max() > _JOLT_RISE * (quantile(levels, 0.3) + own))
 
 
 def _is_breathing(

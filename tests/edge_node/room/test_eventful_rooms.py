@@ -125,6 +125,20 @@ def test_a_slam_behind_them_does_not_turn_their_stride_out_into_a_fall():
     assert readings[800].occupancy == OCCUPANCY_EMPTY
 
 
+def test_a_track_that_leaps_from_a_tap_to_a_turning_sleeper_is_no_visitor():
+    scene = random_quiet(3900034, 900, sensor="x4")
+    scene.duration_s = 340
+    readings = watch(scene)
+    assert alarm_s(readings) is None
+    assert readings[340].occupancy == OCCUPANCY_EMPTY
+
+
+def test_a_short_stroll_that_ends_in_another_posture_is_no_stop_under_a_machine():
+    scene = random_quiet(3900176, 900, sensor="x4")
+    scene.duration_s = 255
+    assert max(reading.pause_s for reading in during(watch(scene), 238)) < 10
+
+
 def test_the_watch_leaves_a_fan_as_soon_as_it_is_found_out():
     scene = random_eventful(2702094)
     scene.duration_s = 175
