@@ -46,6 +46,15 @@ def _sleep_beside_two(first: _SwitchOn, then: _SwitchOn, room: RandomRoom, perso
     person.wait(rng.uniform(10, 40))
 
 
+def _be_visited_beside_one(room: RandomRoom, person: Person) -> None:
+    rng = room.rng
+    _sleep_beside(room.pick([RandomRoom.water, RandomRoom.fan]), room, person)
+    stand_m = rng.uniform(room.bed_m + 0.35, room.scene.depth_m - 1.0)
+    visitor = room.outsider().until(person.now_s).enter(stand_m, room.speed_m_s())
+    visitor.wait(rng.uniform(5, 25)).leave(room.speed_m_s())
+    person.until(visitor.now_s + rng.uniform(20, 40))
+
+
 def _move_without_a_rest(room: RandomRoom, person: Person) -> None:
     person.walk_to(room.place_m(), room.speed_m_s())
     room.pick([person.exercise, person.struggle, person.fidget])(room.rng.uniform(30, 90))
@@ -76,6 +85,8 @@ STORIES: dict[str, tuple[Subject, Callable[[RandomRoom, Person], None]]] = {
     "tap-then-fan": (Subject.ADULT, partial(_sleep_beside_two, RandomRoom.water, RandomRoom.fan)),
     "fan-then-tap": (Subject.ADULT, partial(_sleep_beside_two, RandomRoom.fan, RandomRoom.water)),
     "two-fans": (Subject.ADULT, partial(_sleep_beside_two, RandomRoom.fan, RandomRoom.fan)),
+    "visited-bed": (Subject.ADULT, _be_visited_beside_one),
+    "visited-crib": (Subject.INFANT, _be_visited_beside_one),
     "no-rest": (Subject.ADULT, _move_without_a_rest),
     "steps-in": (Subject.ADULT, _step_in_and_fall),
     "put-down": (Subject.INFANT, _be_put_down),

@@ -10,22 +10,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.bands import filter_rows, quantile, slow_kernel
+from edge_node.dsp.bands import quantile
+from edge_node.dsp.beam import (
+    BREATHS_S,
+    SLOW_NOISE,
+    breath_kernel,
+    breath_levels,
+    covariance,
+    is_breathing,
+    running_mean,
+    slow_movement,
+)
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.machines import whir_kernel
-from edge_node.dsp.repeats import unrepeated_share
-from edge_node.dsp.strokes import find_rhythm
 
-_BEFORE_S, _GAP_S, _AFTER_S = 20, 3, 14
-SPAN_S = _BEFORE_S + _GAP_S + _AFTER_S + 3  # with room for the filter
-_STEP_S, _SLOWER = 0.2, 1.5
-_SLOW_NOISE, _STRAY_SHARE = 3.0, 1e-4  # no null is trusted to be deeper than these
+_GAP_S, AFTER_S = 3, 14
+SPAN_S = BREATHS_S + _GAP_S + AFTER_S + 3  # with room for the filter
+_STRAY_SHARE = 1e-4  # no null is trusted to be deeper than this
 # In power, against the breaths before. Shallow breaths keep more than this, a heartbeat less.
 _LEFT_SHARE, _LOUD_SHARE, _LOUD_S = 0.017, 0.06, 2
 _LEAST_DROP, _MAIN_DROP, _CHANCE_DROP = 12.0, 25.0, 5.0
-_BREATH_S, _STEADY = 5, (0.25, 4.0)
-_SLOW_SHARE, _FASTEST_BPM = 0.75, 37.0
-_CYCLE_S, _LEAST_UNREPEATED = (2.0, 10.5), 0.005
+_STEADY = 4.0
 _WHIR_RISE, _JOLT_RISE, _BREATHS_WHIR = 1.5, 8.0, 2e-4
 _MOST_SHIFT, _DRIFT_SHARE = 14.0, 2e-4
 
@@ -40,17 +45,11 @@ class Vanished:
     def silent_s(self, window: NDArray[Any]) -> float:
         """For how much of the window it has not been heard."""
         powers = power(np.convolve(window @ self.weights, self.kernel, "valid"))
-        levels = _running_mean(powers, _LOUD_S * self.sample_rate_hz)
+        levels = running_mean(powers, _LOUD_S * self.sample_rate_hz)
         loud = np.flatnonzero(levels > _LOUD_SHARE * self.breath_power)
         quiet = len(levels) - 1 - (int(loud[-1]) if len(loud) else -1)
         lag_s = (len(self.kernel) / self.sample_rate_hz + _LOUD_S) / 2
         return quiet / self.sample_rate_hz + lag_s if quiet else 0.0
-
-
-def slow_movement(window: NDArray[Any], sample_rate_hz: float, time_scale: float) -> NDArray[Any]:
-    """At the pace of breaths, with little of a heartbeat or a sway."""
-    stride = max(1, round(_STEP_S * time_scale * sample_rate_hz))
-    return filter_rows(window, slow_kernel(sample_rate_hz, _SLOWER * time_scale), stride)
 
 
 def find_vanished(
@@ -59,8 +58,8 @@ def find_vanished(
     """What breathed until 15 to 19 s before the end of the window, and has not since."""
     if len(window) < (SPAN_S - 1) * sample_rate_hz:
         return None
-    kernel = slow_kernel(sample_rate_hz, _SLOWER * time_scale)
-    before, gap, after = (round(s * sample_rate_hz) for s in (_BEFORE_S, _GAP_S, _AFTER_S))
+    kernel = breath_kernel(sample_rate_hz, time_scale)
+    before, gap, after = (round(s * sample_rate_hz) for s in (BREATHS_S, _GAP_S, AFTER_S))
     window = window[-before - gap - after - len(kernel) :]
     earlier, later = window[: before + len(kernel)], window[-after - len(kernel) :]
     slow_before, slow_after = (
@@ -68,17 +67,17 @@ def find_vanished(
     )
     if (weights := _null_the_rest(slow_before, slow_after, noise_power)) is None:
         return None
-    levels = _running_mean(power(slow_before @ weights), len(slow_before) * _BREATH_S / _BEFORE_S)
+    levels = breath_levels(slow_before @ weights, BREATHS_S)
     found = Vanished(weights, kernel, sample_rate_hz, float(quantile(levels, 0.5)))
     is_found = (
         power(slow_after @ weights).mean() < _LEFT_SHARE * found.breath_power
-        and _STEADY[0] * found.breath_power < levels.min()
-        and _STEADY[1] * found.breath_power > levels.max()
-        and found.silent_s(window) > _AFTER_S + 1
+        and found.breath_power < _STEADY * levels.min()
+        and _STEADY * found.breath_power > levels.max()
+        and found.silent_s(window) > AFTER_S + 1
         and _keeps_running(slow_after)
         and _is_in_place(earlier, later, noise_power)
         and _is_smooth(window @ weights, before, after, sample_rate_hz)
-        and _is_breathing(earlier @ weights, kernel, sample_rate_hz, time_scale)
+        and is_breathing(earlier @ weights, sample_rate_hz, time_scale)
     )
     return found if is_found else None
 
@@ -87,8 +86,8 @@ def _null_the_rest(
     before: NDArray[Any], after: NDArray[Any], noise_power: float
 ) -> NDArray[Any] | None:
     """The weights under which the power has dropped most, if it has dropped far."""
-    earlier, later = _covariance(before), _covariance(after)
-    floor = np.eye(len(later)) * (_SLOW_NOISE * noise_power + _STRAY_SHARE * later.trace().real)
+    earlier, later = covariance(before), covariance(after)
+    floor = np.eye(len(later)) * (SLOW_NOISE * noise_power + _STRAY_SHARE * later.trace().real)
     whitening = np.linalg.inv(np.linalg.cholesky(later + floor)).conj().T
     drops, axes = np.linalg.eigh(whitening.conj().T @ (earlier + floor) @ whitening)
     weights = whitening @ axes
@@ -101,15 +100,15 @@ def _null_the_rest(
 
 def _keeps_running(after: NDArray[Any]) -> bool:
     """A body that moves fills every pattern for a while, and so would be nulled like a machine."""
-    levels = _running_mean(power(after).sum(axis=1), len(after) * _BREATH_S / _AFTER_S)
-    return bool(levels.max() < _STEADY[1] * levels.min())
+    levels = breath_levels(after, AFTER_S)
+    return bool(levels.max() < _STEADY * levels.min())
 
 
 def _is_in_place(earlier: NDArray[Any], later: NDArray[Any], noise_power: float) -> bool:
     """A chest stops somewhere along its path. A turn or an exit shifts the whole echo."""
     middle = earlier.mean(axis=0)
     shift = later.mean(axis=0) - middle
-    spread = _covariance(earlier - middle) + _covariance(remove_clutter(later, 0))
+    spread = covariance(earlier - middle) + covariance(remove_clutter(later, 0))
     spread += np.diag(noise_power + _DRIFT_SHARE * power(middle))
     return bool((shift @ np.linalg.solve(spread, shift.conj())).real < _MOST_SHIFT)
 
@@ -118,25 +117,6 @@ def _is_smooth(signal: NDArray[Any], before: int, after: int, sample_rate_hz: fl
     """Neither blades nor splashes went with it, and it did not end in a jolt."""
     whir = power(np.convolve(signal, whir_kernel(sample_rate_hz), "valid"))
     own = _BREATHS_WHIR * float(np.var(signal[:before]))
-    levels = _running_mean(whir[before // 2 :], sample_rate_hz)
+    levels = running_mean(whir[before // 2 :], sample_rate_hz)
     has_whirred = whir[:before].mean() > _WHIR_RISE * (whir[-after:].mean() + own)
     return not (has_whirred or levels.max() > _JOLT_RISE * (quantile(levels, 0.3) + own))
-
-
-def _is_breathing(
-    signal: NDArray[Any], kernel: NDArray[np.float64], sample_rate_hz: float, time_scale: float
-) -> bool:
-    """Slow, and less exact than a fan that has been switched off."""
-    rhythm = find_rhythm(remove_clutter(signal[:, None]), sample_rate_hz, _FASTEST_BPM / time_scale)
-    shortest, longest = (seconds * sample_rate_hz for seconds in _CYCLE_S)
-    share = unrepeated_share(np.convolve(signal, kernel, "valid"), shortest, longest)
-    return rhythm.slow_share > _SLOW_SHARE and share > _LEAST_UNREPEATED / time_scale**2
-
-
-def _covariance(rows: NDArray[Any]) -> NDArray[Any]:
-    covariance: NDArray[Any] = rows.conj().T @ rows / len(rows)
-    return covariance
-
-
-def _running_mean(values: NDArray[np.float64], count: float) -> NDArray[np.float64]:
-    return np.convolve(values, np.ones(round(count)) / round(count), "valid")

@@ -12,6 +12,7 @@ from edge_node.room.exits import Exits
 from edge_node.room.flicker import People
 from edge_node.room.hindsight import Hindsight
 from edge_node.room.interference import Found
+from edge_node.room.known_chest import KnownChest
 from edge_node.room.movement import Movement
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupancy import REPORTED, Event, State, after
@@ -47,7 +48,8 @@ class Presence:
         self._search = ChestSearch(echoes, pace, setup, self._places, self._exits)
         self._departures = Departures(self._places, self._exits, echoes.interference)
         self._hindsight = Hindsight(echoes, self._exits)
-        self._silence = Silence(echoes, pace)
+        self._known = KnownChest(echoes, pace, self._places)
+        self._silence = Silence(echoes, pace, self._known)
         self.tracker = Tracker(self._axes, setup.tracker, self._exits.is_at_a_body)
         self.state = State.UNKNOWN
         self.has_company = False
@@ -87,9 +89,12 @@ class Presence:
         ranges_m = [place.range_m for place in heirs if self._may_hold_a_person(place)]
         if self.state is State.UNKNOWN or (heirs and not self._places.settled):
             ranges_m += self._search.strangers.bodies_m
-        if self._mid_bed_m is not None and not heirs:
+        track = self.tracker.track
+        # A tap that is spared in an empty room holds the track, so that nobody is seen to come in.
+        is_held = self.state is State.EMPTY and track is not None and track.is_stuck
+        if self._mid_bed_m is not None and not (heirs or is_held):
             ranges_m.append(self._mid_bed_m)  # somebody may have lain down unseen
-        if (track := self.tracker.track) and self._restlessness.may_be_a_person(track):
+        if track and self._restlessness.may_be_a_person(track):
             # Each of these can lie on a limb or a ghost.
             ranges_m += [track.range_m, track.last_seen_m, track.nearest_m]
         busy_m = self._restlessness.busy_m(track)
@@ -140,7 +145,7 @@ class Presence:
         if not self.walker:
             self._search_for_life()
         if self._axes.has_range:
-            self._silence.update(self._watched, self._calm_s)
+            self._listen_past_machines()
             self._count_people()
             self._learn_background()
 
@@ -222,8 +227,8 @@ class Presence:
     def _search_for_life(self) -> None:
         search, last = self._search, self._watched
         alive = search.update(last, self._calm_s, self.state is State.EMPTY)
-        if self._crib:
-            self._crib.update(self._calm_s)
+        if self._crib and self._crib.update(self._calm_s):
+            self.note_life()
         if self._stepped_m is not None and self.state is State.EMPTY and not self.tracker.track:
             self._check_the_doorway(self._stepped_m)
         if last and not self._places:  # it has proved to be a machine
@@ -239,6 +244,15 @@ class Presence:
         if watched and (watched in alive or (watched.is_there and watched.has_arrived)):
             watched.has_lived |= watched.is_there and watched in alive
             self.note_life()
+
+    def _listen_past_machines(self) -> None:
+        if self._watched:
+            self._known.update(self._watched)
+        elif not self._places and (place := self._known.find_again()):
+            self._places.add(place)
+            self._watched = place
+            self.note_life()
+        self._silence.update(self._watched, self._calm_s)
 
     def _check_the_doorway(self, range_m: float) -> None:
         """Something has moved in the empty room, but no further than a door does."""

@@ -6,39 +6,66 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_node.dsp.beam import (
+    BREATHS_S,
+    SLOW_NOISE,
+    breath_levels,
+    is_breathing,
+    slow_movement,
+    steered,
+    strongest_rate_bpm,
+)
 from edge_node.dsp.clutter import power
 from edge_node.dsp.displacement import principal_axes
-from edge_node.dsp.vanished import Vanished, slow_movement
+from edge_node.dsp.vanished import Vanished
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.pace import Pace
 from edge_node.room.regularity import regularity
 
-EVIDENCE_S = 16
+EVIDENCE_S, PATTERN_REACH_M = 16, 0.55
 _AXES = 2  # a deep breath shifts the echo as well as turning it
 _ONE_SOURCE_SHARE, _FOREIGN_SHARE = 0.8, 0.02
-_SAME_POWER, _MISMATCH_SHARE = 4.0, 0.01
+_MISMATCH_SHARE = 0.004  # a pattern is known no better, and sharper weights would null it too
+_SAME_POWER, _SAME_RATE = 4.0, 0.25
+# Narrow, so that a machine with nearly their pattern seldom fits both beside them and alone.
+_AS_EVER_SHARES, _GOES_ON_SHARE = (0.35, 1.5), 0.5
 
 
 @dataclass(frozen=True)
 class Signature:
     echoes: Echoes
     pace: Pace
-    bins: slice
+    range_m: float
+    taken_s: float
     axes: NDArray[Any]
     main_power: float
     stray_power: float  # outside its axes
+    rate_bpm: float
 
     @classmethod
-    def take(cls, echoes: Echoes, pace: Pace, bins: slice) -> "Signature | None":
+    def take(cls, echoes: Echoes, pace: Pace, range_m: float) -> "Signature | None":
         """None unless just one source moves there, and not as evenly as a machine."""
-        window, rate_hz = echoes.window(EVIDENCE_S)[:, bins], echoes.axes.sample_rate_hz
+        window = echoes.window(EVIDENCE_S)[:, echoes.axes.bins_near(range_m, PATTERN_REACH_M)]
+        rate_hz = echoes.axes.sample_rate_hz
         slow = slow_movement(window, rate_hz, pace.time_scale)
         axes = principal_axes(slow, _AXES)
         powers, whole = power(slow @ axes).mean(axis=0), float(power(slow).mean(axis=0).sum())
         is_alone = powers[0] > _ONE_SOURCE_SHARE * whole
         if not is_alone or regularity(window, rate_hz, echoes.noise_power).is_even:
             return None
-        return cls(echoes, pace, bins, axes, float(powers[0]), whole - float(powers.sum()))
+        stray_power = whole - float(powers.sum())
+        rate_bpm = strongest_rate_bpm(window @ axes[:, 0], rate_hz)
+        return cls(
+            echoes, pace, range_m, echoes.seconds, axes, float(powers[0]), stray_power, rate_bpm
+        )
+
+    @property
+    def bins(self) -> slice:
+        return self.echoes.axes.bins_near(self.range_m, PATTERN_REACH_M)
+
+    @property
+    def age_s(self) -> float:
+        return self.echoes.seconds - self.taken_s
 
     @property
     def has_company(self) -> bool:
@@ -48,19 +75,35 @@ class Signature:
         return bool(stray_power > 2 * self.stray_power + _FOREIGN_SHARE * self.main_power)
 
     @property
-    def is_heard(self) -> bool:
-        """Its pattern cannot be nulled along with whatever else moves, so it still moves itself."""
-        slow = self._slow(EVIDENCE_S)
-        floor = _MISMATCH_SHARE * self.main_power * np.eye(slow.shape[1])
-        pattern = self.axes[:, 0]
-        gain = np.vdot(pattern, np.linalg.solve(slow.conj().T @ slow / len(slow) + floor, pattern))
-        return bool(_SAME_POWER / gain.real > self.main_power)
+    def breathes(self) -> bool:
+        """With all else nulled, breaths of the size and rate that it had go on in this pattern."""
+        slow = self._slow(BREATHS_S)
+        weights = self._weights(slow)
+        levels = breath_levels(slow @ weights, BREATHS_S) / self.main_power
+        usual, (least, most) = float(levels.mean()), _AS_EVER_SHARES
+        if not (least < usual < most and levels[-1] > _GOES_ON_SHARE * usual):
+            return False
+        signal = self.echoes.uncancelled(BREATHS_S, self.bins) @ weights
+        rate_hz = self.echoes.axes.sample_rate_hz
+        is_at_their_rate = abs(strongest_rate_bpm(signal, rate_hz) / self.rate_bpm - 1) < _SAME_RATE
+        return is_at_their_rate and is_breathing(signal, rate_hz, self.pace.time_scale)
 
-    def _slow(self, seconds: float) -> NDArray[Any]:
-        window = self.echoes.uncancelled(seconds, self.bins)
-        return slow_movement(window, self.echoes.axes.sample_rate_hz, self.pace.time_scale)
+    def heard_share(self, seconds: float) -> float:
+        """Of its power, what has lately moved in this pattern and cannot be nulled."""
+        slow = self._slow(seconds)
+        weights = self._weights(slow)
+        noise_power = SLOW_NOISE * self.echoes.noise_power * power(weights).sum()
+        return float(power(slow @ weights).mean() - noise_power) / self.main_power
 
     def matches(self, source: Vanished) -> bool:
         """The weights that heard a source hear this chest as loudly."""
         heard = self.main_power * abs(np.vdot(self.axes[:, 0], source.weights)) ** 2
         return bool(1 / _SAME_POWER < heard / source.breath_power < _SAME_POWER)
+
+    def _weights(self, slow: NDArray[Any]) -> NDArray[Any]:
+        floor_power = _MISMATCH_SHARE * self.main_power + self.echoes.noise_power
+        return steered(slow, self.axes[:, 0], floor_power)
+
+    def _slow(self, seconds: float) -> NDArray[Any]:
+        window = self.echoes.uncancelled(seconds, self.bins)
+        return slow_movement(window, self.echoes.axes.sample_rate_hz, self.pace.time_scale)

@@ -1,0 +1,76 @@
+"""Keeping the occupant's signature, and hearing them by it when machines cover their range."""
+
+from edge_node.dsp.beam import BREATHS_S
+from edge_node.room.chest import REACH_M
+from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.occupant import Occupant
+from edge_node.room.pace import Pace
+from edge_node.room.places import Place, Places
+from edge_node.room.signature import EVIDENCE_S, PATTERN_REACH_M, Signature
+
+_TAKEN_EVERY_S = 5
+_HEARD_SHARE = 0.08
+_FLICKER_OVER_NOISE = 10.0
+_LISTENS_AFTER_S, _LAG_S = 12, 5
+_SOUGHT_S = 2 * BREATHS_S  # so that the walk out has left the window
+
+
+class KnownChest:
+    def __init__(self, echoes: Echoes, pace: Pace, places: Places) -> None:
+        self._echoes = echoes
+        self._pace = pace
+        self._places = places
+        self._signature: Signature | None = None
+        self._gone_s = 0
+
+    def near(self, place: Place) -> Signature | None:
+        """Machines can draw the watch well away from the chest."""
+        own = self._signature
+        return own if own and abs(own.range_m - place.range_m) < 2 * PATTERN_REACH_M else None
+
+    def update(self, watched: Place) -> None:
+        self._gone_s = 0
+        own, timer = self.near(watched), watched.occupant.timer
+        if own and timer.pause_s > _LISTENS_AFTER_S and own.has_company and own.breathes:
+            timer.note_life(self._echoes.seconds - _LAG_S)
+        elif self._is_due(watched, own):
+            taken = Signature.take(self._echoes, self._pace, watched.range_m)
+            self._signature = taken or self._signature
+
+    def find_again(self) -> Place | None:
+        """Ask while no place is left. Under a machine, a visitor's walk out can pass for theirs."""
+        self._gone_s += 1
+        own = self._signature = self._signature if self._gone_s < _SOUGHT_S else None
+        if own is None:
+            return None
+        # A signature that a fan has all to itself may be the fan's.
+        machine = self._echoes.interference.hiding(own.range_m)
+        if not (own.has_company or (machine and not machine.telltale.swings)):
+            return None
+        # A machine with their very pattern keeps the room occupied too, to be on the safe side.
+        must_stay = self._gone_s == 1 and self._is_covered(own.range_m)
+        if not ((must_stay and own.heard_share(WINDOW_S) > _HEARD_SHARE) or own.breathes):
+            return None
+        occupant = Occupant(self._echoes, self._pace, own.range_m, still_s=_LAG_S)
+        return Place(occupant, self._echoes.seconds, has_arrived=True)
+
+    def _is_covered(self, range_m: float) -> bool:
+        """By a machine that is cancelled, or by one that flickers."""
+        echoes = self._echoes
+        flicker_power = echoes.steady[echoes.axes.bins_near(range_m, REACH_M)].max()
+        is_flickering = flicker_power > _FLICKER_OVER_NOISE * echoes.noise_power
+        return bool(is_flickering) or echoes.interference.hides(range_m)
+
+    def _is_due(self, place: Place, own: Signature | None) -> bool:
+        who = place.occupant
+        if round(self._echoes.seconds) % _TAKEN_EVERY_S or who.unstirred_s < EVIDENCE_S:
+            return False
+        is_visitor = self._places.has_visitor and place is not self._places.first
+        is_covered = place.water_s or self._echoes.interference.hides(who.range_m)
+        is_heard = who.is_confirmed and who.is_breathing
+        if is_visitor or is_covered or place.is_abandoned or not is_heard:
+            return False
+        if own is None or not own.has_company:
+            return own is None or own.age_s > EVIDENCE_S
+        # A new pattern is theirs only if they have moved, and the old one has gone.
+        return who.unstirred_s < own.age_s and own.heard_share(EVIDENCE_S) < _HEARD_SHARE
