@@ -20,7 +20,7 @@ FIRST_S = 4
 _WEAKENED = 3.0
 _LANDED_S = 3
 _STRIDING_POINTS = 6
-_LEAST_PACE_M = 0.1  # in a quarter second
+_LEAST_PACE_M, _SLUMP_M = 0.1, 0.025  # in a quarter second
 _STEP_M = _PASSING_M_S / 2  # in half a second
 
 
@@ -171,7 +171,9 @@ class Track:
     def is_one_step_away(self) -> bool:
         """Brief, and away from the sensor throughout, as no fall is."""
         steps_m = np.diff(self.trail_m)
-        return 0 < len(steps_m) <= BLOCKS_PER_S and bool(steps_m.min() > 0)
+        if not 0 < len(steps_m) <= BLOCKS_PER_S:
+            return False
+        return bool(steps_m.min() > 0 and np.median(steps_m) > _SLUMP_M)
 
     @property
     def strongest_start_m(self) -> float:

@@ -13,6 +13,7 @@ from edge_node.subject import Subject
 from tests.edge_node.room.watching import alarm_s, during, watch
 
 STOPS = {
+    "a slump at the door that creeps outwards like a last step": [4200451],
     "fans near the bed or the door, falls, twitches, a visitor": [
         1072, 1079, 1129, 1132, 1200, 1233, 1270, 100006, 100294,
     ],
