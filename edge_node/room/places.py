@@ -202,7 +202,9 @@ class Places:
                 place.is_vacated = False
                 return place
             is_silent = who.still_s >= patience_s and (who.is_pausing or place.ghost_surveys > 0)
-            if is_silent and any(at.is_there or at.is_elected for at in heirs[rank + 1 :]):
+            # What moves on where somebody was seen to leave for the door is no sign of them.
+            others = [at for at in heirs[rank + 1 :] if not (at.was_left and at.is_left_over)]
+            if is_silent and any(at.is_there or at.is_elected for at in others):
                 place.is_vacated = True
             if not (place.is_vacated or is_walking):
                 return place

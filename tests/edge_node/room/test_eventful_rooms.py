@@ -117,20 +117,25 @@ def test_somebody_whose_track_a_tap_has_drawn_aside_is_not_cancelled_where_they_
     assert abs(readings[205].range_m - 2.25) < 0.1
 
 
-def test_a_slam_behind_them_does_not_turn_their_stride_out_into_a_fall():
-    scene = random_quiet(3800006, 900, sensor="x4")
-    scene.duration_s = 800
+@pytest.mark.parametrize(
+    ("seed", "empty_s"),
+    [
+        pytest.param(3800006, 800, id="a slam right behind their stride"),
+        pytest.param(3900034, 340, id="a track that once leapt from a tap to the bed"),
+    ],
+)
+def test_an_exit_is_seen_despite(seed, empty_s):
+    scene = random_quiet(seed, 900, sensor="x4")
+    scene.duration_s = empty_s
     readings = watch(scene)
     assert alarm_s(readings) is None
-    assert readings[800].occupancy == OCCUPANCY_EMPTY
+    assert readings[empty_s].occupancy == OCCUPANCY_EMPTY
 
 
-def test_a_track_that_leaps_from_a_tap_to_a_turning_sleeper_is_no_visitor():
-    scene = random_quiet(3900034, 900, sensor="x4")
-    scene.duration_s = 340
-    readings = watch(scene)
-    assert alarm_s(readings) is None
-    assert readings[340].occupancy == OCCUPANCY_EMPTY
+def test_the_watch_does_not_leave_a_turning_sleeper_for_a_fan_where_a_visitor_stood():
+    scene = random_quiet(4200147, 900, sensor="x4")
+    scene.duration_s = 315
+    assert all(abs(reading.range_m - 2.14) < 0.2 for reading in during(watch(scene), 290))
 
 
 def test_a_short_stroll_that_ends_in_another_posture_is_no_stop_under_a_machine():
