@@ -15,13 +15,12 @@ from edge_node.methods.base import HISTORY_S
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interferer import CORE_REACH_M, GHOST_REACH_M
 from edge_node.room.life import LifeSearch
-from edge_node.room.regularity import LEAST_EVIDENCE_S, Regularity, regularity
+from edge_node.room.regularity import LEAST_EVIDENCE_S, RUN_UP_S, Regularity, regularity
 from edge_node.room.track import TRAIL_S, Track
 
 SAME_PLACE_M = 0.45
 TELLS_GHOSTS_S = 12  # with less calm than this, a ghost can pass for somebody else
 _AFTER_A_TRACK_S, _ONSET_ERROR_S = 30, 6
-_RUN_UP_S = 2  # of a fan that is switched on with the node
 _UNSEEN_ONSET_S = 6  # until then, too little quiet has gone before to show a start
 _MOST_MOVERS = 3
 _BODY_REACH_M, _SKIRT_M = 0.3, 0.2
@@ -103,13 +102,13 @@ class Movers:
         if is_a_whir(self._echoes, ended):
             return
         if ended.is_human and ended.moving_s < TRAIL_S:
-            self._walk_start_s = self._echoes.seconds - ended.idle_s - ended.moving_s - _RUN_UP_S
+            self._walk_start_s = self._echoes.seconds - ended.idle_s - ended.moving_s - RUN_UP_S
         self._door_m = 0.0 if ended.is_human else min(ended.trail_m)
         self._other_end_s = self._track_end_s
         self._track_end_m, self._track_end_s = ended.range_m, self._echoes.seconds
 
     def age_s(self, since_s: float) -> float:
-        return self._echoes.seconds - max(since_s, _RUN_UP_S)
+        return self._echoes.seconds - max(since_s, RUN_UP_S)
 
     def survey(
         self, seconds: float, calm_s: float, farthest_m: float, may_hide: bool = False

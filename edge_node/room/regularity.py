@@ -11,7 +11,7 @@ from edge_node.dsp.clutter import remove_clutter
 from edge_node.dsp.displacement import combining_weights
 from edge_node.dsp.machines import Unevenness, flutters, unevenness, whirs
 
-LEAST_EVIDENCE_S = 12
+LEAST_EVIDENCE_S, RUN_UP_S = 12, 2
 # Seconds of evidence, and the unevenness that nobody's breathing stays under for that long.
 _CLOCKWORK = ((60, 0.033), (45, 0.025), (30, 0.015), (20, 0.008), (15, 0.004))
 # Asked all night long, so that even a rare run of like breaths must not pass.
@@ -130,11 +130,19 @@ def _combined(window: NDArray[Any]) -> NDArray[Any]:
 
 
 def regularity(window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> Regularity:
-    """Of one source's bins. A start, a stop or a passer-by in the window looks uneven too."""
-    seconds = len(window) / sample_rate_hz
-    if seconds < LEAST_EVIDENCE_S:
+    """Of one source's bins. A late start, a stop or a passer-by in them looks uneven too."""
+    if len(window) / sample_rate_hz < LEAST_EVIDENCE_S:
         return Regularity.UNCLEAR
-    signal = _combined(window)
+    verdict = _verdict(window, sample_rate_hz, noise_power)
+    if not verdict.is_uneven:
+        return verdict
+    # The window often begins where the movement does, and a fan takes a moment to run up.
+    later = _verdict(window[round(RUN_UP_S * sample_rate_hz) :], sample_rate_hz, noise_power)
+    return verdict if later.is_uneven else later
+
+
+def _verdict(window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> Regularity:
+    seconds, signal = len(window) / sample_rate_hz, _combined(window)
     if (whole := unevenness(signal, sample_rate_hz, noise_power)) is None:
         return Regularity.UNCLEAR
     excess = max(whole.measured**2 - whole.from_noise**2, 0) ** 0.5

@@ -58,6 +58,8 @@ ROOMS = {
     "a visitor whose walk out leaps through a cancelled fan": (2706328, 190),
     "a tap near the sensor that starts as they get up to go out": (2706197, 190),
     "somebody who stops at a tap just as it is turned off": (2705236, 205),
+    "a fan that runs up as an infant is carried out past it": (4000119, 145),
+    "a fan that runs up at the door before a carer comes": (4000382, 155),
 }
 COINCIDENCES = {
     "a fan beside the door that draws the watch from where a walk out ended": (3000795, 80),
