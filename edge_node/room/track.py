@@ -17,7 +17,7 @@ _MIN_HUMAN_S = 1.5
 _PASSING_M_S = 0.3
 _LATELY_S, _STUCK_S = 5, 8
 FIRST_S = 4
-_WEAKENED = 3.0
+_WEAKENED, _OVER_GHOST = 3.0, 6.0
 _LANDED_S = 3
 _STRIDING_POINTS = 6
 _LEAST_PACE_M, _SLUMP_M = 0.1, 0.025  # in a quarter second
@@ -66,7 +66,20 @@ class Track:
         # Whoever has slowed down does not end on a leap.
         if is_one_way and abs(steps_m[-1]) < min(LEAP_M, _STEP_M + 2 * abs(steps_m[:-1]).max()):
             return last_m[-1]
+        if self.is_human and not is_one_way:
+            last_m = self._without_ghosts(last_m)
         return statistics.median(last_m[-3:])
+
+    def _without_ghosts(self, last_m: list[float]) -> list[float]:
+        """As a body settles, its last points can fall a leap behind it, and far weaker."""
+        powers = list(self.powers)[-len(last_m) :]
+        body_power, body_m = max(zip(powers, last_m, strict=True))
+        return [
+            range_m
+            for power, range_m in zip(powers, last_m, strict=True)
+            if range_m - body_m <= LEAP_M
+            or _OVER_GHOST * power * range_m**4 >= body_power * body_m**4
+        ]
 
     @property
     def has_travelled(self) -> bool:

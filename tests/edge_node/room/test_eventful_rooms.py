@@ -140,6 +140,18 @@ def test_the_watch_does_not_leave_a_turning_sleeper_for_a_fan_where_a_visitor_st
     assert all(abs(reading.range_m - 2.14) < 0.2 for reading in during(watch(scene), 290))
 
 
+def test_a_walk_whose_last_points_fall_on_ghosts_ends_at_the_body():
+    scene = random_quiet(4300048, 900, sensor="x4")
+    scene.duration_s = 520
+    assert all(abs(reading.range_m - 1.86) < 0.2 for reading in during(watch(scene), 495))
+
+
+def test_a_walk_whose_last_second_is_mostly_ghosts_ends_at_the_body():
+    scene = random_eventful(4400030)
+    scene.duration_s = 265
+    assert all(abs(reading.range_m - 1.8) < 0.375 for reading in during(watch(scene), 263))
+
+
 def test_a_short_stroll_that_ends_in_another_posture_is_no_stop_under_a_machine():
     scene = random_quiet(3900176, 900, sensor="x4")
     scene.duration_s = 255
