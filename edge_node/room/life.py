@@ -28,6 +28,7 @@ _PLAIN_LINE_CONTRAST, _SHORT_BY_S = 7.5, 2.5
 # Simulated empty rooms stay under 23, and every 3 more make that ten times rarer.
 _WEAK_LINE_CONTRAST, _WEAK_SPANS_S = 35.0, (20, 30, 40)
 _EXPECTED_WEAK_CONTRAST = 20.0
+_MIN_WEAK_S = 16  # so that it is heard before the pause since lying down is an alarm
 _TRACE_SHARE = 0.1  # of the noise; a ghost that may leave no more than this makes no line
 _MIN_FAINT_S, _MAX_FAINT_S, _FAINT_EVERY_S, _MIN_FAINT_BINS = 14, 20, 3, 30
 _FAINT_BAND_HZ = {Subject.ADULT: (0.13, 0.6), Subject.INFANT: (0.4, 1.3)}
@@ -142,7 +143,7 @@ class LifeSearch:
 
     def _has_weak_line(self, seconds: float) -> NDArray[np.bool_]:
         """Only where nothing else moves, since the ghost of a ghost would pass this test."""
-        if self.swings(seconds).any():
+        if seconds < _MAX_FAINT_S or self.swings(seconds).any():
             return np.zeros(len(self._has_line), np.bool_)
         return self._weak_contrast(seconds, _WEAK_SPANS_S) > _WEAK_LINE_CONTRAST
 
@@ -150,7 +151,7 @@ class LifeSearch:
         """The best of these spans, in the bins that no machine reaches."""
         echoes, axes = self._echoes, self._axes
         may_show = self._breath_is_slow and not self._is_infant and np.iscomplexobj(echoes.static)
-        if not may_show or seconds < _MAX_FAINT_S:
+        if not may_show or seconds < _MIN_WEAK_S:
             return np.zeros(len(axes.ranges_m))
         rate_hz, pulse_bins = axes.sample_rate_hz, axes.point_bins
         contrasts = [
