@@ -23,6 +23,13 @@ def was_breathing(place: Place, track: Track) -> bool:
     return place.occupant.timer.pause_s < track.moving_s + track.idle_s + _BREATH_S
 
 
+def took_their_breath(place: Place, track: Track) -> bool:
+    """It set out from their place, led a step away, and nothing has been heard there since."""
+    first_m, end_m = (abs(at_m - place.range_m) for at_m in (track.trail_m[0], track.range_m))
+    is_silent_since = place.occupant.timer.pause_s > _BREATH_S / 2 and was_breathing(place, track)
+    return first_m < STEP_M < end_m - first_m and is_silent_since
+
+
 def strides_outwards(track: Track) -> bool:
     """Unlike a door, which comes back to where it was."""
     return track.holds_a_stride and track.trail_m[-1] - track.trail_m[0] > STEP_M

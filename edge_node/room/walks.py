@@ -17,6 +17,7 @@ from edge_node.room.steps import (
     has_stepped_out,
     leads_from,
     strides_outwards,
+    took_their_breath,
     was_breathing,
 )
 from edge_node.room.stirring import LONGEST_TWITCH_S
@@ -70,6 +71,7 @@ class Walks:
             self._stirred = _nearest(risen, track.start_m, SAME_PLACE_M) or _nearest(
                 stirring, track.range_m, BODY_GHOST_REACH_M
             )
+        self._stirred = self._stirred or self._doubt_an_unstirred_place(track)
         if (stirred := self._stirred) and not places.has_visitor and leads_from(stirred, track):
             stirred.occupant.note_walk()
         self._restlessness.follow(track, stirred)
@@ -79,6 +81,14 @@ class Walks:
         elif (first := places.first) and first is self._stirred:
             # Unless it walks up to them, it was their ghost that showed the movement first.
             self._began_elsewhere &= track.start_m - first.range_m >= BODY_GHOST_REACH_M
+
+    def _doubt_an_unstirred_place(self, track: Track) -> Place | None:
+        """The sway of somebody who stands can cover the start of their step."""
+        for place in [] if self._places.has_visitor else self._places.settled:
+            if took_their_breath(place, track):
+                place.occupant.doubt()
+                return place
+        return None
 
     def _is_somebody_else(self, track: Track, were_settled: list[Place]) -> bool:
         first = were_settled[0] if were_settled else self._places.first

@@ -146,6 +146,20 @@ def test_a_walk_whose_last_points_fall_on_ghosts_ends_at_the_body():
     assert all(abs(reading.range_m - 1.86) < 0.2 for reading in during(watch(scene), 495))
 
 
+def test_a_step_whose_start_is_covered_by_their_sway_is_followed():
+    scene = random_quiet(4500196, 900, sensor="x4")
+    scene.duration_s = 265
+    readings = watch(scene)
+    assert max(reading.pause_s for reading in during(readings, 240)) < 10
+    assert all(abs(reading.range_m - 2.47) < 0.2 for reading in during(readings, 250))
+
+
+def test_a_chest_in_the_noise_is_heard_before_the_pause_since_lying_down_is_an_alarm():
+    scene = random_quiet(4500116, 900, sensor="x4")
+    scene.duration_s = 495
+    assert alarm_s(watch(scene)) is None
+
+
 def test_a_walk_whose_last_second_is_mostly_ghosts_ends_at_the_body():
     scene = random_eventful(4400030)
     scene.duration_s = 265
