@@ -22,6 +22,7 @@ class KnownChest:
         self._places = places
         self._signature: Signature | None = None
         self._gone_s = 0
+        self._held_s = 0.0  # when the signature was last heard in somebody at rest
 
     def near(self, place: Place) -> Signature | None:
         """Machines can draw the watch well away from the chest."""
@@ -65,6 +66,8 @@ class KnownChest:
         who = place.occupant
         if round(self._echoes.seconds) % _TAKEN_EVERY_S or who.unstirred_s < EVIDENCE_S:
             return False
+        if own and own.heard_share(EVIDENCE_S) >= _HEARD_SHARE:
+            self._held_s = self._echoes.seconds
         is_visitor = self._places.has_visitor and place is not self._places.first
         is_covered = place.water_s or self._echoes.interference.hides(who.range_m)
         is_heard = who.is_confirmed and who.is_breathing
@@ -72,5 +75,5 @@ class KnownChest:
             return False
         if own is None or not own.has_company:
             return own is None or own.age_s > EVIDENCE_S
-        # A new pattern is theirs only if they have moved, and the old one has gone.
-        return who.unstirred_s < own.age_s and own.heard_share(EVIDENCE_S) < _HEARD_SHARE
+        # A new pattern is theirs only if the old one went as they moved, and not in a later stop.
+        return who.unstirred_s < min(own.age_s, self._echoes.seconds - self._held_s)

@@ -56,3 +56,8 @@ def test_an_infant_who_is_put_down_beside_a_running_tap_is_found(seed):
 def test_the_tap_alone_is_no_infant(seed):
     readings = crib_with_a_tap(seed, is_brought_back=False)
     assert {each.occupancy for each in readings} == {OCCUPANCY_EMPTY}
+
+
+def test_a_fan_does_not_take_over_their_signature_when_they_stop():
+    scene = close_call("two-fans", 2_100_048, stops=True)
+    assert min(each.pause_s for each in during(watch(scene), scene.duration_s - 35)) >= 20
