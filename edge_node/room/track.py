@@ -82,6 +82,16 @@ class Track:
         ]
 
     @property
+    def ends_on_its_ghost(self) -> bool:
+        """It kept to one spot, but for hops to a far weaker echo behind, and ended on that."""
+        trail_m = np.array(self.trail_m)
+        powers = np.array(self.powers) * trail_m**4
+        is_behind = trail_m > trail_m[powers.argmax()] + ONE_SPOT_M
+        if not is_behind[-1] or np.ptp(trail_m[~is_behind]) > ONE_SPOT_M / 2:
+            return False
+        return bool(_OVER_GHOST * powers[is_behind].max() < powers.max())
+
+    @property
     def has_travelled(self) -> bool:
         if self.moving_s >= _MIN_HUMAN_S and self.travel_m(TRAIL_S) >= HUMAN_TRAVEL_M:
             return True

@@ -165,7 +165,7 @@ class Walks:
         has_leapt = track.travel_m(TRAIL_S) < ONE_SPOT_M
         is_snagged = has_leapt and self._echoes.interference.hides(track.range_m)
         is_step = has_stepped(stirred, track)
-        if is_step and is_snagged:
+        if is_step and (is_snagged or track.ends_on_its_ghost):
             stirred.occupant.listener.last_seen_m = track.range_m
         elif is_step:
             stirred.is_vacated = True

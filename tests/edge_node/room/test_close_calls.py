@@ -199,3 +199,9 @@ def test_making_up_an_empty_crib_puts_nobody_in_it(seed):
     carer.fidget(4).leave()
     readings = watch(scene)
     assert (readings[150].occupancy, alarm_s(readings)) == (OCCUPANCY_EMPTY, None)
+
+
+@pytest.mark.parametrize(("story", "seed"), [("visited-bed", 2100047), ("fan-at-the-bed", 4100081)])
+def test_the_hop_of_a_fans_track_to_its_ghost_is_no_step_out_of_bed(story, seed):
+    scene = close_call(story, seed, stops=True)
+    assert min(each.pause_s for each in during(watch(scene), scene.duration_s - 35)) >= 20
