@@ -128,7 +128,7 @@ class Departures:
         was_a_ghost = place.is_left_over and place.was_left and place is not places.first
         if was_a_ghost and not place.is_proven and who.timer.pause_s >= WINDOW_S:
             return True
-        breathes = who.is_breathing and not place.ghost_surveys
+        breathes = (who.is_breathing and not place.ghost_surveys) or place.is_overheard
         if breathes or place.is_there or not place.is_vacated:
             return False
         if place.went_out or place.is_bare or not places.is_guarded(place):
@@ -207,7 +207,7 @@ class Departures:
         """Nothing of its own moves there any more, and somebody is known to be elsewhere."""
         places, who = self._places, place.occupant
         others = [other for other in places.settled if other is not place]
-        if not others:
+        if not others or (place is places.first and place.is_overheard):
             return False
         is_outranked = places.rank(others[0]) < places.rank(place)
         if (

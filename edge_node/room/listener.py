@@ -22,6 +22,7 @@ class Listener:
         self._timer = timer
         self._overhearings: dict[Interferer, Overhearing] = {}
         self._heard_s, self._hearings = -np.inf, 0
+        self._hearings_on_end = 0
         self.last_seen_m = range_m  # where a movement too short to tell from a turn has ended
 
     @property
@@ -33,6 +34,12 @@ class Listener:
     def has_often_heard(self) -> bool:
         """Too often for chance, though it is not asked while breaths show by themselves."""
         return self._hearings >= _OFTEN
+
+    @property
+    def keeps_hearing(self) -> bool:
+        """Through a tap, and without a gap. What a fan fails to repeat could do the same."""
+        has_fan = any(interferer.telltale.swings for interferer in self._overhearings)
+        return self.has_heard and self._hearings_on_end >= _OFTEN and not has_fan
 
     def through_water(self, range_m: float) -> None:
         """A tap runs at their range, and is not cancelled."""
@@ -70,6 +77,7 @@ class Listener:
             timer.note_silence(water_s)
         # Each must be asked every second, and `any` would skip one.
         elif is_due and sum(each.hears_breathing(echoes.noise_power, calm_s) for each in ready):
+            self._hearings_on_end = self._hearings_on_end + 1 if self.has_heard else 1
             self._heard_s, self._hearings = echoes.seconds, self._hearings + 1
             timer.note_life(echoes.seconds - _LAG_S)
         elif self._heard_s > echoes.seconds - timer.pause_s - HEARD_S:

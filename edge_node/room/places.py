@@ -79,6 +79,11 @@ class Place:
         return self.votes >= _ENOUGH_VOTES
 
     @property
+    def is_overheard(self) -> bool:
+        """Whoever breathed here goes on under a tap, which hides whether their echo has stayed."""
+        return self.is_proven and self.occupant.listener.keeps_hearing
+
+    @property
     def may_be_out(self) -> bool:
         return self.went_out and not self.has_lived
 

@@ -25,7 +25,14 @@ def test_a_fan_with_its_pattern_and_size_but_not_its_rate_is_not():
 
 @pytest.mark.parametrize(
     ("story", "seed"),
-    [("visited-bed", 9), ("visited-bed", 29), ("visited-crib", 20), ("visited-crib", 28)],
+    [
+        ("visited-bed", 9),
+        ("visited-bed", 29),
+        ("visited-bed", 4_700_047),
+        ("visited-bed", 4_700_053),
+        ("visited-crib", 20),
+        ("visited-crib", 28),
+    ],
 )
 def test_a_visitor_who_walks_out_does_not_take_them_along(story, seed):
     readings = watch(close_call(story, seed, stops=True))
