@@ -55,6 +55,11 @@ def _be_visited_beside_one(room: RandomRoom, person: Person) -> None:
     person.until(visitor.now_s + rng.uniform(20, 40))
 
 
+def _turn_over_beside_one(room: RandomRoom, person: Person) -> None:
+    _sleep_beside(room.pick([RandomRoom.water, RandomRoom.fan]), room, person)
+    person.wait(20).turn_over(seconds=room.rng.uniform(2, 5)).wait(room.rng.uniform(20, 60))
+
+
 def _move_without_a_rest(room: RandomRoom, person: Person) -> None:
     person.walk_to(room.place_m(), room.speed_m_s())
     room.pick([person.exercise, person.struggle, person.fidget])(room.rng.uniform(30, 90))
@@ -87,6 +92,8 @@ STORIES: dict[str, tuple[Subject, Callable[[RandomRoom, Person], None]]] = {
     "two-fans": (Subject.ADULT, partial(_sleep_beside_two, RandomRoom.fan, RandomRoom.fan)),
     "visited-bed": (Subject.ADULT, _be_visited_beside_one),
     "visited-crib": (Subject.INFANT, _be_visited_beside_one),
+    "turns-in-bed": (Subject.ADULT, _turn_over_beside_one),
+    "turns-in-crib": (Subject.INFANT, _turn_over_beside_one),
     "no-rest": (Subject.ADULT, _move_without_a_rest),
     "steps-in": (Subject.ADULT, _step_in_and_fall),
     "put-down": (Subject.INFANT, _be_put_down),

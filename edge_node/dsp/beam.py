@@ -48,6 +48,14 @@ def breath_levels(slow: NDArray[Any], seconds: float) -> NDArray[np.float64]:
     return running_mean(powers, len(slow) * _BREATH_S / seconds)
 
 
+def line_power(slow: NDArray[Any]) -> complex:
+    """By how much one direction in the I/Q plane outweighs the one across it, at twice its angle.
+
+    Small breaths keep to one direction, whereas water and noise fill the plane and add nothing.
+    """
+    return complex((slow * slow).mean())
+
+
 def strongest_rate_bpm(signal: NDArray[Any], sample_rate_hz: float) -> float:
     return find_rhythm(remove_clutter(signal[:, None], 2), sample_rate_hz, _FASTEST_BPM).rate_bpm
 
@@ -55,8 +63,11 @@ def strongest_rate_bpm(signal: NDArray[Any], sample_rate_hz: float) -> float:
 def is_breathing(signal: NDArray[Any], sample_rate_hz: float, time_scale: float) -> bool:
     """Of one source over `BREATHS_S`: it is slower than water, and less exact than a fan."""
     rhythm = find_rhythm(remove_clutter(signal[:, None]), sample_rate_hz, _FASTEST_BPM / time_scale)
-    if rhythm.slow_share <= _SLOW_SHARE:
-        return False
+    return rhythm.slow_share > _SLOW_SHARE and is_inexact(signal, sample_rate_hz, time_scale)
+
+
+def is_inexact(signal: NDArray[Any], sample_rate_hz: float, time_scale: float) -> bool:
+    """Its slow part does not repeat as a fan's swings do."""
     slow = np.convolve(signal, breath_kernel(sample_rate_hz, time_scale), "valid")
     shortest, longest = (seconds * sample_rate_hz for seconds in _CYCLE_S)
     # An infant's breaths are far less alike than an adult's.

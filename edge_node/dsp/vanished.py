@@ -59,9 +59,7 @@ def find_vanished(
     if len(window) < (SPAN_S - 1) * sample_rate_hz:
         return None
     kernel = breath_kernel(sample_rate_hz, time_scale)
-    before, gap, after = (round(s * sample_rate_hz) for s in (BREATHS_S, _GAP_S, AFTER_S))
-    window = window[-before - gap - after - len(kernel) :]
-    earlier, later = window[: before + len(kernel)], window[-after - len(kernel) :]
+    window, earlier, later = split_at_stop(window, sample_rate_hz, time_scale)
     slow_before, slow_after = (
         slow_movement(part, sample_rate_hz, time_scale) for part in (earlier, later)
     )
@@ -74,12 +72,22 @@ def find_vanished(
         and found.breath_power < _STEADY * levels.min()
         and _STEADY * found.breath_power > levels.max()
         and found.silent_s(window) > AFTER_S + 1
-        and _keeps_running(slow_after)
-        and _is_in_place(earlier, later, noise_power)
-        and _is_smooth(window @ weights, before, after, sample_rate_hz)
+        and keeps_running(slow_after)
+        and is_in_place(earlier, later, noise_power)
+        and is_smooth(window @ weights, sample_rate_hz)
         and is_breathing(earlier @ weights, sample_rate_hz, time_scale)
     )
     return found if is_found else None
+
+
+def split_at_stop(
+    window: NDArray[Any], sample_rate_hz: float, time_scale: float
+) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+    """The part of a window that is judged, its last breaths, and its last `AFTER_S`."""
+    lead = len(breath_kernel(sample_rate_hz, time_scale))
+    before, gap, after = (round(s * sample_rate_hz) for s in (BREATHS_S, _GAP_S, AFTER_S))
+    window = window[-before - gap - after - lead :]
+    return window, window[: before + lead], window[-after - lead :]
 
 
 def _null_the_rest(
@@ -98,13 +106,13 @@ def _null_the_rest(
     return weights[:, -1] if has_gone else None
 
 
-def _keeps_running(after: NDArray[Any]) -> bool:
+def keeps_running(after: NDArray[Any]) -> bool:
     """A body that moves fills every pattern for a while, and so would be nulled like a machine."""
     levels = breath_levels(after, AFTER_S)
     return bool(levels.max() < _STEADY * levels.min())
 
 
-def _is_in_place(earlier: NDArray[Any], later: NDArray[Any], noise_power: float) -> bool:
+def is_in_place(earlier: NDArray[Any], later: NDArray[Any], noise_power: float) -> bool:
     """A chest stops somewhere along its path. A turn or an exit shifts the whole echo."""
     middle = earlier.mean(axis=0)
     shift = later.mean(axis=0) - middle
@@ -113,8 +121,9 @@ def _is_in_place(earlier: NDArray[Any], later: NDArray[Any], noise_power: float)
     return bool((shift @ np.linalg.solve(spread, shift.conj())).real < _MOST_SHIFT)
 
 
-def _is_smooth(signal: NDArray[Any], before: int, after: int, sample_rate_hz: float) -> bool:
+def is_smooth(signal: NDArray[Any], sample_rate_hz: float) -> bool:
     """Neither blades nor splashes went with it, and it did not end in a jolt."""
+    before, after = (round(s * sample_rate_hz) for s in (BREATHS_S, AFTER_S))
     whir = power(np.convolve(signal, whir_kernel(sample_rate_hz), "valid"))
     own = _BREATHS_WHIR * float(np.var(signal[:before]))
     levels = running_mean(whir[before // 2 :], sample_rate_hz)

@@ -6,6 +6,7 @@ of them, and can only lengthen a pause.
 
 from dataclasses import dataclass
 
+from edge_node.dsp.hushed import Hushed
 from edge_node.dsp.vanished import AFTER_S, SPAN_S, Vanished, find_vanished
 from edge_node.room.echoes import Echoes
 from edge_node.room.known_chest import KnownChest
@@ -21,7 +22,7 @@ _SHALLOW_SHARE, _OTHERS_SHARE = 0.025, 0.15  # of the power of their breaths
 
 @dataclass
 class _Stop:
-    source: Vanished
+    source: Vanished | Hushed
     bins: slice
     silent_s: float
     loud_s: int = 0
@@ -39,7 +40,11 @@ class Silence:
         if watched is None or (self._stop is None and calm_s <= AFTER_S + 1):
             self._stop = None
             return
-        stop = self._stop = self._follow(self._stop) if self._stop else self._find(watched)
+        stop = self._stop = (
+            self._follow(self._stop)
+            if self._stop
+            else self._find(watched) or self._find_hushed(watched)
+        )
         timer = watched.occupant.timer
         if stop and stop.silent_s >= max(_SURE_S, timer.pause_s + _DATED_WITHIN_S):
             timer.note_silence(stop.silent_s)
@@ -60,6 +65,11 @@ class Silence:
         if not (is_theirs or is_covered) or (own and own.heard_share(AFTER_S) > most_share):
             return None
         return _Stop(source, bins, source.silent_s(window))
+
+    def _find_hushed(self, place: Place) -> _Stop | None:
+        own = self._known.near(place)
+        source = own.hushed() if own and own.has_company else None
+        return _Stop(source, own.bins, AFTER_S) if own and source else None
 
     def _follow(self, stop: _Stop) -> _Stop | None:
         """None once they breathe or move again."""
