@@ -23,6 +23,7 @@ from edge_node.room.interferer import (
 )
 from edge_node.room.pace import Pace
 from edge_node.room.regularity import LEAST_EVIDENCE_S, Regularity, regularity, whirred_by_chance
+from edge_node.subject import Subject
 
 POINT_EVIDENCE_S = 6
 _MIN_POINT_SHARE, _POINT_OVER_NOISE, _LEAST_THIRD = 0.93, 5.0, 0.03
@@ -55,7 +56,7 @@ class Interference:
         slow = slow_kernel(axes.sample_rate_hz, 1.0)
         self._bands = fast_kernel(axes.sample_rate_hz, pace.fast_time_scale), slow
         self._swing = Telltale(slow, span_s=4, most=np.inf, swings=True)
-        self._fastest_bpm = pace.subject.breathing_band_bpm[1]
+        self._subject = pace.subject
         self._interferers: list[Interferer] = []
         self._offset: NDArray[Any] | float = 0.0
         self._noise_power = np.inf
@@ -292,10 +293,12 @@ class Interference:
         calm_s = min(calm_s, interferer.age_s + interferer.telltale.own_past_s)
         heard = interferer.heard(calm_s if is_beside else min(calm_s, interferer.steady_s))
         verdict = regularity(heard, rate_hz, self._noise_power)
-        if not (verdict is Regularity.RAGGED or (verdict.is_uneven and missing_m is not None)):
+        # An infant's breaths are always ragged.
+        may_be_even = missing_m is not None and self._subject is Subject.ADULT
+        if not (verdict is Regularity.RAGGED or (verdict.is_uneven and may_be_even)):
             return False
         # Water is uneven too, but at every pace.
-        rhythm = find_rhythm(remove_clutter(heard, 0), rate_hz, self._fastest_bpm)
+        rhythm = find_rhythm(remove_clutter(heard, 0), rate_hz, self._subject.breathing_band_bpm[1])
         return rhythm.slow_share > _SLOW_SHARE
 
     def _forget(self, interferer: Interferer) -> None:

@@ -4,7 +4,7 @@ Each has a pause clock of its own, so that giving up a wrong guess loses no time
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,7 @@ class Place:
     went_out: bool = False  # it ended at the way out
     went_through: bool = False  # and not merely at the door, where someone who falls ends up too
     arrival_speed_m_s: float = 0.0
+    walker_echo: float = 0.0  # as they set out, freed of its fall with range
     has_stood: bool = False  # the whole echo of a body was left there
     may_have_fallen: bool = False  # it then moved on the spot, and may echo too weakly to be seen
     has_body: bool = False  # a body's echo has stayed there, after time enough to go out
@@ -47,6 +48,7 @@ class Place:
     water_level: float = 0.0
     even_looks: int = 0  # on end, at a swing that varied less than breaths do
     clockwork_looks: int = 0
+    steady_rates_bpm: list[float] = field(default_factory=list)  # at the latest looks, on end
 
     # Surveys on end that found nothing of its own, only another's ghost, or hardly a vote for it.
     unseen_surveys: int = 0

@@ -24,7 +24,7 @@ _MOST_WITHOUT_BLADES = 0.025  # only they make a machine seem less even than thi
 _LEEWAY_BY_SIGNS, _DRIFT_CYCLES = (0.45, 1.0, 2.0), 7
 FASTEST_FAN_BPM = 27.0  # so a doll that breathes as an infant does can test a crib
 _EVEN_S, _EVEN = 25, 0.032
-_FAN_S = 20
+_FAN_S, _STEADY_S = 20, 30
 _UNEVEN, _OVER_NOISE = 0.05, 1.8
 _RAGGED, _FAR_OVER_NOISE = 0.075, 2.7
 
@@ -75,6 +75,16 @@ def latest_swing(window: NDArray[Any], sample_rate_hz: float, noise_power: float
             if swing.is_clockwork or swing.is_uneven:
                 break
     return swing
+
+
+def steady_swing(
+    window: NDArray[Any], sample_rate_hz: float, noise_power: float
+) -> Unevenness | None:
+    """Of the last half minute, unless it is more ragged than noise and blades can make a fan."""
+    if (count := round(_STEADY_S * sample_rate_hz)) > len(window):
+        return None
+    swing = unevenness(_combined(window[-count:]), sample_rate_hz, noise_power)
+    return swing if swing and swing.measured < _RAGGED else None
 
 
 def is_machine_alone(

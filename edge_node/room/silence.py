@@ -52,7 +52,9 @@ class Silence:
     def _find(self, place: Place) -> _Stop | None:
         """Beside a known machine any breathing will do. Else it must be the chest as known."""
         echoes, axes, own = self._echoes, self._echoes.axes, self._known.near(place)
-        is_covered = place.water_s or echoes.interference.hides(place.range_m)
+        # Cancelling can leave only their ghost to watch.
+        ranges_m = [place.range_m, own.range_m] if own else [place.range_m]
+        is_covered = place.water_s or any(map(echoes.interference.hides, ranges_m))
         if not (is_covered or (own and own.has_company)):
             return None
         bins = own.bins if own else axes.bins_near(place.range_m, PATTERN_REACH_M)
@@ -73,7 +75,8 @@ class Silence:
 
     def _follow(self, stop: _Stop) -> _Stop | None:
         """None once they breathe or move again."""
-        silent_s = stop.source.silent_s(self._echoes.uncancelled(_LATEST_S, stop.bins))
+        span_s = _LATEST_S if isinstance(stop.source, Vanished) else AFTER_S
+        silent_s = stop.source.silent_s(self._echoes.uncancelled(span_s, stop.bins))
         stop.loud_s = 0 if silent_s else stop.loud_s + 1
         stop.silent_s = stop.silent_s + 1 if silent_s > _LATEST_S / 2 else silent_s
         return stop if stop.loud_s <= _LONGEST_JERK_S else None

@@ -17,7 +17,13 @@ from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.overhearing import SWINGS_S
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
-from edge_node.room.regularity import FASTEST_FAN_BPM, has_blades, is_machine_alone, latest_swing
+from edge_node.room.regularity import (
+    FASTEST_FAN_BPM,
+    has_blades,
+    is_machine_alone,
+    latest_swing,
+    steady_swing,
+)
 
 _EVERY_S = 5.5
 _ALONE_S, _RESTED_S = 17, 6
@@ -25,6 +31,8 @@ _DROWNED_S = 12  # it has kept time for longer, but this leaves some seconds to 
 # A heartbeat, or blades that beat with the frames, keep a weak fan from looking like clockwork.
 _LONGEST_EVEN_S, _RECENT_S = 150, 25
 _SURE_LOOKS = 3
+# An infant's breaths are never that steady for half a minute, but an adult's can be for two.
+_STEADY_LOOKS, _INFANT_STEADY_LOOKS, _SAME_RATE = 15, 2, 0.012
 _SAME_PROFILE, _SAME_POWER = 0.2, 2.5
 
 
@@ -87,6 +95,7 @@ class StandIns:
             watched.first_profile = echoes.variance
         seconds = min(watched.occupant.age_s, echoes.interference.uncancelled_s(range_m))
         window = echoes.window(seconds)[:, axes.bins_near(range_m, CORE_REACH_M)]
+        has_kept_time = self._has_kept_time(watched, window)
         if (swing := latest_swing(window, axes.sample_rate_hz, echoes.noise_power)) is None:
             return False
         # A longer stretch still holds the breathing from before.
@@ -104,9 +113,18 @@ class StandIns:
             and not has_blades(latest, axes.sample_rate_hz, echoes.noise_power)
         )
         is_machine = watched.clockwork_looks >= (_SURE_LOOKS if is_as_ever else 1)
-        is_machine |= watched.even_looks * _EVERY_S > _LONGEST_EVEN_S
+        is_machine |= has_kept_time or watched.even_looks * _EVERY_S > _LONGEST_EVEN_S
         is_fan = is_machine and swing.rate_bpm < FASTEST_FAN_BPM
         return is_fan and self._is_no_ventilator(watched, latest)
+
+    def _has_kept_time(self, watched: Place, window: NDArray[Any]) -> bool:
+        """Noise and blades can make the swings of a fan differ, but they leave its rate alone."""
+        echoes = self._echoes
+        swing = steady_swing(window, echoes.axes.sample_rate_hz, echoes.noise_power)
+        looks = _STEADY_LOOKS if self._time_scale == 1 else _INFANT_STEADY_LOOKS
+        rates_bpm = [*watched.steady_rates_bpm, swing.rate_bpm][-looks:] if swing else []
+        watched.steady_rates_bpm = rates_bpm
+        return len(rates_bpm) == looks and max(rates_bpm) < (1 + _SAME_RATE) * min(rates_bpm)
 
     def _is_no_ventilator(self, watched: Place, window: NDArray[Any]) -> bool:
         """A ventilated chest is even, stays as it was and has no blades. One sign can mislead."""

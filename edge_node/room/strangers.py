@@ -10,12 +10,14 @@ from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
 from edge_node.room.regularity import Regularity
 from edge_node.room.setup import RoomSetup
+from edge_node.room.steps import ELSEWHERE_M
 from edge_node.subject import Subject
 
 _LONGEST_DOUBT_S, _DOUBT_WHEN_EMPTY_S = 60, 30
 _UNCOVERED_S = 20  # to find whoever stood at a tap that has been turned off
 _SURE_SIGHTINGS, _LASTING_SIGHTINGS = 3, 10
 _TRACK_LAG_S, _HALF_A_SWING_S = 2, 5
+_LENT_SHARE, _NEAR_FIELD_M = 0.25, 1.0  # of the power of a walker, who may since have lain down
 
 
 class Strangers:
@@ -259,20 +261,31 @@ class Strangers:
 
     def _admit(self, mover: Mover, seconds: float, has_arrived: bool) -> Place:
         occupant = Occupant(self._echoes, self._pace, mover.range_m, min(seconds, WINDOW_S))
-        occupant.note_discovery()
         place = Place(occupant, mover.since_s, has_arrived)
         # What nobody walked to must not go before a body that still lies where its walk ended.
         is_found = not self._places.has_visitor and any(
             other.arrival_power and not other.ghost_surveys for other in self._places.settled
         )
         left = [at for at in self._places if has_arrived and not (at.is_there or is_found)]
-        self._places.add(place, min(left, key=lambda p: p.occupant.unstirred_s, default=None))
+        came_from = min(left, key=lambda p: p.occupant.unstirred_s, default=None)
+        if came_from and self._was_drawn_aside(came_from, mover):
+            # With nothing to measure against, a slow heart would pass for their breathing.
+            echo = _LENT_SHARE * came_from.walker_echo / max(mover.range_m, _NEAR_FIELD_M) ** 4
+            occupant.note_arrival(echo)
+        occupant.note_discovery()
+        self._places.add(place, came_from)
         self._released_m = None
         if not has_arrived:
             self._background.forget(
                 mover.range_m, [at.range_m for at in self._places if at.went_out]
             )
         return place
+
+    def _was_drawn_aside(self, walk_end: Place, mover: Mover) -> bool:
+        """A walk that led to this mover seemed to end at a machine beside it."""
+        is_beside = abs(mover.range_m - walk_end.range_m) < ELSEWHERE_M
+        is_only_person = walk_end.walker_echo > 0 and not self._places.has_visitor
+        return is_only_person and is_beside and self._interference.hides(walk_end.range_m)
 
 
 def _is_no_ghost(mover: Mover, seconds: float) -> bool:

@@ -263,7 +263,7 @@ class Walks:
         occupant.note_arrival(track.echo_power)
         went_through = self._exits.went_through(track)
         place = Place(occupant, since_s, True, track.echo_power, went_out, went_through)
-        place.arrival_speed_m_s = track.speed_m_s
+        place.arrival_speed_m_s, place.walker_echo = track.speed_m_s, track.first_echo
         place.has_stood = went_out and self._exits.stands_there(track.range_m, track.echo_power)
         if near and not near.is_there and not places.is_guarded(near):
             places.replace(near, place)
