@@ -43,8 +43,9 @@ def both_ways(
     """The same readings with the model's activity, and with the rule's."""
     by_model, by_rule = [], []
     for reading, features in observe(frame_format, frames, setup):
-        if reading.warnings:
-            raise click.ClickException(reading.warnings[0])
+        for warning in reading.warnings:
+            if warning.startswith("activity model"):
+                raise click.ClickException(warning)
         by_model.append(reading)
         by_rule.append(copy.copy(reading))
         by_rule[-1].activity = threshold_rule(features)

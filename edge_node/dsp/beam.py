@@ -48,14 +48,6 @@ def breath_levels(slow: NDArray[Any], seconds: float) -> NDArray[np.float64]:
     return running_mean(powers, len(slow) * _BREATH_S / seconds)
 
 
-def line_power(slow: NDArray[Any]) -> complex:
-    """By how much one direction in the I/Q plane outweighs the one across it, at twice its angle.
-
-    Small breaths keep to one direction, whereas water and noise fill the plane and add nothing.
-    """
-    return complex((slow * slow).mean())
-
-
 def strongest_rate_bpm(signal: NDArray[Any], sample_rate_hz: float) -> float:
     return find_rhythm(remove_clutter(signal[:, None], 2), sample_rate_hz, _FASTEST_BPM).rate_bpm
 

@@ -13,6 +13,7 @@ from edge_node.room.flicker import People
 from edge_node.room.hindsight import Hindsight
 from edge_node.room.interference import Found
 from edge_node.room.known_chest import KnownChest
+from edge_node.room.masking import Masking
 from edge_node.room.movement import Movement
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupancy import REPORTED, Event, State, after
@@ -50,6 +51,7 @@ class Presence:
         self._hindsight = Hindsight(echoes, self._exits)
         self._known = KnownChest(echoes, pace, self._places)
         self._silence = Silence(echoes, pace, self._known)
+        self.masking = Masking(echoes.interference)
         self.tracker = Tracker(self._axes, setup.tracker, self._exits.is_at_a_body)
         self.state = State.UNKNOWN
         self.has_company = False
@@ -253,6 +255,7 @@ class Presence:
             self._watched = place
             self.note_life()
         self._silence.update(self._watched, self._calm_s)
+        self.masking.update(self._watched)
 
     def _check_the_doorway(self, range_m: float) -> None:
         """Something has moved in the empty room, but no further than a door does."""

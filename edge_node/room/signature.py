@@ -11,16 +11,14 @@ from edge_node.dsp.beam import (
     SLOW_NOISE,
     breath_levels,
     is_breathing,
-    is_inexact,
-    line_power,
     slow_movement,
     steered,
     strongest_rate_bpm,
 )
+from edge_node.dsp.breath_line import BreathLine
 from edge_node.dsp.clutter import power
 from edge_node.dsp.displacement import principal_axes
-from edge_node.dsp.hushed import Hushed, find_hushed
-from edge_node.dsp.vanished import SPAN_S, Vanished
+from edge_node.dsp.vanished import Vanished
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.pace import Pace
 from edge_node.room.regularity import regularity
@@ -32,8 +30,6 @@ _MISMATCH_SHARE = 0.004  # a pattern is known no better, and sharper weights wou
 _SAME_POWER, _SAME_RATE = 4.0, 0.25
 # Narrow, so that a machine with nearly their pattern seldom fits both beside them and alone.
 _AS_EVER_SHARES, _GOES_ON_SHARE = (0.35, 1.5), 0.5
-_LEAST_LINE_SHARE = 0.4  # breaths that turn the phase far keep to no line
-_ON_LINE_SHARES, _OVER_ACROSS = (0.12, 4.0), 0.25
 
 
 @dataclass(frozen=True)
@@ -46,7 +42,7 @@ class Signature:
     main_power: float
     stray_power: float  # outside its axes
     rate_bpm: float
-    line: complex  # the `line_power` of its first axis
+    line: BreathLine | None
 
     @classmethod
     def take(cls, echoes: Echoes, pace: Pace, range_m: float) -> "Signature | None":
@@ -61,7 +57,9 @@ class Signature:
             return None
         stray_power = whole - float(powers.sum())
         rate_bpm = strongest_rate_bpm(window @ axes[:, 0], rate_hz)
-        main_power, line = float(powers[0]), line_power(slow @ axes[:, 0])
+        main_power = float(powers[0])
+        floor_power = _MISMATCH_SHARE * main_power + echoes.noise_power
+        line = BreathLine.learn(slow, axes[:, 0], floor_power, rate_hz, pace.time_scale)
         return cls(
             echoes, pace, range_m, echoes.seconds, axes, main_power, stray_power, rate_bpm, line
         )
@@ -84,34 +82,19 @@ class Signature:
     @property
     def breathes(self) -> bool:
         """With all else nulled, breaths go on in this pattern."""
+        window = self.echoes.uncancelled(BREATHS_S, self.bins)
+        return (self.line is not None and self.line.is_heard(window)) or self._breathes_as_ever
+
+    @property
+    def _breathes_as_ever(self) -> bool:
+        """With the size and the rate that it had, whichever way the echo has turned."""
         slow = self._slow(BREATHS_S)
         weights = self._weights(slow)
-        signal = self.echoes.uncancelled(BREATHS_S, self.bins) @ weights
-        return self._keeps_its_line(slow @ weights, signal) or self._is_as_ever(
-            slow @ weights, signal
-        )
-
-    def _keeps_its_line(self, slow: NDArray[Any], signal: NDArray[Any]) -> bool:
-        if not self._has_a_line:
-            return False
-        usual, latest = (
-            (line_power(part) / self.line).real for part in (slow, slow[-len(slow) // 4 :])
-        )
-        least, most = _ON_LINE_SHARES
-        along = (signal * np.exp(-0.5j * np.angle(self.line))).real
-        return (
-            least < usual < most
-            and latest > max(_GOES_ON_SHARE * usual, least)
-            and usual * abs(self.line) > _OVER_ACROSS * power(slow).mean()
-            and is_inexact(along, self.echoes.axes.sample_rate_hz, self.pace.time_scale)
-        )
-
-    def _is_as_ever(self, slow: NDArray[Any], signal: NDArray[Any]) -> bool:
-        """They have the size and the rate that it had."""
-        levels = breath_levels(slow, BREATHS_S) / self.main_power
+        levels = breath_levels(slow @ weights, BREATHS_S) / self.main_power
         usual, (least, most) = float(levels.mean()), _AS_EVER_SHARES
         if not (least < usual < most and levels[-1] > _GOES_ON_SHARE * usual):
             return False
+        signal = self.echoes.uncancelled(BREATHS_S, self.bins) @ weights
         rate_hz = self.echoes.axes.sample_rate_hz
         is_at_their_rate = abs(strongest_rate_bpm(signal, rate_hz) / self.rate_bpm - 1) < _SAME_RATE
         return is_at_their_rate and is_breathing(signal, rate_hz, self.pace.time_scale)
@@ -128,29 +111,9 @@ class Signature:
         heard = self.main_power * abs(np.vdot(self.axes[:, 0], source.weights)) ** 2
         return bool(1 / _SAME_POWER < heard / source.breath_power < _SAME_POWER)
 
-    def hushed(self) -> Hushed | None:
-        if not self._has_a_line:
-            return None
-        return find_hushed(
-            self.echoes.uncancelled(SPAN_S, self.bins),
-            self.axes[:, 0],
-            self.line,
-            self._floor_power,
-            self.echoes.axes.sample_rate_hz,
-            self.pace.time_scale,
-            self.echoes.noise_power,
-        )
-
-    @property
-    def _has_a_line(self) -> bool:
-        return np.iscomplexobj(self.axes) and abs(self.line) > _LEAST_LINE_SHARE * self.main_power
-
-    @property
-    def _floor_power(self) -> float:
-        return _MISMATCH_SHARE * self.main_power + self.echoes.noise_power
-
     def _weights(self, slow: NDArray[Any]) -> NDArray[Any]:
-        return steered(slow, self.axes[:, 0], self._floor_power)
+        floor_power = _MISMATCH_SHARE * self.main_power + self.echoes.noise_power
+        return steered(slow, self.axes[:, 0], floor_power)
 
     def _slow(self, seconds: float) -> NDArray[Any]:
         window = self.echoes.uncancelled(seconds, self.bins)

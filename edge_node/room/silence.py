@@ -6,7 +6,7 @@ of them, and can only lengthen a pause.
 
 from dataclasses import dataclass
 
-from edge_node.dsp.hushed import Hushed
+from edge_node.dsp.breath_line import Hushed
 from edge_node.dsp.vanished import AFTER_S, SPAN_S, Vanished, find_vanished
 from edge_node.room.echoes import Echoes
 from edge_node.room.known_chest import KnownChest
@@ -69,9 +69,12 @@ class Silence:
         return _Stop(source, bins, source.silent_s(window))
 
     def _find_hushed(self, place: Place) -> _Stop | None:
-        own = self._known.near(place)
-        source = own.hushed() if own and own.has_company else None
-        return _Stop(source, own.bins, AFTER_S) if own and source else None
+        """Where the machine is too like the chest, or too strong, for a deep null."""
+        echoes, own = self._echoes, self._known.near(place)
+        if not (own and own.line and own.has_company):
+            return None
+        source = own.line.find_hushed(echoes.uncancelled(SPAN_S, own.bins), echoes.noise_power)
+        return _Stop(source, own.bins, AFTER_S) if source else None
 
     def _follow(self, stop: _Stop) -> _Stop | None:
         """None once they breathe or move again."""
