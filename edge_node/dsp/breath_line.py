@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.beam import breath_kernel, is_inexact, slow_movement, steered
+from edge_node.dsp.bands import fast_kernel
+from edge_node.dsp.beam import breath_kernel, is_inexact, slow_movement, steered, strongest_rate_bpm
 from edge_node.dsp.clutter import power
 from edge_node.dsp.vanished import SPAN_S, is_in_place, is_smooth, keeps_running, split_at_stop
 
@@ -18,10 +19,12 @@ _LEAST_STRAIGHTNESS = 0.4  # breaths that turn the phase far keep to no line
 # Of the line's power when it was learned.
 _HEARD_SHARES, _WAS_HEARD_SHARE = (0.12, 4.0), 0.2
 # Of its power just before. Shallow breaths keep more than the first, a heartbeat less.
-_LEFT_SHARE, _LOUD_SHARE, _MOST_LEFT_SHARE, _GOES_ON_SHARE = 0.017, 0.06, 0.15, 0.5
+_LEFT_SHARE, _LOUD_SHARE, _GOES_ON_SHARE = 0.017, 0.06, 0.5
+_MOST_LEFT_SHARE = 0.04  # four times this for an infant, whose breaths are straighter
 # Of what cannot be nulled, this much lies along a line by chance: as a rule, and at most.
 _CHANCE_SHARE, _MOST_CHANCE_SHARE = 0.25, 0.6
-_LOUDER = 3.0
+_LOUDER, _LEAST_RATE_SHARE = 3.0, 0.55
+_OVER_FLICKER, _FLICKER_SCALE = 12.0, 2.5  # water is this much denser at the pace of breaths
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Hushed:
 class BreathLine:
     axis: NDArray[Any]  # the chest's pattern, turned so that its breaths are real
     line_power: float
+    rate_bpm: float
     floor_power: float  # nothing weaker is nulled
     sample_rate_hz: float
     time_scale: float
@@ -55,18 +59,20 @@ class BreathLine:
     @classmethod
     def learn(
         cls,
-        slow: NDArray[Any],
+        window: NDArray[Any],
         axis: NDArray[Any],
         floor_power: float,
         sample_rate_hz: float,
         time_scale: float,
     ) -> "BreathLine | None":
-        """From the slow movement of the chest by itself. None if that keeps to no line."""
-        excess, whole = _excess(slow @ axis), power(slow @ axis).mean()
-        if not np.iscomplexobj(slow) or abs(excess) <= _LEAST_STRAIGHTNESS * whole:
+        """From the chest by itself. None if its breaths keep to no line."""
+        slow = slow_movement(window, sample_rate_hz, time_scale) @ axis
+        excess = _excess(slow)
+        if not np.iscomplexobj(slow) or abs(excess) <= _LEAST_STRAIGHTNESS * power(slow).mean():
             return None
         turned = axis * np.exp(-0.5j * np.angle(excess))
-        return cls(turned, abs(excess), floor_power, sample_rate_hz, time_scale)
+        rate_bpm = strongest_rate_bpm(window @ axis, sample_rate_hz)
+        return cls(turned, abs(excess), rate_bpm, floor_power, sample_rate_hz, time_scale)
 
     def is_heard(self, window: NDArray[Any]) -> bool:
         """Breaths along it fill a window of `BREATHS_S`, and go on in the last quarter of that."""
@@ -75,10 +81,12 @@ class BreathLine:
         heard = slow @ weights
         usual, latest = _excess(heard).real, _excess(heard[-len(heard) // 4 :]).real
         least, most = (share * self.line_power for share in _HEARD_SHARES)
+        along = (window @ weights).real
         return (
             max(least, _CHANCE_SHARE * float(power(heard).mean())) < usual < most
             and latest > max(_GOES_ON_SHARE * usual, least)
-            and is_inexact((window @ weights).real, self.sample_rate_hz, self.time_scale)
+            and strongest_rate_bpm(along, self.sample_rate_hz) > _LEAST_RATE_SHARE * self.rate_bpm
+            and is_inexact(along, self.sample_rate_hz, self.time_scale)
         )
 
     def find_hushed(self, window: NDArray[Any], noise_power: float) -> Hushed | None:
@@ -91,10 +99,9 @@ class BreathLine:
         weights = steered(slow_after, self.axis, self.floor_power)
         breath_power = _excess(self._slow(earlier) @ weights).real
         left_power = float(power(slow_after @ weights).mean())
-        by_chance = min(_CHANCE_SHARE * left_power, _MOST_LEFT_SHARE * breath_power)
         has_ceased = (
-            breath_power > _WAS_HEARD_SHARE * self.line_power
-            and abs(_excess(slow_after @ weights)) < max(_LEFT_SHARE * breath_power, by_chance)
+            _WAS_HEARD_SHARE < breath_power / self.line_power < _HEARD_SHARES[1]
+            and self._holds_no_breaths(later @ weights, slow_after @ weights, breath_power)
             and keeps_running(slow_after)
             and is_in_place(earlier, later, noise_power)
             and is_smooth(window @ weights, rate_hz)
@@ -102,6 +109,19 @@ class BreathLine:
         )
         kernel = breath_kernel(rate_hz, self.time_scale)
         return Hushed(weights, kernel, rate_hz, breath_power, left_power) if has_ceased else None
+
+    def _holds_no_breaths(
+        self, signal: NDArray[Any], slow: NDArray[Any], breath_power: float
+    ) -> bool:
+        """Hardly anything is left, or only water and noise."""
+        left_power, least = float(power(slow).mean()), _LEFT_SHARE * breath_power
+        kernel = fast_kernel(self.sample_rate_hz, _FLICKER_SCALE * self.time_scale)
+        flicker_power = power(np.convolve(signal, kernel, "valid")).mean()
+        # Deep breaths fill the plane too, but they do not flicker.
+        if left_power > max(2 * least, _OVER_FLICKER * flicker_power):
+            return False
+        most = _MOST_LEFT_SHARE / self.time_scale**2 * breath_power
+        return abs(_excess(slow)) < max(least, min(_CHANCE_SHARE * left_power, most))
 
     def _slow(self, window: NDArray[Any]) -> NDArray[Any]:
         return slow_movement(window, self.sample_rate_hz, self.time_scale)

@@ -59,7 +59,7 @@ class Signature:
         rate_bpm = strongest_rate_bpm(window @ axes[:, 0], rate_hz)
         main_power = float(powers[0])
         floor_power = _MISMATCH_SHARE * main_power + echoes.noise_power
-        line = BreathLine.learn(slow, axes[:, 0], floor_power, rate_hz, pace.time_scale)
+        line = BreathLine.learn(window, axes[:, 0], floor_power, rate_hz, pace.time_scale)
         return cls(
             echoes, pace, range_m, echoes.seconds, axes, main_power, stray_power, rate_bpm, line
         )

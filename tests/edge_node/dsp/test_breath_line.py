@@ -12,7 +12,7 @@ TAP_ON_THE_CHEST = tap(0.5)
 
 def learn(window):
     slow = slow_movement(window, RATE_HZ, 1.0)
-    return BreathLine.learn(slow, principal_axes(slow, 1)[:, 0], 100.0, RATE_HZ, 1.0)
+    return BreathLine.learn(window, principal_axes(slow, 1)[:, 0], 100.0, RATE_HZ, 1.0)
 
 
 LINE = learn(point(0.5, SMALL_BREATH))
