@@ -10,7 +10,7 @@ from edge_node.room.signature import EVIDENCE_S, PATTERN_REACH_M, Signature
 
 _TAKEN_EVERY_S = 5
 _HEARD_SHARE = 0.08
-_FLICKER_OVER_NOISE = 10.0
+_FLICKER_OVER_NOISE, _FOREIGN_SIZE = 10.0, 2.0
 _LISTENS_AFTER_S, _LAG_S = 12, 5
 _SOUGHT_S = 2 * BREATHS_S  # so that the walk out has left the window
 
@@ -21,6 +21,7 @@ class KnownChest:
         self._pace = pace
         self._places = places
         self._signature: Signature | None = None
+        self._breath_size = 0.0  # when that was taken
         self._gone_s = 0
         self._held_s = 0.0  # when the signature was last heard in somebody at rest
 
@@ -31,12 +32,22 @@ class KnownChest:
 
     def update(self, watched: Place) -> None:
         self._gone_s = 0
-        own, timer = self.near(watched), watched.occupant.timer
-        if own and timer.pause_s > _LISTENS_AFTER_S and own.has_company and own.breathes:
-            timer.note_life(self._echoes.seconds - _LAG_S)
-        elif self._is_due(watched, own):
-            taken = Signature.take(self._echoes, self._pace, watched.range_m)
-            self._signature = taken or self._signature
+        own, who = self.near(watched), watched.occupant
+        if own and who.timer.pause_s > _LISTENS_AFTER_S and self._hears(who, own):
+            who.timer.note_life(self._echoes.seconds - _LAG_S)
+        elif self._is_due(watched, own) and (
+            taken := Signature.take(self._echoes, self._pace, watched.range_m)
+        ):
+            self._signature, self._breath_size = taken, who.timer.size.usual or 0.0
+
+    def _hears(self, who: Occupant, own: Signature) -> bool:
+        if own.has_company:
+            return own.breathes
+        # A fan that was switched off before it was found out has set the size of a breath.
+        is_outsized = (who.timer.size.usual or 0.0) > _FOREIGN_SIZE * self._breath_size
+        if is_heard := is_outsized and own.breathes:
+            who.watch_as_before(own.range_m, self._breath_size)
+        return is_heard
 
     def find_again(self) -> Place | None:
         """Ask while no place is left. Under a machine, a visitor's walk out can pass for theirs."""

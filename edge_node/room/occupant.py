@@ -220,11 +220,15 @@ class Occupant:
             and self.timer.size.usual
             and self.timer.size.usual > _DRAWN_SIZE * size
         ):
-            self.chest, self._anchor_m = Chest(self._echoes, self._pace, range_m), range_m
-            self.timer.size.fall_back_on(size)
+            self.watch_as_before(range_m, size)
             # They can step away without a stir, and the new fit must hold nothing of them.
             gone_s = max(self._stirring.last_s, self._echoes.seconds - _WALK_ENDED_S)
             self._still_from_s = self._calm_from_s = max(self._still_from_s, gone_s)
+
+    def watch_as_before(self, range_m: float, breath_size: float) -> None:
+        """Something larger, which has gone, had drawn the watch from breaths of this size."""
+        self.chest, self._anchor_m = Chest(self._echoes, self._pace, range_m), range_m
+        self.timer.size.fall_back_on(breath_size)
 
     def note_cancelled(self, found: Found) -> bool:
         """An interferer has been taken out of the past, in which it may have passed for them.
