@@ -75,16 +75,18 @@ class BreathLine:
         return cls(turned, abs(excess), rate_bpm, floor_power, sample_rate_hz, time_scale)
 
     def is_heard(self, window: NDArray[Any]) -> bool:
-        """Breaths along it fill a window of `BREATHS_S`, and go on in the last quarter of that."""
+        """Breaths along it fill a window of `BREATHS_S`, and go on to the end of that."""
         slow = self._slow(window)
         weights = steered(slow, self.axis, self.floor_power)
         heard = slow @ weights
-        usual, latest = _excess(heard).real, _excess(heard[-len(heard) // 4 :]).real
+        usual = _excess(heard).real
+        *_, later, latest = (_excess(quarter).real for quarter in np.array_split(heard, 4))
         least, most = (share * self.line_power for share in _HEARD_SHARES)
         along = (window @ weights).real
         return (
             max(least, _CHANCE_SHARE * float(power(heard).mean())) < usual < most
             and latest > max(_GOES_ON_SHARE * usual, least)
+            and later > least  # the jolt of a machine that starts fills one quarter
             and strongest_rate_bpm(along, self.sample_rate_hz) > _LEAST_RATE_SHARE * self.rate_bpm
             and is_inexact(along, self.sample_rate_hz, self.time_scale)
         )

@@ -3,6 +3,7 @@
 from edge_node.dsp.beam import BREATHS_S
 from edge_node.room.chest import REACH_M
 from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.interferer import HIDDEN_M
 from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
@@ -31,7 +32,6 @@ class KnownChest:
         return own if own and abs(own.range_m - place.range_m) < 2 * PATTERN_REACH_M else None
 
     def update(self, watched: Place) -> None:
-        self._gone_s = 0
         own, who = self.near(watched), watched.occupant
         if own and who.timer.pause_s > _LISTENS_AFTER_S and self._hears(who, own):
             who.timer.note_life(self._echoes.seconds - _LAG_S)
@@ -50,10 +50,10 @@ class KnownChest:
         return is_heard
 
     def find_again(self) -> Place | None:
-        """Ask while no place is left. Under a machine, a visitor's walk out can pass for theirs."""
-        self._gone_s += 1
+        """Ask each second. Under a machine, a visitor's walk out can pass for theirs."""
+        self._gone_s = self._gone_s + 1 if self._is_lost else 0
         own = self._signature = self._signature if self._gone_s < _SOUGHT_S else None
-        if own is None:
+        if own is None or not self._gone_s:
             return None
         # A signature that a fan has all to itself may be the fan's.
         machine = self._echoes.interference.hiding(own.range_m)
@@ -65,6 +65,15 @@ class KnownChest:
             return None
         occupant = Occupant(self._echoes, self._pace, own.range_m, still_s=_LAG_S)
         return Place(occupant, self._echoes.seconds, has_arrived=True)
+
+    @property
+    def _is_lost(self) -> bool:
+        """No place is left, but for those elsewhere from which somebody has gone out."""
+        own = self._signature
+        return own is not None and all(
+            place.was_left and place.is_left_over and abs(place.range_m - own.range_m) > HIDDEN_M
+            for place in self._places
+        )
 
     def _is_covered(self, range_m: float) -> bool:
         """By a machine that is cancelled, or by one that flickers."""

@@ -250,8 +250,9 @@ class Presence:
     def _listen_past_machines(self) -> None:
         if self._watched:
             self._known.update(self._watched)
-        elif not self._places and (place := self._known.find_again()):
+        if place := self._known.find_again():
             self._places.add(place)
+            self._places.put_first(place)
             self._watched = place
             self.note_life()
         self._silence.update(self._watched, self._calm_s)

@@ -25,7 +25,7 @@ from edge_node.room.regularity import regularity
 
 EVIDENCE_S, PATTERN_REACH_M = 16, 0.55
 _AXES = 2  # a deep breath shifts the echo as well as turning it
-_ONE_SOURCE_SHARE, _FOREIGN_SHARE = 0.8, 0.02
+_ONE_SOURCE_SHARE, _FOREIGN_SHARE, _FOREIGN_FLICKER = 0.8, 0.02, 6.0
 _MISMATCH_SHARE = 0.004  # a pattern is known no better, and sharper weights would null it too
 _SAME_POWER, _SAME_RATE = 4.0, 0.25
 # Narrow, so that a machine with nearly their pattern seldom fits both beside them and alone.
@@ -41,18 +41,20 @@ class Signature:
     axes: NDArray[Any]
     main_power: float
     stray_power: float  # outside its axes
+    flicker_power: float
     rate_bpm: float
     line: BreathLine | None
 
     @classmethod
     def take(cls, echoes: Echoes, pace: Pace, range_m: float) -> "Signature | None":
         """None unless just one source moves there, and not as evenly as a machine."""
-        window = echoes.window(EVIDENCE_S)[:, echoes.axes.bins_near(range_m, PATTERN_REACH_M)]
-        rate_hz = echoes.axes.sample_rate_hz
+        bins, rate_hz = echoes.axes.bins_near(range_m, PATTERN_REACH_M), echoes.axes.sample_rate_hz
+        window = echoes.window(EVIDENCE_S)[:, bins]
         slow = slow_movement(window, rate_hz, pace.time_scale)
         axes = principal_axes(slow, _AXES)
         powers, whole = power(slow @ axes).mean(axis=0), float(power(slow).mean(axis=0).sum())
-        is_alone = powers[0] > _ONE_SOURCE_SHARE * whole
+        noise_power = min(echoes.noise_power * slow.shape[1], whole / 2)
+        is_alone = powers[0] > _ONE_SOURCE_SHARE * (whole - noise_power)
         if not is_alone or regularity(window, rate_hz, echoes.noise_power).is_even:
             return None
         stray_power = whole - float(powers.sum())
@@ -60,9 +62,8 @@ class Signature:
         main_power = float(powers[0])
         floor_power = _MISMATCH_SHARE * main_power + echoes.noise_power
         line = BreathLine.learn(window, axes[:, 0], floor_power, rate_hz, pace.time_scale)
-        return cls(
-            echoes, pace, range_m, echoes.seconds, axes, main_power, stray_power, rate_bpm, line
-        )
+        own = main_power, stray_power, float(echoes.steady[bins].max())
+        return cls(echoes, pace, range_m, echoes.seconds, axes, *own, rate_bpm, line)
 
     @property
     def bins(self) -> slice:
@@ -74,7 +75,9 @@ class Signature:
 
     @property
     def has_company(self) -> bool:
-        """Something with another pattern moves in its bins, cancelled or not."""
+        """Something flickers in its bins, or moves there with another pattern, cancelled or not."""
+        if self.echoes.steady[self.bins].max() > _FOREIGN_FLICKER * self.flicker_power:
+            return True
         slow = self._slow(WINDOW_S)
         stray_power = (power(slow).sum() - power(slow @ self.axes).sum()) / len(slow)
         return bool(stray_power > 2 * self.stray_power + _FOREIGN_SHARE * self.main_power)

@@ -12,11 +12,12 @@ from edge_node.room.echoes import Echoes
 from edge_node.room.known_chest import KnownChest
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
-from edge_node.room.signature import PATTERN_REACH_M
+from edge_node.room.signature import PATTERN_REACH_M, Signature
 
 _SURE_S = 17  # after a shorter pause, breaths under a machine need time to be heard again
 _LONGEST_JERK_S, _LATEST_S = 6, 8
-_DATED_WITHIN_S = 2
+_DATED_WITHIN_S, _FADING_SOUGHT_EVERY_S = 2, 2
+_BLADES_OVER_NOISE = 3.0
 _SHALLOW_SHARE, _OTHERS_SHARE = 0.025, 0.15  # of the power of their breaths
 
 
@@ -55,7 +56,7 @@ class Silence:
         # Cancelling can leave only their ghost to watch.
         ranges_m = [place.range_m, own.range_m] if own else [place.range_m]
         is_covered = place.water_s or any(map(echoes.interference.hides, ranges_m))
-        if not (is_covered or (own and own.has_company)):
+        if not (is_covered or (own and (own.has_company or self._has_faded(own)))):
             return None
         bins = own.bins if own else axes.bins_near(place.range_m, PATTERN_REACH_M)
         window = echoes.uncancelled(SPAN_S, bins)
@@ -67,6 +68,14 @@ class Silence:
         if not (is_theirs or is_covered) or (own and own.heard_share(AFTER_S) > most_share):
             return None
         return _Stop(source, bins, source.silent_s(window))
+
+    def _has_faded(self, own: Signature) -> bool:
+        """A machine that was there when a signature was taken is no company to it."""
+        echoes = self._echoes
+        is_due = round(echoes.seconds) % _FADING_SOUGHT_EVERY_S == 0
+        # Without its blades, what has faded may be fidgeting and what is left their breaths.
+        whirs = echoes.steady[own.bins].max() > _BLADES_OVER_NOISE * echoes.noise_power
+        return is_due and bool(whirs) and own.heard_share(AFTER_S) < _SHALLOW_SHARE
 
     def _find_hushed(self, place: Place) -> _Stop | None:
         """Where the machine is too like the chest, or too strong, for a deep null."""

@@ -143,7 +143,7 @@ class Strangers:
         self.bodies_m = [mover.range_m for mover in movers if self._is_a_new_body(mover)]
         hears_ghost = any(place.ghost_surveys for place in self._places)
         for mover in movers:
-            if self._is_left_behind(mover, seconds):
+            if self._is_left_behind(mover, seconds) or self._is_their_ghost(mover):
                 continue
             has_come = self._has_come(mover, seconds, hears_ghost)
             self.has_lead |= has_come is not False and mover.is_distinct
@@ -165,6 +165,13 @@ class Strangers:
             return False
         is_behind = bool(self._interference.in_front_m(mover.range_m))
         return is_behind and self._background.brings_echo(mover, seconds) is False
+
+    def _is_their_ghost(self, mover: Mover) -> bool:
+        """Cancelling has taken a sleeper's echo and left this, but they are still heard there."""
+        first = self._places.heirs[0]
+        is_sleeper = first.is_proven and not (first.was_left or self._places.has_visitor)
+        is_behind = may_be_ghost(mover.range_m, first.range_m)
+        return is_sleeper and is_behind and first.occupant.listener.has_heard
 
     def _has_only_its_faint_ghost(self, mover: Mover) -> bool:
         """All the breathing that is watched lies behind it, and is too faint for any survey."""

@@ -68,3 +68,54 @@ def test_the_tap_alone_is_no_infant(seed):
 def test_a_fan_does_not_take_over_their_signature_when_they_stop():
     scene = close_call("two-fans", 2_100_048, stops=True)
     assert min(each.pause_s for each in during(watch(scene), scene.duration_s - 35)) >= 20
+
+
+HIDDEN_STOPS = {
+    "blades that pass for an infant's movement": ("visited-crib", 2_100_027),
+    "a tap that does": ("visited-crib", 4_700_043),
+    "a tap that cannot be nulled": ("visited-crib", 4_700_075),
+    "a tap with a weak infant's very pattern": ("visited-crib", 4_900_037),
+    "a ghost that outstays the visitor": ("visited-crib", 4_900_027),
+    "a fan a hundred times as strong": ("fan-at-the-crib", 4_100_190),
+    "what two cancellers leave": ("fan-then-tap", 4_700_083),
+    "a watch that has gone to their ghost": ("turns-in-bed", 4_900_053),
+    "a fan that was there when the signature was taken": ("turns-in-bed", 4_900_002),
+    "a slow fan along the line that their breaths had": ("turns-in-crib", 4_700_026),
+    "a fan that only its rate gives away": ("turns-in-crib", 4_700_037),
+    "their slow heart, found once the fan is cancelled": ("at-a-fan", 4_700_089),
+}
+
+
+@pytest.mark.parametrize("what", HIDDEN_STOPS)
+def test_nothing_stands_in_for_them(what):
+    scene = close_call(*HIDDEN_STOPS[what], stops=True)
+    scene.duration_s -= 15
+    assert min(each.pause_s for each in during(watch(scene), scene.duration_s - 15)) >= 20
+
+
+def test_a_weak_fan_that_they_fell_at_is_found_in_the_end():
+    scene = close_call("at-a-fan", 4_700_058, stops=True)
+    scene.duration_s += 75
+    assert watch(scene)[scene.duration_s].pause_s >= 20
+
+
+@pytest.mark.parametrize(
+    ("story", "seed"),
+    [("tap-at-the-crib", 4_700_002), ("fan-at-the-crib", 4_700_002), ("two-fans", 4_700_027)],
+)
+def test_breaths_along_their_line_raise_no_alarm(story, seed):
+    assert alarm_s(watch(close_call(story, seed, stops=False))) is None
+
+
+def test_an_alarm_under_a_tap_ends_when_they_breathe_again():
+    scene = close_call("visited-crib", 4_700_075, stops=False)
+    scene.people[0].hold_breath(30)
+    readings = watch(scene)
+    assert alarm_s(readings) is not None
+    assert max(each.pause_s for each in during(readings, scene.duration_s - 15)) < 20
+
+
+def test_a_fan_that_is_switched_off_unnoticed_leaves_no_false_alarm():
+    scene = close_call("fan-at-the-bed", 4_800_006, stops=False)
+    scene.interferers[0].end_s = scene.duration_s - 50
+    assert alarm_s(watch(scene)) is None
