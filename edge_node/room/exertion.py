@@ -23,6 +23,7 @@ _SOUGHT_M, _BODY_M, _WALKER_M = 0.3, 0.35, 0.7
 _NEAR_FIELD_M = 0.5  # nearer than this, the beam no longer covers a body
 _BUSY_SHARE = 0.38  # of the body's echo; a tap stays well under this
 _WATER_SHARE, _WATER_ROUGHNESS, _UNRESTING_SHARE = 0.18, 0.25, 0.5
+_PULSE_SHARE = 0.003  # a heartbeat moves less of the echo than this, and a turn far more
 _ROUGHNESS = 0.1  # breathing and swaying stay under this
 _OVER_NOISE, _SMOOTH = 4.0, 0.02
 
@@ -84,6 +85,13 @@ class Exertion:
         # Whatever part of a body flickers stops echoing steadily, whereas water takes nothing away.
         is_added = who is not None and who.is_flickered_over and not self._is_busy(spot)
         return spot.range_m if is_added or spot.fast < _WATER_SHARE * self._body_echo else None
+
+    def is_slight(self, range_m: float) -> bool:
+        """All that moves around a range is no more than the pulse of a body that has been seen."""
+        axes, least = self._echoes.axes, _PULSE_SHARE * self._body_echo
+        if not (axes.has_range and least):
+            return False
+        return self._moving(axes.bins_near(range_m, _WALKER_M), _EVIDENCE_S) < least
 
     def _is_busy(self, spot: _Spot) -> bool:
         return (

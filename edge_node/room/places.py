@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_node.methods.base import HISTORY_S
 from edge_node.room.echoes import WINDOW_S
 from edge_node.room.interferer import may_be_ghost
 from edge_node.room.movers import SAME_PLACE_M
@@ -92,6 +93,11 @@ class Place:
     @property
     def is_abandoned(self) -> bool:
         return self.was_left or self.is_left_over
+
+    def was_heard_before(self, flicker_s: float) -> bool:
+        """Something breathed here well before a machine that has flickered for this long."""
+        who = self.occupant
+        return bool(who.echo_power and flicker_s + WINDOW_S < min(who.age_s, HISTORY_S))
 
     def note_left(self) -> None:
         self.was_left = True

@@ -3,11 +3,10 @@
 import numpy as np
 
 from breathwatch.v1 import reading_pb2
-from edge_node.methods.base import HISTORY_S
 from edge_node.room.chest_search import ChestSearch
 from edge_node.room.crib import Crib
 from edge_node.room.departures import SOUGHT_S, Departures
-from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.flicker import People
 from edge_node.room.hindsight import Hindsight
@@ -156,19 +155,20 @@ class Presence:
 
     def _note_cancelled(self, found: Found) -> None:
         for place in self._places:
+            # Asked first, since the cancelling can make them forget what was heard.
+            was_all_along = self._was_all_along(found, place)
             if place.occupant.note_cancelled(found):
                 place.has_lived = False
                 place.is_proven &= not (place.is_left_over and place.was_left)
-            if place.is_guess and self._was_all_along(found, place):
+            if place.is_guess and was_all_along:
                 self._places.remove(place)
                 self._note(None if self._places else Event.MISTAKEN)
 
     @staticmethod
     def _was_all_along(found: Found, place: Place) -> bool:
         """Whether it was what had been heard there, and not turned on beside a sleeper since."""
-        who = place.occupant
-        began_later = who.echo_power and found.flicker_s + WINDOW_S < min(who.age_s, HISTORY_S)
-        return not began_later and abs(found.range_m - place.range_m) < _SAME_SOURCE_M
+        is_there = abs(found.range_m - place.range_m) < _SAME_SOURCE_M
+        return is_there and not place.was_heard_before(found.flicker_s)
 
     def _update_place(self, place: Place, movement: Movement) -> None:
         track = self.tracker.track
@@ -179,6 +179,8 @@ class Presence:
         )
         if is_theirs and (place.occupant.stirring_s or place.water_s):
             is_theirs = not self._restlessness.is_water(place)
+        if is_theirs and movement.power.any():
+            is_theirs = not self._restlessness.is_a_pulse(place, track)
         place.occupant.timer.is_shared = self._places.has_visitor and len(self._places) == 1
         if place.water_s:
             place.occupant.listener.through_water(place.range_m)

@@ -63,6 +63,11 @@ class Restlessness:
         place.water_s, place.water_level = place.water_s + 1, level
         return True
 
+    def is_a_pulse(self, place: Place, track: Track | None) -> bool:
+        """A heartbeat looks like movement once a fan has let the size of a breath be forgotten."""
+        ranges_m = [place.range_m, track.range_m] if track else [place.range_m]
+        return all(map(self._exertion.is_slight, ranges_m))
+
     def may_be_a_person(self, track: Track) -> bool:
         is_at_bedside = track.is_human and any(
             abs(place.range_m - track.range_m) < BEDSIDE_M for place in self._places.heirs
@@ -87,7 +92,8 @@ class Restlessness:
             return False  # it has hopped from their turn to something else
         if stirred.water_s >= _PLAIN_WATER_S and not has_left:
             return False
-        if self._exertion.water_m(track.range_m, stirred.occupant) is not None:
+        is_water = self._exertion.water_m(track.range_m, stirred.occupant) is not None
+        if is_water or self.is_a_pulse(stirred, track):
             return False
         axes, variance = self._echoes.axes, self._echoes.variance
         moving = max(

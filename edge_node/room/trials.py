@@ -57,7 +57,8 @@ class Trials:
             # A weak fan never looks exact, but it stood there before anybody walked past.
             is_machine |= place.bodiless_surveys >= _BODILESS_SURVEYS and not verdict.is_uneven
             if is_machine and may_cancel and self._echoes.interference.cancel_swing(place.range_m):
-                self._give_up(place)
+                if not self._has_drowned_a_sleeper(place):
+                    self._give_up(place)
                 return
 
     def unmask_ghost(self, watched: Place, origin: Mover, is_bare: bool) -> None:
@@ -183,6 +184,13 @@ class Trials:
             return True
         is_unheard = last.arrival_power > 0 and not (self._places.settled or last.went_out)
         return is_unheard and abs(place.since_s - last.since_s) < WINDOW_S
+
+    def _has_drowned_a_sleeper(self, place: Place) -> bool:
+        """The fan that has just been cancelled began after the occupant was first heard there."""
+        if place is not self._places.first or place.went_out or place.is_abandoned:
+            return False
+        fan = self._echoes.interference.all_hiding(place.range_m)[-1]
+        return place.was_heard_before(fan.running_s)
 
     def _give_up(self, place: Place) -> None:
         """Where a walk ended, somebody may still lie beside the machine, so that place stays."""

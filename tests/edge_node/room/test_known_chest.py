@@ -83,6 +83,8 @@ HIDDEN_STOPS = {
     "a slow fan along the line that their breaths had": ("turns-in-crib", 4_700_026),
     "a fan that only its rate gives away": ("turns-in-crib", 4_700_037),
     "their slow heart, found once the fan is cancelled": ("at-a-fan", 4_700_089),
+    "a heartbeat that a fan has left looking rough": ("at-a-fan", 5_200_089),
+    "a fan that starts before they have looked uneven": ("at-a-fan", 4_900_000),
 }
 
 
