@@ -26,7 +26,7 @@ _BREATHING_WITHIN_S = 1.0
 _MEMORY = 40
 _MAX_GROWTH = 1.8  # so that a sigh does not make the breaths after it look like a pause
 # Until it has this many measures, one early lurch could pass for the usual breath.
-_SETTLED = 14
+_SETTLED, _SETTLES_WITHIN_S = 14, 14.0
 _USUAL_QUANTILE = 0.65
 _STROKE_SHARE = 0.62  # of the usual distance covered in a stroke's time
 _MOST_STROKE_OF_SIZE = 0.35
@@ -313,8 +313,10 @@ class BreathSize:
         if self._in_doubt:
             return
         is_settling = len(self._sizes) < _SETTLED and size > max(
-            _LEAST_BREATH_SHARE * max(self._sizes), 2 * motion.noise_stroke
+            _LEAST_BREATH_SHARE * max(self._sizes), 2 * (motion.noise_stroke + motion.water_size)
         )
+        # Sooner or later in a long pause, a splash or a sway would be large enough.
+        is_settling &= pause_s < _SETTLES_WITHIN_S
         is_breathing = pause_s < _BREATHING_WITHIN_S * self._scale
         self._breathing_s += is_breathing
         if is_breathing and self._breathing_s % _RATE_EVERY_S == 0:
