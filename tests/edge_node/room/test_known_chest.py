@@ -85,6 +85,7 @@ HIDDEN_STOPS = {
     "their slow heart, found once the fan is cancelled": ("at-a-fan", 4_700_089),
     "a heartbeat that a fan has left looking rough": ("at-a-fan", 5_200_089),
     "a fan that starts before they have looked uneven": ("at-a-fan", 4_900_000),
+    "a splash as large as a breath, late in the pause": ("at-a-tap", 5_200_090),
 }
 
 
