@@ -11,8 +11,9 @@ from edge_node.room.pace import Pace
 from edge_node.room.pause import PauseTimer
 
 _LAG_S, _LINGERS_S = 3, 11
-_SPLASH_M = 0.35
+_SPLASH_M, _FAR_SPLASH_M = 0.35, 0.5  # the latter where the search has found no breathing
 _OFTEN = 4
+_DUE_SOON_S = 16
 
 
 class Listener:
@@ -61,17 +62,20 @@ class Listener:
             is_due &= self._heard_s > still_from_s or not timer.size.is_clear
         hiders = dict.fromkeys(hiding(range_m) + hiding(self.last_seen_m))
         ready = [self._overhearings[each] for each in hiders if each in self._overhearings]
+        # A machine that is found late in a pause must not put its alarm off by a chance breath.
+        unheard_s = round(timer.pause_s) if timer.pause_s > _DUE_SOON_S else 0
         self._overhearings = {
-            each: self._overhearings.get(each) or Overhearing(each, echoes, self._pace)
+            each: self._overhearings.get(each) or Overhearing(each, echoes, self._pace, unheard_s)
             for each in hiders
         }
         if not ready:
             return
         machine_m = ready[0].interferer.range_m
+        splash_m = _SPLASH_M if is_confirmed else _FAR_SPLASH_M
         if (
             not is_due
             and machine_m - range_m < HIDDEN_M  # no splash shows further in front
-            and chest.moving_m - machine_m < _SPLASH_M  # behind that lies their ghost
+            and chest.moving_m - machine_m < splash_m  # behind that lies their ghost
             and (water_s := ready[0].only_water_s(echoes.noise_power, calm_s))
         ):
             timer.note_silence(water_s)

@@ -32,7 +32,7 @@ _WATER_BANDS_BPM, _SLOW_BY_CHANCE = (28, 100), 7.0
 
 
 class Overhearing:
-    def __init__(self, interferer: Interferer, echoes: Echoes, pace: Pace) -> None:
+    def __init__(self, interferer: Interferer, echoes: Echoes, pace: Pace, unheard_s: int) -> None:
         self.interferer, axes = interferer, echoes.axes
         self._interference = echoes.interference
         # Found with them beside it, so it has never been heard by itself.
@@ -46,7 +46,7 @@ class Overhearing:
         self._count = round(HEARD_S * self._rate_hz)
         self._fastest_bpm = pace.subject.breathing_band_bpm[1]
         self._breath_power = 0.0
-        self._heard_s = self._unheard_s = 0
+        self._heard_s, self._unheard_s = 0, unheard_s
         # What repeats in water that has never run by itself is their own breathing.
         is_water = self._was_never_alone and splashes(
             interferer.heard(_FLICKER_S), axes.sample_rate_hz

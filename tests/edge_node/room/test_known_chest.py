@@ -86,6 +86,8 @@ HIDDEN_STOPS = {
     "a heartbeat that a fan has left looking rough": ("at-a-fan", 5_200_089),
     "a fan that starts before they have looked uneven": ("at-a-fan", 4_900_000),
     "a splash as large as a breath, late in the pause": ("at-a-tap", 5_200_090),
+    "slow splashes well behind a cancelled tap": ("at-a-tap", 5_200_136),
+    "a chance breath just after a fan is cancelled": ("at-a-fan", 5_200_170),
 }
 
 
