@@ -11,14 +11,15 @@ from edge_node.dsp.beam import (
     SLOW_NOISE,
     breath_levels,
     is_breathing,
+    is_inexact,
     slow_movement,
     steered,
     strongest_rate_bpm,
 )
 from edge_node.dsp.breath_line import BreathLine
-from edge_node.dsp.clutter import power
+from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import principal_axes
-from edge_node.dsp.vanished import Vanished
+from edge_node.dsp.vanished import AFTER_S, Vanished
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.pace import Pace
 from edge_node.room.regularity import regularity
@@ -76,11 +77,24 @@ class Signature:
     @property
     def has_company(self) -> bool:
         """Something flickers in its bins, or moves there with another pattern, cancelled or not."""
-        if self.echoes.steady[self.bins].max() > _FOREIGN_FLICKER * self.flicker_power:
+        if self._is_flickered_over:
             return True
         slow = self._slow(WINDOW_S)
         stray_power = (power(slow).sum() - power(slow @ self.axes).sum()) / len(slow)
         return bool(stray_power > 2 * self.stray_power + _FOREIGN_SHARE * self.main_power)
+
+    @property
+    def has_machine(self) -> bool:
+        """Their own sway or turn can be company too, but it neither flickers on nor keeps time."""
+        if self._is_flickered_over:
+            return True
+        moving = remove_clutter(self.echoes.uncancelled(AFTER_S, self.bins), 0)
+        strongest = moving @ principal_axes(moving, 1)[:, 0]
+        return not is_inexact(strongest, self.echoes.axes.sample_rate_hz, self.pace.time_scale)
+
+    @property
+    def _is_flickered_over(self) -> bool:
+        return bool(self.echoes.steady[self.bins].max() > _FOREIGN_FLICKER * self.flicker_power)
 
     @property
     def breathes(self) -> bool:

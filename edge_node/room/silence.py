@@ -15,7 +15,7 @@ from edge_node.room.places import Place
 from edge_node.room.signature import PATTERN_REACH_M, Signature
 
 _SURE_S = 17  # after a shorter pause, breaths under a machine need time to be heard again
-_LONGEST_JERK_S, _LATEST_S = 6, 8
+_LONGEST_JERK_S, _LATEST_S, _ALONE_S = 6, 8, 3
 _DATED_WITHIN_S, _FADING_SOUGHT_EVERY_S = 2, 2
 _BLADES_OVER_NOISE = 3.0
 _SHALLOW_SHARE, _OTHERS_SHARE = 0.025, 0.15  # of the power of their breaths
@@ -26,7 +26,9 @@ class _Stop:
     source: Vanished | Hushed
     bins: slice
     silent_s: float
+    hushed: Signature | None = None
     loud_s: int = 0
+    alone_s: int = 0
 
 
 class Silence:
@@ -53,9 +55,7 @@ class Silence:
     def _find(self, place: Place) -> _Stop | None:
         """Beside a known machine any breathing will do. Else it must be the chest as known."""
         echoes, axes, own = self._echoes, self._echoes.axes, self._known.near(place)
-        # Cancelling can leave only their ghost to watch.
-        ranges_m = [place.range_m, own.range_m] if own else [place.range_m]
-        is_covered = place.water_s or any(map(echoes.interference.hides, ranges_m))
+        is_covered = self._is_covered(place, own)
         if not (is_covered or (own and (own.has_company or self._has_faded(own)))):
             return None
         bins = own.bins if own else axes.bins_near(place.range_m, PATTERN_REACH_M)
@@ -68,6 +68,11 @@ class Silence:
         if not (is_theirs or is_covered) or (own and own.heard_share(AFTER_S) > most_share):
             return None
         return _Stop(source, bins, source.silent_s(window))
+
+    def _is_covered(self, place: Place, own: Signature | None) -> bool:
+        # Cancelling can leave only their ghost to watch.
+        ranges_m = [place.range_m, own.range_m] if own else [place.range_m]
+        return bool(place.water_s) or any(map(self._echoes.interference.hides, ranges_m))
 
     def _has_faded(self, own: Signature) -> bool:
         """A machine that was there when a signature was taken is no company to it."""
@@ -83,7 +88,9 @@ class Silence:
         if not (own and own.line and own.has_company):
             return None
         source = own.line.find_hushed(echoes.uncancelled(SPAN_S, own.bins), echoes.noise_power)
-        return _Stop(source, own.bins, AFTER_S) if source else None
+        if source is None or not (self._is_covered(place, own) or own.has_machine):
+            return None
+        return _Stop(source, own.bins, AFTER_S, own)
 
     def _follow(self, stop: _Stop) -> _Stop | None:
         """None once they breathe or move again."""
@@ -91,4 +98,6 @@ class Silence:
         silent_s = stop.source.silent_s(self._echoes.uncancelled(span_s, stop.bins))
         stop.loud_s = 0 if silent_s else stop.loud_s + 1
         stop.silent_s = stop.silent_s + 1 if silent_s > _LATEST_S / 2 else silent_s
-        return stop if stop.loud_s <= _LONGEST_JERK_S else None
+        # A turn can take breaths off their line for good. With no machine left, they show anyway.
+        stop.alone_s = stop.alone_s + 1 if stop.hushed and not stop.hushed.has_company else 0
+        return stop if stop.loud_s <= _LONGEST_JERK_S and stop.alone_s < _ALONE_S else None

@@ -7,6 +7,7 @@ import pytest
 from benchmarks.close_calls import close_call
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY, OCCUPANCY_OCCUPIED
 from edge_node.simulation.random_rooms import RandomRoom
+from edge_node.simulation.random_scenes import random_quiet
 from edge_node.subject import Subject
 from tests.edge_node.room.watching import alarm_s, during, watch
 
@@ -118,6 +119,23 @@ def test_an_alarm_under_a_tap_ends_when_they_breathe_again():
     readings = watch(scene)
     assert alarm_s(readings) is not None
     assert max(each.pause_s for each in during(readings, scene.duration_s - 15)) < 20
+
+
+@pytest.mark.parametrize(
+    ("seed", "duration_s"),
+    [pytest.param(100_232, 240, id="sway"), pytest.param(100_273, 100, id="turn")],
+)
+def test_their_own_movement_is_no_machine_that_drowns_a_stop(seed, duration_s):
+    scene = random_quiet(seed, 900, sensor="x4")
+    scene.duration_s = duration_s
+    assert alarm_s(watch(scene)) is None
+
+
+@pytest.mark.parametrize("seed", [4_700_024, 4_700_034])
+def test_breaths_that_a_turn_took_off_their_line_count_once_the_tap_is_off(seed):
+    scene = close_call("turns-in-crib", seed, stops=False)
+    scene.interferers[0].end_s = scene.duration_s - 40
+    assert max(each.pause_s for each in during(watch(scene), scene.duration_s - 20)) < 20
 
 
 def test_a_fan_that_is_switched_off_unnoticed_leaves_no_false_alarm():
