@@ -85,12 +85,15 @@ class Signature:
 
     @property
     def has_machine(self) -> bool:
-        """Their own sway or turn can be company too, but it neither flickers on nor keeps time."""
+        """One that is not cancelled. Their own sway or turn neither flickers on nor keeps time."""
         if self._is_flickered_over:
             return True
-        moving = remove_clutter(self.echoes.uncancelled(AFTER_S, self.bins), 0)
+        moving = remove_clutter(self.echoes.window(AFTER_S)[:, self.bins], 0)
         strongest = moving @ principal_axes(moving, 1)[:, 0]
-        return not is_inexact(strongest, self.echoes.axes.sample_rate_hz, self.pace.time_scale)
+        # For so short a time even breaths can be as exact, so it must outweigh them too.
+        return float(power(strongest).mean()) > _SAME_POWER * self.main_power and not is_inexact(
+            strongest, self.echoes.axes.sample_rate_hz, self.pace.time_scale
+        )
 
     @property
     def _is_flickered_over(self) -> bool:

@@ -123,7 +123,11 @@ def test_an_alarm_under_a_tap_ends_when_they_breathe_again():
 
 @pytest.mark.parametrize(
     ("seed", "duration_s"),
-    [pytest.param(100_232, 240, id="sway"), pytest.param(100_273, 100, id="turn")],
+    [
+        pytest.param(100_232, 240, id="sway"),
+        pytest.param(100_273, 100, id="turn"),
+        pytest.param(5_100_319, 330, id="even breaths after a turn"),
+    ],
 )
 def test_their_own_movement_is_no_machine_that_drowns_a_stop(seed, duration_s):
     scene = random_quiet(seed, 900, sensor="x4")
