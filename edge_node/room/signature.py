@@ -27,6 +27,7 @@ from edge_node.room.regularity import regularity
 EVIDENCE_S, PATTERN_REACH_M = 16, 0.55
 _AXES = 2  # a deep breath shifts the echo as well as turning it
 _ONE_SOURCE_SHARE, _FOREIGN_SHARE, _FOREIGN_FLICKER = 0.8, 0.02, 6.0
+_FIDGET_FLICKER = 0.015  # of its power; gentle fidgeting flickers less than this
 _MISMATCH_SHARE = 0.004  # a pattern is known no better, and sharper weights would null it too
 _SAME_POWER, _SAME_RATE = 4.0, 0.25
 # Narrow, so that a machine with nearly their pattern seldom fits both beside them and alone.
@@ -86,13 +87,15 @@ class Signature:
     @property
     def has_machine(self) -> bool:
         """One that is not cancelled. Their own sway or turn neither flickers on nor keeps time."""
-        if self._is_flickered_over:
+        echoes, bins = self.echoes, self.bins
+        is_rough = echoes.steady[bins].max() > _FIDGET_FLICKER * echoes.variance[bins].max()
+        if self._is_flickered_over and is_rough:
             return True
-        moving = remove_clutter(self.echoes.window(AFTER_S)[:, self.bins], 0)
+        moving = remove_clutter(echoes.window(AFTER_S)[:, bins], 0)
         strongest = moving @ principal_axes(moving, 1)[:, 0]
         # For so short a time even breaths can be as exact, so it must outweigh them too.
         return float(power(strongest).mean()) > _SAME_POWER * self.main_power and not is_inexact(
-            strongest, self.echoes.axes.sample_rate_hz, self.pace.time_scale
+            strongest, echoes.axes.sample_rate_hz, self.pace.time_scale
         )
 
     @property

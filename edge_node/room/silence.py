@@ -15,7 +15,7 @@ from edge_node.room.places import Place
 from edge_node.room.signature import PATTERN_REACH_M, Signature
 
 _SURE_S = 17  # after a shorter pause, breaths under a machine need time to be heard again
-_LONGEST_JERK_S, _LATEST_S, _ALONE_S = 6, 8, 3
+_LONGEST_JERK_S, _LATEST_S, _ALONE_S = 6, 8, 5
 _DATED_WITHIN_S, _FADING_SOUGHT_EVERY_S = 2, 2
 _BLADES_OVER_NOISE = 3.0
 _SHALLOW_SHARE, _OTHERS_SHARE = 0.025, 0.15  # of the power of their breaths
@@ -44,7 +44,7 @@ class Silence:
             self._stop = None
             return
         stop = self._stop = (
-            self._follow(self._stop)
+            self._follow(self._stop, watched)
             if self._stop
             else self._find(watched) or self._find_hushed(watched)
         )
@@ -88,16 +88,22 @@ class Silence:
         if not (own and own.line and own.has_company):
             return None
         source = own.line.find_hushed(echoes.uncancelled(SPAN_S, own.bins), echoes.noise_power)
-        if source is None or not (self._is_covered(place, own) or own.has_machine):
+        if source is None or not self._has_machine(place, own):
             return None
         return _Stop(source, own.bins, AFTER_S, own)
 
-    def _follow(self, stop: _Stop) -> _Stop | None:
+    def _has_machine(self, place: Place, own: Signature) -> bool:
+        # Water is told from an adult who fidgets by their echo, which is too weak in an infant.
+        may_fidget = self._time_scale == 1 and place.occupant.is_stirring
+        return self._is_covered(place, own) or (not may_fidget and own.has_machine)
+
+    def _follow(self, stop: _Stop, place: Place) -> _Stop | None:
         """None once they breathe or move again."""
         span_s = _LATEST_S if isinstance(stop.source, Vanished) else AFTER_S
         silent_s = stop.source.silent_s(self._echoes.uncancelled(span_s, stop.bins))
         stop.loud_s = 0 if silent_s else stop.loud_s + 1
         stop.silent_s = stop.silent_s + 1 if silent_s > _LATEST_S / 2 else silent_s
         # A turn can take breaths off their line for good. With no machine left, they show anyway.
-        stop.alone_s = stop.alone_s + 1 if stop.hushed and not stop.hushed.has_company else 0
+        is_alone = stop.hushed and not self._has_machine(place, stop.hushed)
+        stop.alone_s = stop.alone_s + 1 if is_alone else 0
         return stop if stop.loud_s <= _LONGEST_JERK_S and stop.alone_s < _ALONE_S else None

@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from benchmarks.close_calls import close_call
+from benchmarks.close_calls import STORIES, close_call
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY, OCCUPANCY_OCCUPIED
 from edge_node.simulation.random_rooms import RandomRoom
 from edge_node.simulation.random_scenes import random_quiet
@@ -133,6 +133,18 @@ def test_their_own_movement_is_no_machine_that_drowns_a_stop(seed, duration_s):
     scene = random_quiet(seed, 900, sensor="x4")
     scene.duration_s = duration_s
     assert alarm_s(watch(scene)) is None
+
+
+@pytest.mark.parametrize("seed", [5_000_001, 5_000_012])
+def test_nor_is_long_fidgeting(seed):
+    assert alarm_s(watch(close_call("no-rest", seed, stops=False))) is None
+
+
+@pytest.mark.parametrize("seed", [5_000_003, 5_000_025])
+def test_nor_is_that_of_an_infant(seed, monkeypatch):
+    story = Subject.INFANT, lambda room, infant: infant.fidget(room.rng.uniform(30, 70))
+    monkeypatch.setitem(STORIES, "fidgets", story)
+    assert alarm_s(watch(close_call("fidgets", seed, stops=False))) is None
 
 
 @pytest.mark.parametrize("seed", [4_700_024, 4_700_034])
