@@ -1,5 +1,6 @@
 """The evidence that someone has left: where their walk ended, and what echo they left behind."""
 
+from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.background import Background
 from edge_node.room.door import swings_like_a_door
 from edge_node.room.echoes import Echoes
@@ -10,7 +11,7 @@ from edge_node.subject import Subject
 
 _DOOR_MARGIN_M = 0.25
 _EDGE_OF_RANGE_M, _THRESHOLD_M = 0.6, 0.35
-_LAST_STEP_M, _STRIDING_M_S = 0.35, 0.35
+_LAST_STEP_M, _STRIDING_M_S, _BRISK_M_S = 0.35, 0.35, 0.7
 _LEAVING_SPEED_M_S, _LOST_OVER_NOISE = 0.3, 40.0
 # A body on the floor echoes far less than it did on its feet, but not this much less.
 _FALLEN_ECHO_SHARE, _ECHO_OVER_NOISE, _LINGERER_OVER_NOISE = 0.012, 12.0, 4.0
@@ -41,7 +42,9 @@ class Exits:
             is_lost = (
                 self._is_zoned or track.powers[-1] < _LOST_OVER_NOISE * self._echoes.noise_power
             )
-            return (is_outward and is_lost) or self.is_at_way_out(max(last_m))
+            # A brisk walker is a stride past their last point when they go out of sight.
+            onward_m = track.speed_m_s / BLOCKS_PER_S * (track.speed_m_s > _BRISK_M_S)
+            return (is_outward and is_lost) or self.is_at_way_out(max(last_m) + onward_m)
         is_beyond = is_outward and max(last_m) > self._door.far_m
         return is_beyond or any(self.is_at_way_out(range_m) for range_m in last_m)
 

@@ -12,7 +12,7 @@ from edge_node.dsp.strokes import turning_points
 # Spans in seconds for an adult. An infant's are scaled down.
 _PACE_S, SIZE_S = 3.0, 5.0
 _ONGOING_SHARE = 0.1
-_JERK_S, _JERK_SHARE = 2.4, 0.2
+_JERK_S, _JERK_SHARE, _JERK_OVER_NOISE = 2.4, 0.2, 1.5
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,12 @@ class Motion:
         usual_stroke = float(quantile(self.travels[-count:], 0.5))
         between = self.distances[-count:, -count:]
         comes_back = len(turning_points(between, size / 2, count)) > 0
-        moving = np.flatnonzero(self.travels[-count:] > _JERK_SHARE * size)
+        # A faint body's twitch is only a few times the noise.
+        rest = max(_JERK_SHARE * size, _JERK_OVER_NOISE * self.noise_stroke)
+        moving = np.flatnonzero(self.travels[-count:] > rest)
         is_jerk = len(moving) > 0 and np.ptp(moving) < self.steps(_JERK_S)
-        if is_jerk and not self.may_fade and usual_stroke < _JERK_SHARE * size:
-            return False  # what goes on is only their heart
+        if is_jerk and not self.may_fade and usual_stroke < rest:
+            return False  # what goes on is only their heart, or noise
         return comes_back and usual_stroke > max(_ONGOING_SHARE * size, self.noise_stroke)
 
     def measure(self, end: int) -> tuple[float, float]:

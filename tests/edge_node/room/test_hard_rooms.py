@@ -13,6 +13,7 @@ from edge_node.subject import Subject
 from tests.edge_node.room.watching import alarm_s, during, watch
 
 STOPS = {
+    "the twitches of a body that echoes little above the noise": [5100205],
     "a slump at the door that creeps outwards like a last step": [4200451],
     "fans near the bed or the door, falls, twitches, a visitor": [
         1072, 1079, 1129, 1132, 1200, 1233, 1270, 100006, 100294,
@@ -113,6 +114,7 @@ QUIET = {
     "a short step whose track begins on a ghost": [(2600201, 620)],
     "an infant whose rate wanders after a turn": [(2700542, 548)],
     "even breaths in a tap that has never run by itself": [(100335, 826)],
+    "a brisk walk out of range whose last point lags behind": [(5100036, 220)],
 }
 
 
