@@ -66,6 +66,10 @@ def _move_without_a_rest(room: RandomRoom, person: Person) -> None:
     person.collapse(by_m=room.rng.uniform(-0.2, 0.2))
 
 
+def _fidget_for_long(room: RandomRoom, infant: Person) -> None:
+    infant.fidget(room.rng.uniform(30, 70))
+
+
 def _step_in_and_fall(room: RandomRoom, person: Person) -> None:
     rng, scene = room.rng, room.scene
     inside_m = min(scene.exit_m, scene.depth_m - 0.5) - rng.uniform(0.1, 1.0)
@@ -95,6 +99,7 @@ STORIES: dict[str, tuple[Subject, Callable[[RandomRoom, Person], None]]] = {
     "turns-in-bed": (Subject.ADULT, _turn_over_beside_one),
     "turns-in-crib": (Subject.INFANT, _turn_over_beside_one),
     "no-rest": (Subject.ADULT, _move_without_a_rest),
+    "fidgets": (Subject.INFANT, _fidget_for_long),
     "steps-in": (Subject.ADULT, _step_in_and_fall),
     "put-down": (Subject.INFANT, _be_put_down),
 }

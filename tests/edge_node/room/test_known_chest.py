@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from benchmarks.close_calls import STORIES, close_call
+from benchmarks.close_calls import close_call
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY, OCCUPANCY_OCCUPIED
 from edge_node.simulation.random_rooms import RandomRoom
 from edge_node.simulation.random_scenes import random_quiet
@@ -141,9 +141,7 @@ def test_nor_is_long_fidgeting(seed):
 
 
 @pytest.mark.parametrize("seed", [5_000_003, 5_000_025])
-def test_nor_is_that_of_an_infant(seed, monkeypatch):
-    story = Subject.INFANT, lambda room, infant: infant.fidget(room.rng.uniform(30, 70))
-    monkeypatch.setitem(STORIES, "fidgets", story)
+def test_nor_is_that_of_an_infant(seed):
     assert alarm_s(watch(close_call("fidgets", seed, stops=False))) is None
 
 
