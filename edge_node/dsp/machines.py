@@ -67,6 +67,11 @@ class Unevenness:
     changes: NDArray[np.float64]  # time × size and timing
 
     @property
+    def slip(self) -> float:
+        """The part of `measured` that lies in the timing."""
+        return float(self.changes[:, 1].std())
+
+    @property
     def jitter(self) -> float:
         """The same as `measured`, less what changes slowly or in one steady beat."""
         left = remove_clutter(self.changes, 2)

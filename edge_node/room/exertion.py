@@ -25,7 +25,7 @@ _BUSY_SHARE = 0.38  # of the body's echo; a tap stays well under this
 _WATER_SHARE, _WATER_ROUGHNESS, _UNRESTING_SHARE = 0.18, 0.25, 0.5
 _PULSE_SHARE = 0.003  # a heartbeat moves less of the echo than this, and a turn far more
 _ROUGHNESS = 0.1  # breathing and swaying stay under this
-_OVER_NOISE, _SMOOTH = 4.0, 0.02
+_OVER_NOISE, _SMOOTH, _OVER_TAP = 4.0, 0.02, 4.0
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,12 @@ class Exertion:
         """Note a second of a track that is likely, or sure, to be a person's."""
         if track.start_m != self._start_m:
             self._start_m, self._strongest = track.start_m, []
-        # The strongest of many seconds would be far above the usual.
-        if track.moving_s <= _MEASURED_S or not self._strongest:
-            middle_m = statistics.median(list(track.trail_m)[-BLOCKS_PER_S:])
-            echo = self._moving(self._echoes.axes.bins_near(middle_m, _WALKER_M), 1)
+        middle_m = statistics.median(list(track.trail_m)[-BLOCKS_PER_S:])
+        echo = self._moving(self._echoes.axes.bins_near(middle_m, _WALKER_M), 1)
+        # The strongest of many seconds would be far above the usual. But a tap can have held the
+        # track until they turned.
+        is_early = track.moving_s <= _MEASURED_S or not self._strongest
+        if is_early or echo > _OVER_TAP * self._strongest[0]:
             self._strongest[:] = sorted([*self._strongest, echo])[-2:]
         for is_of_kind, tracks in ((is_sure, self._sure), (is_likely, self._likely)):
             if is_of_kind and not (tracks and tracks[-1] is self._strongest):

@@ -20,6 +20,8 @@ _TELLING_CYCLES = 4.8  # fewer breaths can be that alike by chance
 _LASTING_CYCLES = 12  # over so many, slow drift and one steady beat are discounted
 # Asked only when another source has just fallen silent. Few breaths are more alike by chance.
 _OUTLASTING_CYCLES, _OUTLASTING = (2.3, 4, 6, 10, 15), (0.006, 0.012, 0.02, 0.035, 0.05)
+# Of the timing alone. About one stretch of simulated breaths in a thousand slips less.
+_PUNCTUAL_CYCLES, _PUNCTUAL = (2.3, 4, 5, 6, 8), (0.002, 0.005, 0.008, 0.0105, 0.016)
 _MOST_WITHOUT_BLADES = 0.025  # only they make a machine seem less even than this
 _LEEWAY_BY_SIGNS, _DRIFT_CYCLES = (0.45, 1.0, 2.0), 7
 FASTEST_FAN_BPM = 27.0  # so a doll that breathes as an infant does can test a crib
@@ -98,6 +100,10 @@ def is_machine_alone(
     cycles = len(window) / sample_rate_hz * swing.rate_bpm / 60
     most = float(np.interp(cycles, _OUTLASTING_CYCLES, _OUTLASTING))
     has_whir = whirs(signal, sample_rate_hz, noise_power)
+    # Noise, a heartbeat and a drifting room change the size of a weak swing, but not its timing.
+    most_slip = float(np.interp(cycles, _PUNCTUAL_CYCLES, _PUNCTUAL)) * (1 + has_whir)
+    if swing.slip < most_slip and swing.measured < _RAGGED:
+        return True
     if not (has_whir or _flutters(signal, swing, sample_rate_hz, noise_power)):
         most = min(most, _MOST_WITHOUT_BLADES)
     signs = int(was_at_rest) + int(has_whir)

@@ -77,6 +77,9 @@ HARD_STOPS = {
     "a fan behind one": ("tap-then-fan", 5, 25),
     "a fan beside a cancelled fan": ("two-fans", 0, 25),
     "a fan at its very edge": ("two-fans", 18, 25),
+    "a slow swing whose size seems to drift": ("at-a-fan", 4_900_025, 25),
+    "a weak swing that only its timing gives away": ("at-a-fan", 4_700_058, 25),
+    "a tap that passed for a body until they turned": ("turns-in-bed", 5_000_045, 25),
 }
 
 
