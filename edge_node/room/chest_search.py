@@ -154,7 +154,7 @@ class ChestSearch:
         if not (place.was_left and place.is_vacated and self._places.has_walk_out):
             return False
         moving = self._echoes.window(min(seconds, WINDOW_S))[:, place.occupant.chest.bins]
-        is_slight = np.var(moving, axis=0).max() < _GHOST_SHARE * place.occupant.breath_power
+        is_slight = np.var(moving, axis=0).max() < _GHOST_SHARE * place.occupant.look.breath_power
         return bool(is_slight and self._echoes.interference.in_front_m(place.range_m))
 
     def _visit(self, place: Place, mover: Mover | None, seconds: float) -> bool:
@@ -173,7 +173,7 @@ class ChestSearch:
         if mover is None or not is_own or mover.sightings <= 1:
             return False
         # The watch must not creep over to a visitor who stands at the bedside.
-        is_pinned = self._places.is_guarded(place) and place.occupant.echo_power > 0
+        is_pinned = self._places.is_guarded(place) and place.occupant.look.echo_power > 0
         is_on_it = abs(mover.range_m - place.range_m) < _ON_IT_M
         if not is_on_it and (is_pinned or not self._may_shift(place, mover)):
             return False

@@ -73,7 +73,7 @@ class Crib:
         exits = [at for at in places if at.may_be_out and abs(at.range_m - middle_m) > reach_m]
         others = [at for at in places if at not in exits]
         # A carer who stops on the way leaves a place at which nobody has breathed.
-        if not exits or not all(at.is_vacated and not at.occupant.echo_power for at in others):
+        if not exits or not all(at.is_vacated and not at.occupant.look.echo_power for at in others):
             return
         bins = self._echoes.axes.bins_near(middle_m, reach_m)
         place = find_by_pulse(self._echoes, self._pace, self._background, bins, calm_s)

@@ -133,7 +133,7 @@ class Departures:
             return False
         if place.went_out or place.is_bare or not places.is_guarded(place):
             return True
-        if place.arrival_power and not who.echo_power:
+        if place.arrival_power and not who.look.echo_power:
             return not self._holds_a_body(place)
         return self._exits.left_too(who)
 

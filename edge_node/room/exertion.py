@@ -85,7 +85,7 @@ class Exertion:
         if spot.steady < max(_UNRESTING_SHARE * spot.fast, _WATER_ROUGHNESS * spot.moving):
             return None
         # Whatever part of a body flickers stops echoing steadily, whereas water takes nothing away.
-        is_added = who is not None and who.is_flickered_over and not self._is_busy(spot)
+        is_added = who is not None and who.look.is_flickered_over and not self._is_busy(spot)
         return spot.range_m if is_added or spot.fast < _WATER_SHARE * self._body_echo else None
 
     def is_slight(self, range_m: float) -> bool:

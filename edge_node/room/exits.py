@@ -128,7 +128,7 @@ class Exits:
     def is_bare(self, who: Occupant) -> bool:
         """Their place is known to echo as it does with nobody there."""
         extra_power = self.background.extra_echo(who.range_m, reach_m=_BODY_M)
-        return extra_power is not None and extra_power <= _BARE_ECHO_SHARE * who.echo_power
+        return extra_power is not None and extra_power <= _BARE_ECHO_SHARE * who.look.echo_power
 
     def left_too(self, other: Occupant) -> bool:
         """Two were in and one walk led out. The other's echo has changed, but has it gone?"""
@@ -137,4 +137,4 @@ class Exits:
         if extra_power is None:
             # Their place has never been seen empty. An infant is carried; an adult may have turned.
             return self._subject is Subject.INFANT
-        return extra_power <= _RESTING_ECHO_SHARE[self._subject] * other.echo_power
+        return extra_power <= _RESTING_ECHO_SHARE[self._subject] * other.look.echo_power

@@ -35,10 +35,16 @@ class KnownChest:
         own, who = self.near(watched), watched.occupant
         if own and who.timer.pause_s > _LISTENS_AFTER_S and self._hears(who, own):
             who.timer.note_life(self._echoes.seconds - _LAG_S)
-        elif self._is_due(watched, own) and (
-            taken := Signature.take(self._echoes, self._pace, watched.range_m)
+        elif round(self._echoes.seconds) % _TAKEN_EVERY_S == 0 and who.unstirred_s >= EVIDENCE_S:
+            self._renew(watched, own)
+
+    def _renew(self, place: Place, own: Signature | None) -> None:
+        if own and own.heard_share(EVIDENCE_S) >= _HEARD_SHARE:
+            self._held_s = self._echoes.seconds
+        if self._is_due(place, own) and (
+            taken := Signature.take(self._echoes, self._pace, place.range_m)
         ):
-            self._signature, self._breath_size = taken, who.timer.size.usual or 0.0
+            self._signature, self._breath_size = taken, place.occupant.timer.size.usual or 0.0
 
     def _hears(self, who: Occupant, own: Signature) -> bool:
         if own.has_company:
@@ -84,14 +90,9 @@ class KnownChest:
 
     def _is_due(self, place: Place, own: Signature | None) -> bool:
         who = place.occupant
-        if round(self._echoes.seconds) % _TAKEN_EVERY_S or who.unstirred_s < EVIDENCE_S:
-            return False
-        if own and own.heard_share(EVIDENCE_S) >= _HEARD_SHARE:
-            self._held_s = self._echoes.seconds
         is_visitor = self._places.has_visitor and place is not self._places.first
-        is_covered = place.water_s or self._echoes.interference.hides(who.range_m)
         is_heard = who.is_confirmed and who.is_breathing
-        if is_visitor or is_covered or place.is_abandoned or not is_heard:
+        if is_visitor or place.is_covered or place.is_abandoned or not is_heard:
             return False
         if own is None or not own.has_company:
             return own is None or own.age_s > EVIDENCE_S

@@ -6,15 +6,15 @@ from numpy.typing import NDArray
 from edge_node.dsp.clutter import power
 from edge_node.room.echoes import WINDOW_S, Echoes
 
-LOOK_S = 6
+LOOK_S, _RENEWED_EVERY_S = 6, 5
 _SAME_SHARE = 0.12  # of the power of their breathing
 _STRICT = 0.2
 _UNDER_FLICKER, _DISSOLVED, _DISSOLVED_S = 0.08, 0.4, 3
 
 
-class Look:
+class _Look:
     def __init__(
-        self, echoes: Echoes, bins: NDArray[np.intp], may_wrap: bool, earlier: "Look | None"
+        self, echoes: Echoes, bins: NDArray[np.intp], may_wrap: bool, earlier: "_Look | None"
     ) -> None:
         """`earlier` lends the size of their breaths."""
         self._echoes = echoes
@@ -69,3 +69,54 @@ class Look:
             return False
         nearest = power(now[:, None] - self._samples).sum(axis=2).min(axis=1)
         return bool(np.median(nearest) < allowed + noise)
+
+
+class LastLook:
+    """The latest that was taken of somebody, if any."""
+
+    def __init__(self, echoes: Echoes, may_wrap: bool) -> None:
+        self._echoes = echoes
+        self._may_wrap = may_wrap
+        self._look: _Look | None = None
+        self._taken_s = -np.inf
+        self.is_strict = False  # a walk may have led away from it since
+
+    @property
+    def is_known(self) -> bool:
+        return self._look is not None
+
+    @property
+    def is_due(self) -> bool:
+        return self._echoes.seconds - self._taken_s >= _RENEWED_EVERY_S
+
+    @property
+    def echo_power(self) -> float:
+        return self._look.echo_power if self._look else 0.0
+
+    @property
+    def breath_power(self) -> float:
+        return self._look.breath_power if self._look else 0.0
+
+    @property
+    def echo_over_breath(self) -> float:
+        return self.echo_power / self.breath_power if self._look else 1.0
+
+    @property
+    def is_flickered_over(self) -> bool:
+        return self._look is not None and self._look.is_flickered_over
+
+    @property
+    def has_dissolved(self) -> bool:
+        return self._look is not None and self._look.has_dissolved
+
+    def is_unchanged(self, is_strict: bool) -> bool:
+        return self._look is not None and self._look.is_unchanged(is_strict)
+
+    def renew(self, bins: NDArray[np.intp], is_breathing: bool) -> None:
+        # In a pause they have no breaths to measure a change against, so the last ones do.
+        earlier = None if is_breathing else self._look
+        self._look = _Look(self._echoes, bins, self._may_wrap, earlier)
+        self._taken_s, self.is_strict = self._echoes.seconds, False
+
+    def forget(self) -> None:
+        self._look = None

@@ -7,7 +7,7 @@ from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interference import Found
 from edge_node.room.listener import Listener
-from edge_node.room.look import LOOK_S, Look
+from edge_node.room.look import LOOK_S, LastLook
 from edge_node.room.lull import Lull
 from edge_node.room.pace import Pace
 from edge_node.room.pause import PauseTimer
@@ -26,7 +26,6 @@ _CONFIRMED_S = 10
 _BREATHED_S, _TURN_SHOWS_WITHIN_S, _LONGEST_TURN_S = 3.5, 8, 20
 _MAX_WANDER_M, _CENTRING_M = 0.25, 0.12
 _NEGLIGIBLE, _OVERSHADOWS = 0.005, 0.2  # of the power of their breathing
-_LOOK_RENEWED_EVERY_S = 5
 # Recent fast power, against that of the chest's whole movement.
 _SPOILS_A_RATE = 0.6
 # Here the smallest breath turns an echo by some tenths of a radian. Shorter waves turn it further.
@@ -46,14 +45,13 @@ class Occupant:
         self._still_from_s = self._calm_from_s = echoes.seconds - still_s
         self._came_s, self._came_to_m = echoes.seconds, range_m
         self._upset = 0.0
-        self._look: Look | None = None
-        self._look_s = -np.inf
+        self.look = LastLook(echoes, may_wrap=not pace.breath_is_slow)
         self._lull: Lull | None = None
         self._as_looked: tuple[float, float | None] = range_m, None
         self._cancelled_s = self._heard_s = -np.inf
         self._confirmed_s = 0
         self._anchor_m: float | None = None  # where the search last found them
-        self._may_have_turned = self._has_moved_far = self._has_walked = False
+        self._may_have_turned = self._has_moved_far = False
         self.is_stirring = False
         # They moved, and neither their echo nor their breathing has shown since that they stayed.
         self.is_disturbed = True
@@ -121,24 +119,9 @@ class Occupant:
         return self._confirmed_s >= _CONFIRMED_S
 
     @property
-    def echo_over_breath(self) -> float:
-        return self._look.echo_power / self._look.breath_power if self._look else 1.0
-
-    @property
-    def echo_power(self) -> float:
-        return self._look.echo_power if self._look else 0.0
-
-    @property
-    def breath_power(self) -> float:
-        return self._look.breath_power if self._look else 0.0
-
-    @property
-    def is_flickered_over(self) -> bool:
-        return self._look is not None and self._look.is_flickered_over
-
-    @property
-    def has_dissolved(self) -> bool:
-        return self._look is not None and self._look.has_dissolved
+    def is_hidden(self) -> bool:
+        """Right beside an interferer, cancelling takes much of their body with it."""
+        return self._echoes.interference.hides(self.range_m)
 
     def rested_before(self, ago_s: float, seconds: float) -> bool:
         """Whether they had been still for these seconds that long ago, and had not just stirred."""
@@ -148,20 +131,21 @@ class Occupant:
 
     def note_walk(self) -> None:
         """Somebody walked off from here, and nobody else was known to be in."""
-        self._has_walked, self._lull = True, None
+        self.look.is_strict, self._lull = True, None
 
     def look_again(self) -> None:
         """A walk has set out from here. One real channel can look the same without them."""
         is_strict = not (
             np.iscomplexobj(self._echoes.static) or self._has_breathed_for(_BREATHED_S)
         )
-        self._has_walked |= is_strict
-        if self._look and not self._look.is_unchanged(is_strict):
+        self.look.is_strict |= is_strict
+        if self.look.is_known and not self.look.is_unchanged(is_strict):
             self.is_disturbed = True
 
     def doubt(self) -> None:
         """What was taken for their echo is the empty room's."""
-        self.is_disturbed, self._look = True, None
+        self.is_disturbed = True
+        self.look.forget()
 
     def go_back(self) -> None:
         """To where they came to rest, since what has drawn the watch away was a machine."""
@@ -292,19 +276,16 @@ class Occupant:
             self._note_stir(moving_power)
         self._follow_chest()
         self.listener.update(self.chest, self.unstirred_s, self._still_from_s, self.is_confirmed)
-        self._look_for_them()
+        if self.is_disturbed and self.since_stir_s >= 1 and not self.is_hidden:
+            self.is_disturbed = not self.look.is_unchanged(self.look.is_strict)
+        self._notice_a_turn()
 
     def _outweighs_flicker(self) -> bool:
         size = self.timer.size
         least = _FLICKER_SIZE * (size.usual or 0.0) * size.is_known
         return self.chest.latest_water_power < least**2
 
-    def _look_for_them(self) -> None:
-        """After a stir, see whether their echo is as it was."""
-        # Right beside an interferer, cancelling hides whether a body is there.
-        is_hidden = self._echoes.interference.hides(self.range_m)
-        if self.is_disturbed and self._look and self.since_stir_s >= 1 and not is_hidden:
-            self.is_disturbed = not self._look.is_unchanged(is_strict=self._has_walked)
+    def _notice_a_turn(self) -> None:
         if self._may_have_turned and self.is_pausing and self.unstirred_s >= _IN_PAUSE_S:
             # A short movement can be a turn too, after which breaths look far smaller.
             self._may_have_turned = False
@@ -331,14 +312,10 @@ class Occupant:
             if self._anchor_m is not None and (self.timer.size.relative or 0.0) < _FOREIGN_SIZE:
                 self.chest.centre(self._anchor_m - _CENTRING_M, self._anchor_m + _CENTRING_M)
             self.is_disturbed &= not self._has_breathed_for(2 * _BREATHED_S)
-        now_s = self._echoes.seconds
-        is_due = self.still_s >= LOOK_S and now_s - self._look_s >= _LOOK_RENEWED_EVERY_S
-        if is_due and not self.is_disturbed and (may_renew_look or self._look is None):
-            # In a pause they have no breaths to measure a change against, so the last ones do.
-            earlier = None if self.is_breathing else self._look
-            self._look = Look(self._echoes, self.chest.bins, not self._pace.breath_is_slow, earlier)
-            self._has_walked = False
-            self._look_s, self._as_looked = now_s, (self.range_m, self.timer.size.usual)
+        is_due = self.still_s >= LOOK_S and self.look.is_due and not self.is_disturbed
+        if is_due and (may_renew_look or not self.look.is_known):
+            self.look.renew(self.chest.bins, self.is_breathing)
+            self._as_looked = self.range_m, self.timer.size.usual
 
     def _has_breathed_for(self, seconds: float) -> bool:
         """Since the last stir, whose own tail also looks like a breath."""

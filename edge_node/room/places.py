@@ -75,11 +75,16 @@ class Place:
     @property
     def is_unheard_guess(self) -> bool:
         """Not even breathing has shown here, so it may well be a tap."""
-        return self.is_guess and not self.occupant.echo_power
+        return self.is_guess and not self.occupant.look.echo_power
 
     @property
     def is_elected(self) -> bool:
         return self.votes >= _ENOUGH_VOTES
+
+    @property
+    def is_covered(self) -> bool:
+        """By a machine that is known, whether it is cancelled or not."""
+        return bool(self.water_s) or self.occupant.is_hidden
 
     @property
     def is_overheard(self) -> bool:
@@ -97,7 +102,7 @@ class Place:
     def was_heard_before(self, flicker_s: float) -> bool:
         """Something breathed here well before a machine that has flickered for this long."""
         who = self.occupant
-        return bool(who.echo_power and flicker_s + WINDOW_S < min(who.age_s, HISTORY_S))
+        return bool(who.look.echo_power and flicker_s + WINDOW_S < min(who.age_s, HISTORY_S))
 
     def note_left(self) -> None:
         self.was_left = True
@@ -155,7 +160,7 @@ class Places:
     @property
     def ghost_gain(self) -> float:
         """How much stronger a body's whole echo is than the part of it that breathes."""
-        return max(place.occupant.echo_over_breath for place in self._places)
+        return max(place.occupant.look.echo_over_breath for place in self._places)
 
     def is_guarded(self, place: Place) -> bool:
         """A visitor is in, whose movements say nothing about this place."""

@@ -50,7 +50,7 @@ class Presence:
         self._hindsight = Hindsight(echoes, self._exits)
         self._known = KnownChest(echoes, pace, self._places)
         self._silence = Silence(echoes, pace, self._known)
-        self.masking = Masking(echoes.interference)
+        self.masking = Masking()
         self.tracker = Tracker(self._axes, setup.tracker, self._exits.is_at_a_body)
         self.state = State.UNKNOWN
         self.has_company = False

@@ -108,8 +108,8 @@ class Restlessness:
             began_there = abs(track.start_m - stirred.range_m) < STEP_M
             if began_there and _LEAST_TURN_S <= track.moving_s < TRAIL_S:
                 is_likely = True
-                is_sure |= self._began_breathing and stirred.occupant.has_dissolved
+                is_sure |= self._began_breathing and stirred.occupant.look.has_dissolved
         self._exertion.follow(track, is_likely, is_sure)
         is_long = track.moving_s >= WINDOW_S and not track.is_human
-        if stirred and is_long and stirred.occupant.is_flickered_over:
+        if stirred and is_long and stirred.occupant.look.is_flickered_over:
             self._exertion.disown()

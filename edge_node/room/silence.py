@@ -26,7 +26,7 @@ class _Stop:
     source: Vanished | Hushed
     bins: slice
     silent_s: float
-    hushed: Signature | None = None
+    hushed: Signature | None = None  # by whose line it was found, if so
     loud_s: int = 0
     alone_s: int = 0
 
@@ -71,8 +71,9 @@ class Silence:
 
     def _is_covered(self, place: Place, own: Signature | None) -> bool:
         # Cancelling can leave only their ghost to watch.
-        ranges_m = [place.range_m, own.range_m] if own else [place.range_m]
-        return bool(place.water_s) or any(map(self._echoes.interference.hides, ranges_m))
+        return place.is_covered or (
+            own is not None and self._echoes.interference.hides(own.range_m)
+        )
 
     def _has_faded(self, own: Signature) -> bool:
         """A machine that was there when a signature was taken is no company to it."""
@@ -99,7 +100,7 @@ class Silence:
 
     def _follow(self, stop: _Stop, place: Place) -> _Stop | None:
         """None once they breathe or move again."""
-        span_s = _LATEST_S if isinstance(stop.source, Vanished) else AFTER_S
+        span_s = AFTER_S if stop.hushed else _LATEST_S
         silent_s = stop.source.silent_s(self._echoes.uncancelled(span_s, stop.bins))
         stop.loud_s = 0 if silent_s else stop.loud_s + 1
         stop.silent_s = stop.silent_s + 1 if silent_s > _LATEST_S / 2 else silent_s

@@ -207,7 +207,7 @@ class Walks:
         """It may have been. One that ends as a tap is cancelled may only have been drawn there."""
         interference = self._echoes.interference
         is_cut_short = interference.seconds - interference.found_s <= track.idle_s + 1
-        if is_cut_short and not place.occupant.has_dissolved:
+        if is_cut_short and not place.occupant.look.has_dissolved:
             return False
         was_theirs = any(abs(at_m - place.range_m) < STEP_M / 2 for at_m in track.trail_m)
         # The part of a step that leads through a cancelled machine goes unseen.
