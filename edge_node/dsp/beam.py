@@ -64,3 +64,8 @@ def is_inexact(signal: NDArray[Any], sample_rate_hz: float, time_scale: float) -
     shortest, longest = (seconds * sample_rate_hz for seconds in _CYCLE_S)
     # An infant's breaths are far less alike than an adult's.
     return unrepeated_share(slow, shortest, longest) > _LEAST_UNREPEATED / time_scale**2
+
+
+def line_excess(signal: NDArray[Any]) -> complex:
+    """The power along a signal's longest direction less that across it, at twice its angle."""
+    return complex((signal * signal).mean())

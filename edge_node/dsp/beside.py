@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_node.dsp.bands import fast_kernel, filter_rows, hann_kernel, quantile, slow_kernel
+from edge_node.dsp.beam import line_excess, slow_movement
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import principal_axes
-from edge_node.dsp.machines import whir_kernel
+from edge_node.dsp.machines import FASTEST_FAN_BPM, whir_kernel
 from edge_node.dsp.repeats import unrepeated
 from edge_node.dsp.strokes import Rhythm, find_rhythm
 
@@ -25,12 +26,16 @@ _AXES, _SMOOTHING_S, _STEP_S = 5, 0.5, 0.1
 _LOOSE_SHARE, _STRAY_SHARE = 0.02, 5e-5  # of each pattern's own power, and of the fan's
 _LOOSER = 10.0  # than its main pattern, in the share of any other that does not repeat
 _OVER_LEFTOVER, _SLOW_SHARE, _FASTEST_BPM = 4.0, 0.7, 37.0
-_FANS_OWN_SHARE = 0.6
-_LEAST_WHIR, _MOST_BLADES = 4e-4, 0.03  # of the fan's power
+_LEAST_WHIR = 4e-4  # of the fan's power
+# Blades lie a little apart from the head. With this share of their power in its pattern, they have
+# at most that share of the fan's.
+_BLADES_SHARES = ((0.6, 0.03), (0.35, 0.01))
 _WATER_AXES, _FLICKER_SCALE = 7, 2.5  # flicker is what lies above 1 Hz, or 2 Hz by an infant
 _OVER_FLICKER, _WATER_SLOW_SHARE, _ALL_SLOW = 7.0, 0.82, 0.88
 _SWAY_S, _SWAY_OVER_FLICKER, _SWAY_SHARE, _STILL_SWAYS = 12, 4.5, 0.85, 1.5
 _RHYTHM_S, _RHYTHM_OVER_FLICKER, _CLARITY = 8, 4.5, 0.58
+_LINE_S, _LINE_OVER_FLICKER, _STRAIGHTNESS, _LINE_SLOW_SHARE = 9, 10.0, 0.65, 0.75
+_GOES_ON_SHARE = 0.4
 
 
 def silent_s(window: NDArray[Any], sample_rate_hz: float, time_scale: float) -> float:
@@ -104,12 +109,37 @@ def breathing_beside_water(
         if is_quick
         else found.contrast > _OVER_FLICKER * (0.5 if found.rhythm.slow_share > _ALL_SLOW else 1)
     )
+    if is_quick and not is_heard:
+        is_heard = _keeps_to_a_line(signals, covariance, sample_rate_hz, time_scale)
     # The sway of somebody who stands there is too slow to show well in so short a time.
     steps = round(_SWAY_S * rate_hz)
     if not (is_heard or is_quick) and len(slow) >= steps and found.contrast > _STILL_SWAYS:
         found = _stand_out(remove_clutter(slow[-steps:], 0), covariance, rate_hz, time_scale)
         is_heard = found.contrast > _SWAY_OVER_FLICKER and found.rhythm.slow_share > _SWAY_SHARE
     return found.power if is_heard else 0.0
+
+
+def _keeps_to_a_line(
+    signals: NDArray[Any], covariance: NDArray[Any], sample_rate_hz: float, time_scale: float
+) -> bool:
+    """Small breaths do so in the I/Q plane, however unevenly they come. Water fills the plane."""
+    latest = signals[-round(_LINE_S * sample_rate_hz) :]
+    if not np.iscomplexobj(latest) or len(latest) < (_LINE_S - 1) * sample_rate_hz:
+        return False
+    whitened = _whitened(latest, covariance)
+    slow = slow_movement(whitened, sample_rate_hz, time_scale)
+    axis = principal_axes(slow, 1)
+    heard = slow @ axis
+    whole, line = float(power(heard).mean()), line_excess(heard)
+    moving = remove_clutter(whitened @ axis, 2)
+    rhythm = find_rhythm(moving, sample_rate_hz, _FASTEST_BPM / time_scale)
+    return (
+        whole > _LINE_OVER_FLICKER
+        and abs(line) > _STRAIGHTNESS * whole
+        and (line_excess(heard[len(heard) // 2 :]) / line).real > _GOES_ON_SHARE
+        and rhythm.slow_share > _LINE_SLOW_SHARE
+        and rhythm.rate_bpm > FASTEST_FAN_BPM  # whose swing keeps to a line too
+    )
 
 
 @dataclass(frozen=True)
@@ -125,10 +155,9 @@ def _may_be_slow_blades(
 ) -> bool:
     """Blades that turn almost in step with the frames make no whir, but a small, slow wobble."""
     whir_power = power(filter_rows(fan, whir_kernel(sample_rate_hz))).mean() - noise_power
-    return bool(
-        found.main_share > _FANS_OWN_SHARE
-        and whir_power < _LEAST_WHIR * np.var(fan)
-        and found.power < _MOST_BLADES * np.var(fan)
+    return bool(whir_power < _LEAST_WHIR * np.var(fan)) and any(
+        found.main_share > least and found.power < most * np.var(fan)
+        for least, most in _BLADES_SHARES
     )
 
 
@@ -140,11 +169,15 @@ def _slow(
     return filter_rows(signals, kernel, stride), sample_rate_hz / stride
 
 
+def _whitened(moving: NDArray[Any], covariance: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(moving @ np.linalg.inv(np.linalg.cholesky(covariance)).conj().T)
+
+
 def _stand_out(
     moving: NDArray[Any], covariance: NDArray[Any], rate_hz: float, time_scale: float
 ) -> _Source:
     """The movement that stands out most from interference with this covariance."""
-    whitened = moving @ np.linalg.inv(np.linalg.cholesky(covariance)).conj().T
+    whitened = _whitened(moving, covariance)
     signal = whitened @ principal_axes(whitened, 1)
     powers = power(signal.conj().T @ moving)[0] / (len(signal) * power(signal).sum() + 1e-300)
     rhythm = find_rhythm(signal, rate_hz, _FASTEST_BPM / time_scale)

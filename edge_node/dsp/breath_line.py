@@ -11,9 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_node.dsp.bands import fast_kernel
-from edge_node.dsp.beam import breath_kernel, is_inexact, slow_movement, steered, strongest_rate_bpm
+from edge_node.dsp.beam import (
+    breath_kernel,
+    is_inexact,
+    line_excess,
+    slow_movement,
+    steered,
+    strongest_rate_bpm,
+)
 from edge_node.dsp.clutter import power
-from edge_node.dsp.vanished import SPAN_S, is_in_place, is_smooth, keeps_running, split_at_stop
+from edge_node.dsp.shift import is_in_place
+from edge_node.dsp.vanished import SPAN_S, is_smooth, keeps_running, split_at_stop
 
 _LEAST_STRAIGHTNESS = 0.4  # breaths that turn the phase far keep to no line
 # Of the line's power when it was learned.
@@ -42,7 +50,7 @@ class Hushed:
         slow = np.convolve(window @ self.weights, self.kernel, "valid")
         whole, least = float(power(slow).mean()), _LOUD_SHARE * self.breath_power
         by_chance = min(_MOST_CHANCE_SHARE * whole, _GOES_ON_SHARE * self.breath_power)
-        is_loud = _excess(slow).real > max(least, by_chance)
+        is_loud = line_excess(slow).real > max(least, by_chance)
         is_loud |= whole > _LOUDER * self.left_power + least
         return 0.0 if is_loud else len(window) / self.sample_rate_hz
 
@@ -67,7 +75,7 @@ class BreathLine:
     ) -> "BreathLine | None":
         """From the chest by itself. None if its breaths keep to no line."""
         slow = slow_movement(window, sample_rate_hz, time_scale) @ axis
-        excess = _excess(slow)
+        excess = line_excess(slow)
         if not np.iscomplexobj(slow) or abs(excess) <= _LEAST_STRAIGHTNESS * power(slow).mean():
             return None
         turned = axis * np.exp(-0.5j * np.angle(excess))
@@ -79,8 +87,8 @@ class BreathLine:
         slow = self._slow(window)
         weights = steered(slow, self.axis, self.floor_power)
         heard = slow @ weights
-        usual = _excess(heard).real
-        *_, later, latest = (_excess(quarter).real for quarter in np.array_split(heard, 4))
+        usual = line_excess(heard).real
+        *_, later, latest = (line_excess(quarter).real for quarter in np.array_split(heard, 4))
         least, most = (share * self.line_power for share in _HEARD_SHARES)
         along = (window @ weights).real
         return (
@@ -99,7 +107,7 @@ class BreathLine:
         window, earlier, later = split_at_stop(window, rate_hz, self.time_scale)
         slow_after = self._slow(later)
         weights = steered(slow_after, self.axis, self.floor_power)
-        breath_power = _excess(self._slow(earlier) @ weights).real
+        breath_power = line_excess(self._slow(earlier) @ weights).real
         left_power = float(power(slow_after @ weights).mean())
         has_ceased = (
             _WAS_HEARD_SHARE < breath_power / self.line_power < _HEARD_SHARES[1]
@@ -123,12 +131,7 @@ class BreathLine:
         if left_power > max(2 * least, _OVER_FLICKER * flicker_power):
             return False
         most = _MOST_LEFT_SHARE / self.time_scale**2 * breath_power
-        return abs(_excess(slow)) < max(least, min(_CHANCE_SHARE * left_power, most))
+        return abs(line_excess(slow)) < max(least, min(_CHANCE_SHARE * left_power, most))
 
     def _slow(self, window: NDArray[Any]) -> NDArray[Any]:
         return slow_movement(window, self.sample_rate_hz, self.time_scale)
-
-
-def _excess(signal: NDArray[Any]) -> complex:
-    """The power along a signal's longest direction less that across it, at twice its angle."""
-    return complex((signal * signal).mean())

@@ -21,8 +21,9 @@ from edge_node.dsp.beam import (
     running_mean,
     slow_movement,
 )
-from edge_node.dsp.clutter import power, remove_clutter
+from edge_node.dsp.clutter import power
 from edge_node.dsp.machines import whir_kernel
+from edge_node.dsp.shift import is_in_place
 
 _GAP_S, AFTER_S = 3, 14
 SPAN_S = BREATHS_S + _GAP_S + AFTER_S + 3  # with room for the filter
@@ -32,7 +33,6 @@ _LEFT_SHARE, _LOUD_SHARE, _LOUD_S = 0.017, 0.06, 2
 _LEAST_DROP, _MAIN_DROP, _CHANCE_DROP = 12.0, 25.0, 5.0
 _STEADY = 4.0
 _WHIR_RISE, _JOLT_RISE, _BREATHS_WHIR = 1.5, 8.0, 2e-4
-_MOST_SHIFT, _DRIFT_SHARE = 14.0, 2e-4
 
 
 @dataclass(frozen=True)
@@ -110,15 +110,6 @@ def keeps_running(after: NDArray[Any]) -> bool:
     """A body that moves fills every pattern for a while, and so would be nulled like a machine."""
     levels = breath_levels(after, AFTER_S)
     return bool(levels.max() < _STEADY * levels.min())
-
-
-def is_in_place(earlier: NDArray[Any], later: NDArray[Any], noise_power: float) -> bool:
-    """A chest stops somewhere along its path. A turn or an exit shifts the whole echo."""
-    middle = earlier.mean(axis=0)
-    shift = later.mean(axis=0) - middle
-    spread = covariance(earlier - middle) + covariance(remove_clutter(later, 0))
-    spread += np.diag(noise_power + _DRIFT_SHARE * power(middle))
-    return bool((shift @ np.linalg.solve(spread, shift.conj())).real < _MOST_SHIFT)
 
 
 def is_smooth(signal: NDArray[Any], sample_rate_hz: float) -> bool:

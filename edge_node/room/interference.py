@@ -31,7 +31,7 @@ _MAX_INTERFERERS = 8
 _FORGET_AFTER_S, _UPSET_S = 4, 2
 _CLEARED_S, _CLEARED_M = 40, 0.18
 _UNEVEN_S, _URGENT_S, _WALK_S, _SLOW_SHARE = 8, 2, 15, 0.6
-_BESIDE_M, _GHOST_EVIDENCE_S = 0.6, 15
+_BESIDE_M, _GHOST_EVIDENCE_S, _SHOWS_WITHIN_S = 0.6, 15, 22
 _TAKEN_OUT_M = 0.15
 _HAS_A_RATE = 0.003  # of the power at its strongest
 _PULSELESS_S = 1.6  # smoothing over this long leaves a swing, but no heartbeat
@@ -288,6 +288,8 @@ class Interference:
         is_beside = missing_m is not None and abs(missing_m - interferer.range_m) < _BESIDE_M
         # What flickered before they came is no chest, though theirs may now be heard in it.
         may_be_theirs = is_beside and interferer.age_s < calm_s + _WALK_S
+        # A chest shows at once. Sooner or later in a long pause, water would be as slow by chance.
+        may_be_theirs &= calm_s < _SHOWS_WITHIN_S
         if not (interferer.telltale.swings or may_be_theirs):
             return False
         calm_s = min(calm_s, interferer.age_s + interferer.telltale.own_past_s)

@@ -3,17 +3,20 @@
 import numpy as np
 
 from edge_node.dsp.beside import HEARD_S, breathing_beside_water
+from edge_node.dsp.shift import BEFORE_TURN_S, since_turn_s
 from edge_node.room.chest import Chest
 from edge_node.room.echoes import Echoes
 from edge_node.room.interferer import HIDDEN_M, Interferer
 from edge_node.room.overhearing import WATER_SPAN_S, Overhearing, has_patterns
 from edge_node.room.pace import Pace
 from edge_node.room.pause import PauseTimer
+from edge_node.subject import Subject
 
 _LAG_S, _LINGERS_S = 3, 11
 _SPLASH_M, _FAR_SPLASH_M = 0.35, 0.5  # the latter where the search has found no breathing
 _OFTEN = 4
 _DUE_SOON_S = 16
+_TURN_SOUGHT_S = (12, 20)  # into a pause
 
 
 class Listener:
@@ -24,6 +27,7 @@ class Listener:
         self._overhearings: dict[Interferer, Overhearing] = {}
         self._heard_s, self._hearings = -np.inf, 0
         self._hearings_on_end = 0
+        self._turned_s = -np.inf
         self.last_seen_m = range_m  # where a movement too short to tell from a turn has ended
 
     @property
@@ -51,6 +55,19 @@ class Listener:
         rate_hz, time_scale = axes.sample_rate_hz, self._pace.time_scale
         if breathing_beside_water(window, rate_hz, time_scale, echoes.noise_power):
             self._timer.note_life(echoes.seconds - HEARD_S)
+
+    def for_a_turn(self, range_m: float) -> None:
+        """A machine at its range drowns an infant's turn, after which it is unheard for a while."""
+        echoes, axes, pause_s = self._echoes, self._echoes.axes, self._timer.pause_s
+        # Only one that follows breaths, or jerk after jerk could put an alarm off for good.
+        is_first = echoes.seconds - pause_s > self._turned_s + HEARD_S
+        is_due = is_first and _TURN_SOUGHT_S[0] < pause_s < _TURN_SOUGHT_S[1]
+        if not (is_due and self._pace.subject is Subject.INFANT and has_patterns(axes)):
+            return
+        window = echoes.uncancelled(pause_s + BEFORE_TURN_S, axes.bins_near(range_m, HIDDEN_M))
+        if (ago_s := since_turn_s(window, axes.sample_rate_hz, echoes.noise_power)) is not None:
+            self._turned_s = echoes.seconds - ago_s
+            self._timer.note_life(self._turned_s)
 
     def update(self, chest: Chest, calm_s: float, still_from_s: float, is_confirmed: bool) -> None:
         """Listen through the cancelled interferers that hide their place and their last step."""

@@ -38,6 +38,7 @@ class Place:
     has_body: bool = False  # a body's echo has stayed there, after time enough to go out
     was_clear: bool = False  # of life and of a body, while a lead elsewhere was followed up
     has_lived: bool = False  # there has been breathing since, so they did not go out after all
+    has_lingered: bool = False  # and it was not only that of the fan which has been found there
 
     is_vacated: bool = False  # for now, as far as can be told
     is_bare: bool = False  # it fell silent as somebody went out, and echoes as when it was empty

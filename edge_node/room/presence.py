@@ -158,7 +158,7 @@ class Presence:
             # Asked first, since the cancelling can make them forget what was heard.
             was_all_along = self._was_all_along(found, place)
             if place.occupant.note_cancelled(found):
-                place.has_lived = False
+                place.has_lived &= place.has_lingered
                 place.is_proven &= not (place.is_left_over and place.was_left)
             if place.is_guess and was_all_along:
                 self._places.remove(place)
@@ -184,6 +184,8 @@ class Presence:
         place.occupant.timer.is_shared = self._places.has_visitor and len(self._places) == 1
         if place.water_s:
             place.occupant.listener.through_water(place.range_m)
+        if place.is_covered:
+            place.occupant.listener.for_a_turn(place.range_m)
         place.occupant.update(movement.power, self._walks.limbs_m(place, track), is_theirs)
         if not (self.walker or place.ghost_surveys or place.is_vacated):
             # Their echo without the visitor's is what shows, later, that they were not taken along.

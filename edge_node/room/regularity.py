@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from edge_node.dsp.clutter import remove_clutter
 from edge_node.dsp.displacement import combining_weights
-from edge_node.dsp.machines import Unevenness, flutters, unevenness, whirs
+from edge_node.dsp.machines import FASTEST_FAN_BPM, Unevenness, flutters, unevenness, whirs
 
 LEAST_EVIDENCE_S, RUN_UP_S = 12, 2
 # Seconds of evidence, and the unevenness that nobody's breathing stays under for that long.
@@ -24,7 +24,6 @@ _OUTLASTING_CYCLES, _OUTLASTING = (2.3, 4, 6, 10, 15), (0.006, 0.012, 0.02, 0.03
 _PUNCTUAL_CYCLES, _PUNCTUAL = (2.3, 4, 5, 6, 8), (0.002, 0.005, 0.008, 0.0105, 0.016)
 _MOST_WITHOUT_BLADES = 0.025  # only they make a machine seem less even than this
 _LEEWAY_BY_SIGNS, _DRIFT_CYCLES = (0.45, 1.0, 2.0), 7
-FASTEST_FAN_BPM = 27.0  # so a doll that breathes as an infant does can test a crib
 _EVEN_S, _EVEN = 25, 0.032
 _FAN_S, _STEADY_S = 20, 30
 _UNEVEN, _OVER_NOISE = 0.05, 1.8

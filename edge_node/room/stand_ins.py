@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge_node.dsp.beside import breathing_beside_a_fan, silent_s
+from edge_node.dsp.machines import FASTEST_FAN_BPM
 from edge_node.methods.base import HISTORY_S
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interferer import CORE_REACH_M, HIDDEN_M
@@ -18,7 +19,6 @@ from edge_node.room.overhearing import SWINGS_S
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
 from edge_node.room.regularity import (
-    FASTEST_FAN_BPM,
     has_blades,
     is_machine_alone,
     latest_swing,
@@ -26,7 +26,7 @@ from edge_node.room.regularity import (
 )
 
 _EVERY_S = 5.5
-_ALONE_S, _RESTED_S = 17, 6
+_ALONE_S, _RESTED_S, _LINGERED_S = 17, 6, 6
 _DROWNED_S = 12  # it has kept time for longer, but this leaves some seconds to hear them in
 # A heartbeat, or blades that beat with the frames, keep a weak fan from looking like clockwork.
 _LONGEST_EVEN_S, _RECENT_S = 150, 25
@@ -69,6 +69,8 @@ class StandIns:
         )
         if not interference.cancel_stand_in(range_m):
             return False
+        # Something else moved on there long after the walk, so that did not lead out.
+        watched.has_lingered = watched.has_lived and 0 < self._alone_s < calm_s - _LINGERED_S
         if not is_heard:
             watched.occupant.note_stand_in(self._alone_s or _DROWNED_S)
             watched.has_lived &= self._alone_s > 0  # or nothing else was ever heard there

@@ -80,6 +80,10 @@ HARD_STOPS = {
     "a slow swing whose size seems to drift": ("at-a-fan", 4_900_025, 25),
     "a weak swing that only its timing gives away": ("at-a-fan", 4_700_058, 25),
     "a tap that passed for a body until they turned": ("turns-in-bed", 5_000_045, 25),
+    "a fan at the door that is found out long after they came": ("at-a-fan", 5_600_044, 25),
+    "slow blades that lie a little apart from the head": ("turns-in-crib", 5_600_026, 26),
+    "water that is slow by chance well into the alarm": ("at-a-tap", 5_200_178, 22),
+    "the same beside a fan": ("fan-then-tap", 5_600_087, 28),
 }
 
 

@@ -145,6 +145,11 @@ def test_nor_is_that_of_an_infant(seed):
     assert alarm_s(watch(close_call("fidgets", seed, stops=False))) is None
 
 
+@pytest.mark.parametrize("seed", [5_000_009, 5_000_024, 5_000_040, 5_000_047])
+def test_an_infant_who_turns_under_a_tap_is_heard_in_its_new_posture(seed):
+    assert alarm_s(watch(close_call("turns-in-crib", seed, stops=False))) is None
+
+
 @pytest.mark.parametrize("seed", [4_700_024, 4_700_034])
 def test_breaths_that_a_turn_took_off_their_line_count_once_the_tap_is_off(seed):
     scene = close_call("turns-in-crib", seed, stops=False)
