@@ -26,6 +26,7 @@ _AXES, _SMOOTHING_S, _STEP_S = 5, 0.5, 0.1
 _LOOSE_SHARE, _STRAY_SHARE = 0.02, 5e-5  # of each pattern's own power, and of the fan's
 _LOOSER = 10.0  # than its main pattern, in the share of any other that does not repeat
 _OVER_LEFTOVER, _SLOW_SHARE, _FASTEST_BPM = 4.0, 0.7, 37.0
+_OVER_A_STRAY_SWING, _FANS_OWN = 8.0, 0.9
 _LEAST_WHIR = 4e-4  # of the fan's power
 # Blades lie a little apart from the head. With this share of their power in its pattern, they have
 # at most that share of the fan's.
@@ -69,11 +70,16 @@ def _quiet_steps(
 
 
 def breathing_beside_a_fan(
-    window: NDArray[Any], sample_rate_hz: float, time_scale: float, noise_power: float
+    window: NDArray[Any],
+    sample_rate_hz: float,
+    time_scale: float,
+    noise_power: float,
+    is_wary: bool = False,
 ) -> float:
     """The power of what is slow and new in the last `HEARD_S`, or 0 if the fan explains that.
 
-    The window must hold a whole swing before those seconds.
+    The window must hold a whole swing before those seconds. `is_wary` asks more of what has the
+    fan's own pattern, as a swing that goes astray does.
     """
     count = round(HEARD_S * sample_rate_hz)
     if len(window) < 3 * count:
@@ -85,7 +91,8 @@ def breathing_beside_a_fan(
     new = unrepeated(remove_clutter(slow[-steps:], 0), slow[:-steps])
     leftover = _leftover(signals[-2 * count :], new, sample_rate_hz, noise_power)
     found = _stand_out(new, leftover, rate_hz, time_scale)
-    if found.contrast <= _OVER_LEFTOVER or found.rhythm.slow_share <= _SLOW_SHARE:
+    least = _OVER_A_STRAY_SWING if is_wary and found.main_share > _FANS_OWN else _OVER_LEFTOVER
+    if found.contrast <= least or found.rhythm.slow_share <= _SLOW_SHARE:
         return 0.0
     fan = signals[-2 * count :, :1]
     return 0.0 if _may_be_slow_blades(found, fan, sample_rate_hz, noise_power) else found.power

@@ -28,6 +28,7 @@ _OVER_ALONE, _JUST_FOUND_S, _FLICKER_S = 3.0, 2, 7
 _LEAST_SHARE, _FOLLOWED_S = 0.04, 10  # of the power of their breathing so far
 _SLOW_SHARE = 0.6
 _LONG_UNHEARD_S, _SURE_S, _ONLY_WATER_S = 7, 3, 12
+_ALARMING_S = 17  # unheard, and so 20 s into a pause
 _WATER_BANDS_BPM, _SLOW_BY_CHANCE = (28, 100), 7.0
 
 
@@ -89,9 +90,9 @@ class Overhearing:
             # A fan can be cancelled by its blades before it has swung twice.
             self._learn_the_swing(_FAN_UNREPEATED)
         if self._is_fan and self._was_never_alone and self._has_patterns:
-            window = self._uncancelled(SWINGS_S)
+            window, is_wary = self._uncancelled(SWINGS_S), self._unheard_s > _ALARMING_S
             heard_power = breathing_beside_a_fan(
-                window, self._sample_rate_hz, self._time_scale, noise_power
+                window, self._sample_rate_hz, self._time_scale, noise_power, is_wary
             )
         elif self._alone_power is not None:
             heard_power = self._through_a_swing(self._alone_power)

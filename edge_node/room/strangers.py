@@ -17,6 +17,7 @@ _LONGEST_DOUBT_S, _DOUBT_WHEN_EMPTY_S = 60, 30
 _UNCOVERED_S = 20  # to find whoever stood at a tap that has been turned off
 _SURE_SIGHTINGS, _LASTING_SIGHTINGS = 3, 10
 _TRACK_LAG_S, _HALF_A_SWING_S = 2, 5
+_SILENT_S, _OVER_TRACE = 12, 2.0
 _LENT_SHARE, _NEAR_FIELD_M = 0.25, 1.0  # of the power of a walker, who may since have lain down
 
 
@@ -145,6 +146,8 @@ class Strangers:
         for mover in movers:
             if self._is_left_behind(mover, seconds) or self._is_their_ghost(mover):
                 continue
+            if self._is_left_by_cancelling(mover, seconds):
+                continue
             has_come = self._has_come(mover, seconds, hears_ghost)
             self.has_lead |= has_come is not False and mover.is_distinct
             is_sought = is_missing or hears_ghost or self._has_only_its_faint_ghost(mover)
@@ -173,6 +176,20 @@ class Strangers:
         is_behind = may_be_ghost(mover.range_m, first.range_m)
         return is_sleeper and is_behind and first.occupant.listener.has_heard
 
+    def _is_left_by_cancelling(self, mover: Mover, seconds: float) -> bool:
+        """Somebody lies silent under a machine, and this is no more than its ghost may leave."""
+        first, echoes = self._places.heirs[0], self._echoes
+        is_silent = first.occupant.is_hidden and first.occupant.timer.pause_s > _SILENT_S
+        if not (is_silent and first.is_proven) or first.was_left or self._was_released(mover):
+            return False
+        core = echoes.axes.bins_near(mover.range_m, CORE_REACH_M)
+        most_power = _OVER_TRACE * self._interference.trace_power[core].max()
+        is_slight = echoes.variance[core].max() < most_power
+        return bool(is_slight and not self._background.brings_echo(mover, seconds))
+
+    def _was_released(self, mover: Mover) -> bool:
+        return self._released_m is not None and abs(mover.range_m - self._released_m) < SAME_PLACE_M
+
     def _has_only_its_faint_ghost(self, mover: Mover) -> bool:
         """All the breathing that is watched lies behind it, and is too faint for any survey."""
         settled = self._places.settled
@@ -192,7 +209,7 @@ class Strangers:
 
     def _has_come(self, mover: Mover, seconds: float, hears_ghost: bool) -> bool | None:
         """Whether somebody stepped there without leaving a track that shows it, if known."""
-        if self._released_m is not None and abs(mover.range_m - self._released_m) < SAME_PLACE_M:
+        if self._was_released(mover):
             return True
         if not self._movers.is_after_a_track:
             was_hidden = self._interference.uncancelled_s(mover.range_m) < _UNCOVERED_S

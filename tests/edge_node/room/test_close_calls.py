@@ -96,6 +96,20 @@ def test_a_hard_stop_is_flagged(why):
     assert min(each.pause_s for each in during(watch(scene), due_s)) >= 20
 
 
+LASTING_ALARMS = {
+    "a swing that goes astray": ("at-a-fan", 5_200_192),
+    "what is left of a fan's ghost": ("at-a-fan", 5_200_216),
+    "what is left of a tap's": ("at-a-tap", 5_600_055),
+}
+
+
+@pytest.mark.parametrize("why", LASTING_ALARMS)
+def test_an_alarm_is_not_ended_by_a_machine(why):
+    scene = close_call(*LASTING_ALARMS[why], stops=True)
+    due_s = round(Simulation(scene).truth().stops_s[-1]) + 25
+    assert min(each.pause_s for each in during(watch(scene), due_s)) >= 20
+
+
 @pytest.mark.parametrize("seed", [200_059, 200_071])
 def test_a_fan_that_seems_to_walk_to_its_ghost_does_not_empty_the_crib(seed):
     readings = watch(close_call("fan-at-the-crib", seed, stops=True))
