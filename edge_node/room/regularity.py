@@ -99,9 +99,10 @@ def is_machine_alone(
     cycles = len(window) / sample_rate_hz * swing.rate_bpm / 60
     most = float(np.interp(cycles, _OUTLASTING_CYCLES, _OUTLASTING))
     has_whir = whirs(signal, sample_rate_hz, noise_power)
-    # Noise, a heartbeat and a drifting room change the size of a weak swing, but not its timing.
+    # Noise and blades change the size of a swing, but not its timing. Breaths can keep time too.
+    is_explained = has_whir or (was_at_rest and swing.measured < _FAR_OVER_NOISE * swing.from_noise)
     most_slip = float(np.interp(cycles, _PUNCTUAL_CYCLES, _PUNCTUAL)) * (1 + has_whir)
-    if swing.slip < most_slip and swing.measured < _RAGGED:
+    if is_explained and swing.slip < most_slip and swing.measured < _RAGGED:
         return True
     if not (has_whir or _flutters(signal, swing, sample_rate_hz, noise_power)):
         most = min(most, _MOST_WITHOUT_BLADES)
