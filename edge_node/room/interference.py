@@ -22,7 +22,13 @@ from edge_node.room.interferer import (
     may_be_ghost,
 )
 from edge_node.room.pace import Pace
-from edge_node.room.regularity import LEAST_EVIDENCE_S, Regularity, regularity, whirred_by_chance
+from edge_node.room.regularity import (
+    LEAST_EVIDENCE_S,
+    Regularity,
+    keeps_time,
+    regularity,
+    whirred_by_chance,
+)
 from edge_node.subject import Subject
 
 POINT_EVIDENCE_S = 6
@@ -208,12 +214,12 @@ class Interference:
     def cancel_swing(self, range_m: float) -> bool:
         return self.add(range_m, self._swing, POINT_EVIDENCE_S)
 
-    def cancel_stand_in(self, range_m: float) -> bool:
+    def cancel_stand_in(self, range_m: float, may_be_broad: bool) -> bool:
         """Cancel a swing that has taken the place of breathing."""
         telltale = replace(self._swing, own_past_s=LEAST_EVIDENCE_S)
         # Their heart beats on beside it, and can make a small swing seem broad.
         is_point = self.is_point(range_m) or self._only_signal(range_m, _PULSELESS_S) is not None
-        return is_point and self.add(range_m, telltale, POINT_EVIDENCE_S)
+        return (is_point or may_be_broad) and self.add(range_m, telltale, POINT_EVIDENCE_S)
 
     def cancel_on_suspicion(self, range_m: float) -> bool:
         """Cancel a point that is probably no person."""
@@ -298,6 +304,9 @@ class Interference:
         # An infant's breaths are always ragged.
         may_be_even = missing_m is not None and self._subject is Subject.ADULT
         if not (verdict is Regularity.RAGGED or (verdict.is_uneven and may_be_even)):
+            return False
+        # Nor does a chest take so long to show. A weak fan's size drifts in the end.
+        if interferer.age_s > _SHOWS_WITHIN_S and keeps_time(heard, rate_hz, self._noise_power):
             return False
         # Water is uneven too, but at every pace.
         rhythm = find_rhythm(remove_clutter(heard, 0), rate_hz, self._subject.breathing_band_bpm[1])

@@ -13,6 +13,7 @@ _TAKEN_EVERY_S = 5
 _HEARD_SHARE = 0.08
 _FLICKER_OVER_NOISE, _FOREIGN_SIZE = 10.0, 2.0
 _LISTENS_AFTER_S, _LAG_S = 12, 5
+_ALARMING_S, _ENDS_AN_ALARM_S = 22, 4
 _SOUGHT_S = 2 * BREATHS_S  # so that the walk out has left the window
 
 
@@ -23,7 +24,7 @@ class KnownChest:
         self._places = places
         self._signature: Signature | None = None
         self._breath_size = 0.0  # when that was taken
-        self._gone_s = 0
+        self._gone_s = self._heard_s = 0
         self._held_s = 0.0  # when the signature was last heard in somebody at rest
 
     def near(self, place: Place) -> Signature | None:
@@ -33,7 +34,10 @@ class KnownChest:
 
     def update(self, watched: Place) -> None:
         own, who = self.near(watched), watched.occupant
-        if own and who.timer.pause_s > _LISTENS_AFTER_S and self._hears(who, own):
+        is_heard = own and who.timer.pause_s > _LISTENS_AFTER_S and self._hears(who, own)
+        self._heard_s = self._heard_s + 1 if is_heard else 0
+        # In a long pause, a machine fits their pattern by chance now and then.
+        if self._heard_s >= (_ENDS_AN_ALARM_S if who.timer.pause_s > _ALARMING_S else 1):
             who.timer.note_life(self._echoes.seconds - _LAG_S)
         elif round(self._echoes.seconds) % _TAKEN_EVERY_S == 0 and who.unstirred_s >= EVIDENCE_S:
             self._renew(watched, own)

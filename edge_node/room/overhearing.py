@@ -28,7 +28,7 @@ _OVER_ALONE, _JUST_FOUND_S, _FLICKER_S = 3.0, 2, 7
 _LEAST_SHARE, _FOLLOWED_S = 0.04, 10  # of the power of their breathing so far
 _SLOW_SHARE = 0.6
 _LONG_UNHEARD_S, _SURE_S, _ONLY_WATER_S = 7, 3, 12
-_ALARMING_S = 17  # unheard, and so 20 s into a pause
+_ALARMING_S, _ENDS_AN_ALARM_S = 17, 5  # 17 s unheard is 20 s into a pause
 _WATER_BANDS_BPM, _SLOW_BY_CHANCE = (28, 100), 7.0
 
 
@@ -67,7 +67,8 @@ class Overhearing:
         """In the last `HEARD_S`. Ask each second. `calm_s` is since any gross movement."""
         self._heard_s = self._heard_s + 1 if self._hears_now(noise_power, calm_s) else 0
         # Chance makes a breath now and then, and each would put an alarm off.
-        is_heard = self._heard_s >= (_SURE_S if self._unheard_s > _LONG_UNHEARD_S else 1)
+        least_s = _SURE_S if self._unheard_s > _LONG_UNHEARD_S else 1
+        is_heard = self._heard_s >= (_ENDS_AN_ALARM_S if self._is_alarming else least_s)
         self._unheard_s = 0 if is_heard else self._unheard_s + 1
         return is_heard
 
@@ -80,6 +81,10 @@ class Overhearing:
         return water_s if water_s > _ONLY_WATER_S else 0.0
 
     @property
+    def _is_alarming(self) -> bool:
+        return self._unheard_s > _ALARMING_S
+
+    @property
     def _is_fan(self) -> bool:
         return self._alone_power is not None or self.interferer.telltale.swings
 
@@ -90,9 +95,9 @@ class Overhearing:
             # A fan can be cancelled by its blades before it has swung twice.
             self._learn_the_swing(_FAN_UNREPEATED)
         if self._is_fan and self._was_never_alone and self._has_patterns:
-            window, is_wary = self._uncancelled(SWINGS_S), self._unheard_s > _ALARMING_S
+            window = self._uncancelled(SWINGS_S)
             heard_power = breathing_beside_a_fan(
-                window, self._sample_rate_hz, self._time_scale, noise_power, is_wary
+                window, self._sample_rate_hz, self._time_scale, noise_power, self._is_alarming
             )
         elif self._alone_power is not None:
             heard_power = self._through_a_swing(self._alone_power)

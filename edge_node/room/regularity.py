@@ -101,7 +101,7 @@ def is_machine_alone(
     has_whir = whirs(signal, sample_rate_hz, noise_power)
     # Noise and blades change the size of a swing, but not its timing. Breaths can keep time too.
     is_explained = has_whir or (was_at_rest and swing.measured < _FAR_OVER_NOISE * swing.from_noise)
-    most_slip = float(np.interp(cycles, _PUNCTUAL_CYCLES, _PUNCTUAL)) * (1 + has_whir)
+    most_slip = _most_slip(swing, len(window) / sample_rate_hz) * (1 + has_whir)
     if is_explained and swing.slip < most_slip and swing.measured < _RAGGED:
         return True
     if not (has_whir or _flutters(signal, swing, sample_rate_hz, noise_power)):
@@ -113,6 +113,16 @@ def is_machine_alone(
     if not signs and cycles < _TELLING_CYCLES:  # noise can hide what so few breaths differ by
         varies = max(varies, swing.from_noise / 2)
     return varies < most * _LEEWAY_BY_SIGNS[signs] and swing.measured < _UNEVEN
+
+
+def keeps_time(window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bool:
+    """Whatever the size of its swings does."""
+    swing = unevenness(_combined(window), sample_rate_hz, noise_power)
+    return swing is not None and swing.slip < _most_slip(swing, len(window) / sample_rate_hz)
+
+
+def _most_slip(swing: Unevenness, seconds: float) -> float:
+    return float(np.interp(seconds * swing.rate_bpm / 60, _PUNCTUAL_CYCLES, _PUNCTUAL))
 
 
 def whirred_by_chance(window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bool:

@@ -67,7 +67,8 @@ class StandIns:
         is_heard = breathing_beside_a_fan(
             hidden, axes.sample_rate_hz, self._time_scale, echoes.noise_power
         )
-        if not interference.cancel_stand_in(range_m):
+        # A second fan beside it makes it look as broad as a chest.
+        if not interference.cancel_stand_in(range_m, watched.clockwork_looks > _SURE_LOOKS):
             return False
         # Something else moved on there long after the walk, so that did not lead out.
         watched.has_lingered = watched.has_lived and 0 < self._alone_s < calm_s - _LINGERED_S
