@@ -105,26 +105,28 @@ STORIES: dict[str, tuple[Subject, Callable[[RandomRoom, Person], None]]] = {
 }
 
 
-def close_call(story: str, seed: int, *, stops: bool) -> Scene:
+def close_call(story: str, seed: int, *, stops: bool, after_s: int = AFTER_S) -> Scene:
     """When the story is over, its occupant stops breathing or goes on."""
     subject, tell = STORIES[story]
     room = RandomRoom(story, seed, subject, "x4")
     person = room.occupant(room.bed_m).wait(room.rng.uniform(30, 45))
     tell(room, person)
-    room.scene.duration_s = math.ceil(person.now_s) + AFTER_S
+    room.scene.duration_s = math.ceil(person.now_s) + after_s
     if stops:
         person.stop_breathing()
     return room.scene
 
 
-def judge(story: str, seed: int) -> Counter[str]:
-    stopped = watch(close_call(story, seed, stops=True))
+def judge(story: str, seed: int, stopped_s: int = AFTER_S) -> Counter[str]:
+    stopped = watch(close_call(story, seed, stops=True, after_s=stopped_s))
     # An alarm that is already on when it falls due counts here, and as a false one below.
     is_on = stopped.is_alarming[int(stopped.truth.stops_s[-1]) :]
+    since_due = is_on[ALARM_PAUSE_S:]
     return Counter(
         {
-            "flagged": bool(is_on[ALARM_PAUSE_S:].any()),
+            "flagged": bool(is_on[ALARM_PAUSE_S:AFTER_S].any()),
             f"within {ON_TIME_S} s": bool(is_on[ALARM_PAUSE_S:ON_TIME_S].any()),
+            "stayed on": bool(since_due[since_due.argmax() :].all()),
             "false alarm": bool(watch(close_call(story, seed, stops=False)).is_alarming.any()),
         }
     )
@@ -134,11 +136,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenes", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=100_000)
+    parser.add_argument("--stopped-s", type=int, default=AFTER_S, help="how long a stop is watched")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.scenes)
     with Pool() as pool:
         for story in STORIES:
-            totals = sum(pool.map(partial(judge, story), seeds, 4), Counter[str]())
+            judged = pool.map(partial(judge, story, stopped_s=options.stopped_s), seeds, 4)
+            totals = sum(judged, Counter[str]())
             print(f"{story}, {options.scenes} scenes: {dict(totals)}", flush=True)
 
 

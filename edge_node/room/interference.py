@@ -34,7 +34,7 @@ from edge_node.subject import Subject
 POINT_EVIDENCE_S = 6
 _MIN_POINT_SHARE, _POINT_OVER_NOISE, _LEAST_THIRD = 0.93, 5.0, 0.03
 _MAX_INTERFERERS = 8
-_FORGET_AFTER_S, _UPSET_S = 4, 2
+_FORGET_AFTER_S, _UPSET_S, _SWINGS_ON_S = 4, 2, 30
 _CLEARED_S, _CLEARED_M = 40, 0.18
 _UNEVEN_S, _URGENT_S, _WALK_S, _SLOW_SHARE = 8, 2, 15, 0.6
 _BESIDE_M, _GHOST_EVIDENCE_S, _SHOWS_WITHIN_S = 0.6, 15, 22
@@ -168,9 +168,20 @@ class Interference:
             if interferer.telltale.most < np.inf and not interferer.steady_s:
                 self._keep_if_a_fan(interferer, steady_s)
             self.trace_power = np.maximum(self.trace_power, interferer.trace_power)
-            if interferer.absent_s >= _FORGET_AFTER_S:
+            if interferer.absent_s < _FORGET_AFTER_S:
+                continue
+            if self._swings_on(interferer):
+                interferer.know_by(self._swing)
+            else:
                 self._forget(interferer)
         return samples
+
+    def _swings_on(self, interferer: Interferer) -> bool:
+        """Blades lose their whir as they drift into step with the frames."""
+        if not interferer.telltale.swings or interferer.is_fading:
+            return False
+        heard = interferer.heard(min(interferer.age_s + POINT_EVIDENCE_S - 1, _SWINGS_ON_S))
+        return regularity(heard, self._axes.sample_rate_hz, self._noise_power).is_exact
 
     def _keep_if_a_fan(self, interferer: Interferer, steady_s: float) -> None:
         """Something has upset what whirs. Unless that was a chest, it is only a passer-by."""

@@ -54,7 +54,6 @@ class Interferer:
         """`bands` are the fast and the slow kernel."""
         self.telltale, self.range_m = telltale, range_m
         self._axes, self._bands, self._recent = axes, bands, len(window)
-        self._span = axes.samples_in(telltale.span_s) + len(telltale.kernel)
         self._core = axes.bins_near(range_m, CORE_REACH_M if telltale.swings else _SPLASH_REACH_M)
         moving = remove_clutter(window[:, self._core], 0)
         weights = principal_axes(moving, _MAX_SIGNALS)
@@ -83,6 +82,11 @@ class Interferer:
         signals = window[:, self._core] @ self._weights
         self._fast_level = self._power_in(bands[0], signals)
         self._level = self._power_in(telltale.kernel, signals)
+
+    def know_by(self, telltale: Telltale) -> None:
+        """Its first sign has gone, but it runs on."""
+        self.telltale, self.absent_s = telltale, 0
+        self._level = self._power_in(telltale.kernel, self._signals.last(self._recent))
 
     def removed_power(self, kernel: NDArray[np.float64] | None = None) -> NDArray[np.float64]:
         """What it lately had in each bin: all of its movement, or that in one band."""
@@ -193,7 +197,8 @@ class Interferer:
         return cleaned
 
     def _note_steadiness(self, new: int) -> None:
-        level = self._power_in(self.telltale.kernel, self._signals.last(self._span)) / self._level
+        span = self._axes.samples_in(self.telltale.span_s) + len(self.telltale.kernel)
+        level = self._power_in(self.telltale.kernel, self._signals.last(span)) / self._level
         self.absent_s = 0 if _QUIET_SHARE < level < self.telltale.most else self.absent_s + 1
         fast_power = self._power_in(self._bands[0], self._signals.last(new + len(self._bands[0])))
         is_upset = self.absent_s or fast_power > _UPSET * self._fast_level

@@ -97,15 +97,21 @@ def test_a_hard_stop_is_flagged(why):
 
 
 LASTING_ALARMS = {
-    "a swing that goes astray": ("at-a-fan", 5_200_192),
-    "what is left of a fan's ghost": ("at-a-fan", 5_200_216),
-    "what is left of a tap's": ("at-a-tap", 5_600_055),
+    "a swing that goes astray": ("at-a-fan", 5_200_192, 50),
+    "what is left of a fan's ghost": ("at-a-fan", 5_200_216, 50),
+    "what is left of a tap's": ("at-a-tap", 5_600_055, 35),
+    "some seconds that a fan does not repeat": ("at-a-fan", 5_800_005, 80),
+    "some seconds of slow splashes": ("at-a-tap", 5_800_015, 40),
+    "water that fits their signature for a moment": ("tap-at-the-bed", 5_800_016, 40),
+    "a weak fan whose size drifts": ("at-a-fan", 4_700_058, 135),
+    "blades that drift into step with the frames": ("two-fans", 5_800_000, 60),
 }
 
 
 @pytest.mark.parametrize("why", LASTING_ALARMS)
 def test_an_alarm_is_not_ended_by_a_machine(why):
-    scene = close_call(*LASTING_ALARMS[why], stops=True)
+    story, seed, after_s = LASTING_ALARMS[why]
+    scene = close_call(story, seed, stops=True, after_s=after_s)
     due_s = round(Simulation(scene).truth().stops_s[-1]) + 25
     assert min(each.pause_s for each in during(watch(scene), due_s)) >= 20
 

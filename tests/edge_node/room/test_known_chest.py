@@ -99,12 +99,6 @@ def test_nothing_stands_in_for_them(what):
     assert min(each.pause_s for each in during(watch(scene), scene.duration_s - 15)) >= 20
 
 
-def test_a_weak_fan_that_they_fell_at_is_found_in_the_end():
-    scene = close_call("at-a-fan", 4_700_058, stops=True)
-    scene.duration_s += 75
-    assert watch(scene)[scene.duration_s].pause_s >= 20
-
-
 @pytest.mark.parametrize(
     ("story", "seed"),
     [("tap-at-the-crib", 4_700_002), ("fan-at-the-crib", 4_700_002), ("two-fans", 4_700_027)],
