@@ -101,8 +101,8 @@ class Listener:
             self._hearings_on_end = self._hearings_on_end + 1 if self.has_heard else 1
             self._heard_s, self._hearings = echoes.seconds, self._hearings + 1
             timer.note_life(echoes.seconds - _LAG_S)
-        elif self._heard_s > echoes.seconds - timer.pause_s - HEARD_S:
-            self._redate_the_stop(ready[0])
+        elif calm_s > 1 and self._heard_s > echoes.seconds - timer.pause_s - HEARD_S:
+            self._redate_the_stop(ready[0])  # which takes all that moves now for the machine
 
     def _redate_the_stop(self, overhearing: Overhearing) -> None:
         """For a swing or two, the last breaths are still heard as what a fan does not repeat."""
