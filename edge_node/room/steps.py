@@ -30,6 +30,13 @@ def took_their_breath(place: Place, track: Track) -> bool:
     return first_m < STEP_M < end_m - first_m and is_silent_since
 
 
+def ends_a_step_from(place: Place, track: Track) -> bool:
+    """Only the later part of it may have been seen, at a walking pace and leading away."""
+    first_m, end_m = (abs(at_m - place.range_m) for at_m in (track.trail_m[0], track.range_m))
+    leads_away = first_m < SAME_PLACE_M and end_m - first_m > STEP_M
+    return leads_away and track.ends_in_a_step and was_breathing(place, track)
+
+
 def strides_outwards(track: Track) -> bool:
     """Unlike a door, which comes back to where it was."""
     return track.holds_a_stride and track.trail_m[-1] - track.trail_m[0] > STEP_M

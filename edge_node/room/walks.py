@@ -13,6 +13,7 @@ from edge_node.room.steps import (
     BEDSIDE_M,
     ELSEWHERE_M,
     STEP_M,
+    ends_a_step_from,
     has_stepped,
     has_stepped_out,
     leads_from,
@@ -87,6 +88,9 @@ class Walks:
         for place in [] if self._places.has_visitor else self._places.settled:
             if took_their_breath(place, track):
                 place.occupant.doubt()
+            elif ends_a_step_from(place, track):
+                place.occupant.look_again()
+            if not place.is_there:
                 return place
         return None
 

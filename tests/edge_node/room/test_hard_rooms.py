@@ -115,6 +115,7 @@ QUIET = {
     "an infant whose rate wanders after a turn": [(2700542, 548)],
     "even breaths in a tap that has never run by itself": [(100335, 826)],
     "a brisk walk out of range whose last point lags behind": [(5100036, 220)],
+    "a step of which only the later part is seen": [(5700107, 215)],
     "somebody at a tap who sets off after a while unheard": [(5100257, 845)],
 }
 
