@@ -45,6 +45,7 @@ class Place:
     was_left: bool = False  # by the only one here, so what moves here now may be something else
     is_left_over: bool = False  # somebody went out, and this may be no person's place
     is_proven: bool = False  # its breathing has been too uneven for a machine's
+    has_fallen_silent: bool = False  # under a machine, so that was not all there was
     first_profile: NDArray[np.float64] | None = None  # what moved in each bin, early on
     water_s: int = 0  # seconds in which flicker of about this level has looked like water
     water_level: float = 0.0

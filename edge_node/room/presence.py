@@ -168,7 +168,7 @@ class Presence:
     def _was_all_along(found: Found, place: Place) -> bool:
         """Whether it was what had been heard there, and not turned on beside a sleeper since."""
         is_there = abs(found.range_m - place.range_m) < _SAME_SOURCE_M
-        return is_there and not place.was_heard_before(found.flicker_s)
+        return is_there and not (place.has_fallen_silent or place.was_heard_before(found.flicker_s))
 
     def _update_place(self, place: Place, movement: Movement) -> None:
         track = self.tracker.track

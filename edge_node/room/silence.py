@@ -49,6 +49,7 @@ class Silence:
             else self._find(watched) or self._find_hushed(watched)
         )
         timer = watched.occupant.timer
+        watched.has_fallen_silent |= stop is not None and stop.silent_s >= _SURE_S
         if stop and stop.silent_s >= max(_SURE_S, timer.pause_s + _DATED_WITHIN_S):
             timer.note_silence(stop.silent_s)
 

@@ -68,5 +68,6 @@ def has_stepped(place: Place, track: Track) -> bool:
     # Their ghost can breathe there too, but what goes on moving elsewhere would stir a body.
     is_unstirred_since = place.occupant.since_stir_s > track.idle_s + LONGEST_TWITCH_S
     may_be_elsewhere = is_silent_since or is_unstirred_since or track.holds_a_stride
-    has_gone = not place.is_there or (may_be_elsewhere and leads_from(place, track))
+    has_left = leads_from(place, track) or ends_a_step_from(place, track)
+    has_gone = not place.is_there or (may_be_elsewhere and has_left)
     return has_led_away and is_no_twitch and has_gone
