@@ -17,7 +17,6 @@ from edge_node.subject import Subject
 _BREATHING_WITHIN_S = 2.5
 _IN_PAUSE_S, _WELL_INTO_PAUSE_S = 2.5, 5.0
 _SLIGHT_S = 2.0
-_SPLASH_SHARE = 0.5
 _CORE_M, _FLICKER_SIZE = 0.12, 0.25
 _TURNING_SIZE, _FOREIGN_SIZE = 2.8, 2.0  # of a breath
 _DRAWN_SIZE = 1.5  # of their breaths before a visit
@@ -326,7 +325,6 @@ class Occupant:
         refit = not self.timer.size.is_known or self.timer.pause_s < _BREATHING_WITHIN_S
         # The fit may be to a visitor who has just gone, and miss breaths that are plain to see.
         moving = (self._echoes.variance[self.chest.bins] - self._echoes.noise_power).sum()
-        moving -= _SPLASH_SHARE * self.chest.water_power  # or the fit goes over to a weak tap
         refit |= bool(moving > (self.timer.size.usual or np.inf) ** 2 / 4)
         self.chest.update(self.calm_samples, round(self.still_s * self._axes.sample_rate_hz), refit)
         self.timer.update(self.chest, self._echoes.seconds)

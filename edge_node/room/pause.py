@@ -253,7 +253,8 @@ class PauseTimer:
         least_stroke = max(least_stroke, swaying * self._is_seated)
         strokes, audible = motion.strokes / least_stroke, motion.travels / motion.noise_stroke
         if self.pause_s > _WATER_SHOWS_S:
-            audible = motion.travels / max(motion.noise_stroke, motion.water_size)
+            # Much of a weak tap's flicker is taken for noise, so the two are added.
+            audible = motion.travels / (motion.noise_stroke + motion.water_size)
         if strokes[-1] < _HEARTBEAT_DISCOUNT and self._is_heartbeat(motion):
             strokes[-round(_HEARTBEAT_S * self._scale / self._step_s) :] /= _HEARTBEAT_DISCOUNT
             return np.minimum(strokes, audible)

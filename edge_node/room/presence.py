@@ -6,6 +6,7 @@ from breathwatch.v1 import reading_pb2
 from edge_node.room.chest_search import ChestSearch
 from edge_node.room.crib import Crib
 from edge_node.room.departures import SOUGHT_S, Departures
+from edge_node.room.doorway import Doorway
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.flicker import People
@@ -24,7 +25,6 @@ from edge_node.room.setup import BED, RoomSetup
 from edge_node.room.silence import Silence
 from edge_node.room.track import Track
 from edge_node.room.tracker import Tracker
-from edge_node.room.unheard import find_by_pulse
 from edge_node.room.walks import BODY_GHOST_REACH_M, Walks
 from edge_node.subject import Subject
 
@@ -32,7 +32,6 @@ _START_UP_S, _LONGER_THAN_A_SLAM_S = 10, 3.0
 _VISITOR_GONE_AFTER_S = 300
 _SAME_SOURCE_M, _BODY_LENGTH_M = 0.35, 0.55
 _RESTLESS_GUESS_S = 8
-_PULSE_SOUGHT_S = (11, 15, 19)  # after a track; whoever breathes has been found by then
 _GHOST_SHARE = 0.25
 
 
@@ -48,6 +47,7 @@ class Presence:
         self._search = ChestSearch(echoes, pace, setup, self._places, self._exits)
         self._departures = Departures(self._places, self._exits, echoes.interference)
         self._hindsight = Hindsight(echoes, self._exits)
+        self._doorway = Doorway(echoes, pace, self._exits)
         self._known = KnownChest(echoes, pace, self._places)
         self._silence = Silence(echoes, pace, self._known)
         self.masking = Masking()
@@ -62,7 +62,6 @@ class Presence:
         self._watched: Place | None = None
         self._calm_s = 0  # since anyone walked
         self._alone_s = 0
-        self._stepped_m: float | None = None  # where the last track ended, if it found nobody
         self._is_unfounded = False  # only a track that was no walk has said that anybody is in
 
     @property
@@ -212,7 +211,7 @@ class Presence:
         if track.is_human or (track.is_spurious and not self._places):
             self._is_unfounded = track.is_spurious and not self._places.has_been_empty
         self._note(self._walks.end(track))
-        self._stepped_m = None if self._places else track.range_m
+        self._doorway.note_track(track, has_found_somebody=bool(self._places))
         self._notice_at_start(track)
 
     def _notice_at_start(self, track: Track) -> None:
@@ -235,8 +234,10 @@ class Presence:
         alive = search.update(last, self._calm_s, self.state is State.EMPTY)
         if self._crib and self._crib.update(self._calm_s):
             self.note_life()
-        if self._stepped_m is not None and self.state is State.EMPTY and not self.tracker.track:
-            self._check_the_doorway(self._stepped_m)
+        is_vacant = self.state is State.EMPTY and not self.tracker.track
+        if is_vacant and (fallen := self._doorway.find(round(search.movers.untracked_s))):
+            self._places.add(fallen)
+            self.note_life()
         if last and not self._places:  # it has proved to be a machine
             if last.is_abandoned:
                 self._see_out()
@@ -262,16 +263,6 @@ class Presence:
         self._silence.update(self._watched, self._calm_s)
         self.masking.update(self._watched)
 
-    def _check_the_doorway(self, range_m: float) -> None:
-        """Something has moved in the empty room, but no further than a door does."""
-        echoes, calm_s = self._echoes, round(self._search.movers.untracked_s)
-        if calm_s not in _PULSE_SOUGHT_S or echoes.interference.is_near(range_m):
-            return
-        bins, background = self._axes.bins_near(range_m, SAME_PLACE_M), self._exits.background
-        if place := find_by_pulse(echoes, self._pace, background, bins, calm_s):
-            self._places.add(place)
-            self.note_life()
-
     def _see_out(self) -> None:
         self._note(Event.WALKED_OUT)
         gone = Event.MISTAKEN if self._is_unfounded else Event.ROOM_CLEAR
@@ -296,6 +287,5 @@ class Presence:
         # A body that has just come to rest must have had time to be found.
         is_found = who is None or who.is_confirmed or who.rested_s >= SOUGHT_S
         ranges_m = [place.range_m for place in self._places]
-        if self._stepped_m is not None and self._search.movers.untracked_s <= _PULSE_SOUGHT_S[-1]:
-            ranges_m.append(self._stepped_m)
+        ranges_m += self._doorway.unlearned_m(self._search.movers.untracked_s)
         self._exits.background.update(ranges_m, is_calm, is_calm and is_found)

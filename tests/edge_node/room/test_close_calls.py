@@ -77,6 +77,10 @@ HARD_STOPS = {
     "a fan behind one": ("tap-then-fan", 5, 25),
     "a fan beside a cancelled fan": ("two-fans", 0, 25),
     "a fan at its very edge": ("two-fans", 18, 25),
+    "a tap that hardly stands out from the noise": ("at-a-tap", 5_900_035, 27),
+    "a tap at an infant who is found again after a visit": ("visited-crib", 5_900_027, 25),
+    "a stride past the door and a fall with no pulse to be heard": ("steps-in", 5_900_000, 25),
+    "the same with the fall as a track of its own": ("steps-in", 5_900_013, 25),
     "a slow swing whose size seems to drift": ("at-a-fan", 4_900_025, 25),
     "a weak swing that only its timing gives away": ("at-a-fan", 4_700_058, 25),
     "a tap that passed for a body until they turned": ("turns-in-bed", 5_000_045, 25),
@@ -105,6 +109,7 @@ LASTING_ALARMS = {
     "water that fits their signature for a moment": ("tap-at-the-bed", 5_800_016, 40),
     "a weak fan whose size drifts": ("at-a-fan", 4_700_058, 135),
     "blades that drift into step with the frames": ("two-fans", 5_800_000, 60),
+    "a fan that is found out at a place known only by its stop": ("tap-then-fan", 5_900_031, 40),
 }
 
 

@@ -1,0 +1,62 @@
+"""Finding somebody who fell one step inside an empty room, after too short a track for a walk."""
+
+import numpy as np
+
+from edge_node.dsp.bands import BLOCKS_PER_S
+from edge_node.room.echoes import Echoes
+from edge_node.room.exits import Exits
+from edge_node.room.movers import SAME_PLACE_M
+from edge_node.room.occupant import Occupant
+from edge_node.room.pace import Pace
+from edge_node.room.places import Place
+from edge_node.room.steps import STEP_M
+from edge_node.room.track import LEAP_M, Track
+from edge_node.room.unheard import find_by_pulse
+
+_SOUGHT_S = (11, 15, 19)  # after a track; whoever breathes has been found by then
+
+
+class Doorway:
+    def __init__(self, echoes: Echoes, pace: Pace, exits: Exits) -> None:
+        self._echoes = echoes
+        self._pace = pace
+        self._exits = exits
+        self._end_m: float | None = None  # of the last track, if it found nobody
+        self._stride_power = 0.0  # of one that led there from the way out
+
+    def note_track(self, track: Track, has_found_somebody: bool) -> None:
+        # The fall can be a track of its own.
+        has_stayed = self._end_m is not None and abs(track.range_m - self._end_m) < STEP_M
+        if self._exits.is_at_way_out(track.range_m) or has_found_somebody:
+            self._stride_power = 0.0
+        elif self._strides_in(track):
+            self._stride_power = max(track.powers)
+        elif not has_stayed:
+            self._stride_power = 0.0
+        self._end_m = None if has_found_somebody else track.range_m
+
+    def unlearned_m(self, calm_s: float) -> list[float]:
+        """Where a new echo must not become a part of the empty room yet."""
+        return [self._end_m] if self._end_m is not None and calm_s <= _SOUGHT_S[-1] else []
+
+    def find(self, calm_s: int) -> Place | None:
+        """Ask each second while the room is empty. `calm_s` is since the last track."""
+        echoes, range_m = self._echoes, self._end_m
+        if range_m is None or calm_s not in _SOUGHT_S or echoes.interference.is_near(range_m):
+            return None
+        bins, background = echoes.axes.bins_near(range_m, SAME_PLACE_M), self._exits.background
+        place = find_by_pulse(echoes, self._pace, background, bins, calm_s)
+        if place or not self._stride_power:
+            return place
+        # No door stands this far in, so a new echo will do where the pulse is lost in the noise.
+        if not self._exits.lies_there(range_m, self._stride_power, ghost_gain=1.0):
+            return None
+        occupant = Occupant(echoes, self._pace, range_m, calm_s)
+        occupant.note_arrival(self._stride_power)
+        return Place(occupant, echoes.seconds - calm_s, has_arrived=True)
+
+    def _strides_in(self, track: Track) -> bool:
+        """From the way out, and pace by pace, unlike a hop from a ghost to its source."""
+        paces_m = -np.diff(list(track.trail_m)[:BLOCKS_PER_S])
+        is_walk = len(paces_m) == BLOCKS_PER_S - 1 and ((paces_m > 0) & (paces_m < LEAP_M)).all()
+        return bool(is_walk and paces_m.sum() > STEP_M and self._exits.is_at_way_out(track.start_m))
