@@ -26,6 +26,7 @@ from edge_node.room.regularity import (
     LEAST_EVIDENCE_S,
     Regularity,
     keeps_time,
+    loses_time,
     regularity,
     whirred_by_chance,
 )
@@ -39,6 +40,7 @@ _CLEARED_S, _CLEARED_M = 40, 0.18
 _UNEVEN_S, _URGENT_S, _WALK_S, _SLOW_SHARE = 8, 2, 15, 0.6
 _BESIDE_M, _GHOST_EVIDENCE_S, _SHOWS_WITHIN_S = 0.6, 15, 22
 _TAKEN_OUT_M = 0.15
+_START_UP_S = 10
 _HAS_A_RATE = 0.003  # of the power at its strongest
 _PULSELESS_S = 1.6  # smoothing over this long leaves a swing, but no heartbeat
 
@@ -270,19 +272,24 @@ class Interference:
             is_alive = self._seems_alive(interferer, calm_s, missing_m)
             interferer.uneven_s = interferer.uneven_s + 1 if is_alive else 0
             least_s = _UNEVEN_S if missing_m is None else _URGENT_S
-            is_mistake = interferer.uneven_s >= least_s or self._whirred_by_chance(interferer)
+            is_mistake = interferer.uneven_s >= least_s
+            is_mistake = is_mistake or self._whirred_by_chance(interferer, missing_m is None)
             if is_mistake and not interferer.is_fading:
                 self._clear(interferer)
                 return interferer.range_m
         return None
 
-    def _whirred_by_chance(self, interferer: Interferer) -> bool:
+    def _whirred_by_chance(self, interferer: Interferer, is_nobody_known: bool) -> bool:
         """Its whir is all that has spoken against it, and nothing has upset it since."""
         is_on_trial = interferer.telltale.swings and interferer.telltale.most < np.inf
         if not is_on_trial or interferer.steady_s <= interferer.age_s:
             return False
-        heard = interferer.heard(interferer.steady_s)
-        return whirred_by_chance(heard, self._axes.sample_rate_hz, self._noise_power)
+        heard, rate_hz = interferer.heard(interferer.steady_s), self._axes.sample_rate_hz
+        # At start-up nothing spares a sleeper's place, and a strong chest can go on whirring.
+        may_be_a_sleeper = is_nobody_known and self.seconds - interferer.age_s <= _START_UP_S
+        if may_be_a_sleeper and loses_time(heard, rate_hz, self._noise_power):
+            return True
+        return whirred_by_chance(heard, rate_hz, self._noise_power)
 
     def release_a_chest(self, silent_s: float, range_m: float) -> bool:
         """Give back a swing that has been ragged for as long as a place it reaches was silent."""

@@ -121,6 +121,14 @@ def keeps_time(window: NDArray[Any], sample_rate_hz: float, noise_power: float) 
     return swing is not None and swing.slip < _most_slip(swing, len(window) / sample_rate_hz)
 
 
+def loses_time(window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bool:
+    """By more than noise or blades can make a machine seem to."""
+    if len(window) < LEAST_EVIDENCE_S * sample_rate_hz:
+        return False
+    swing = unevenness(_combined(window), sample_rate_hz, noise_power)
+    return swing is not None and swing.slip > max(_EVEN, _FAR_OVER_NOISE * swing.from_noise)
+
+
 def _most_slip(swing: Unevenness, seconds: float) -> float:
     return float(np.interp(seconds * swing.rate_bpm / 60, _PUNCTUAL_CYCLES, _PUNCTUAL))
 

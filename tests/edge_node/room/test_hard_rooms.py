@@ -14,6 +14,7 @@ from tests.edge_node.room.watching import alarm_s, during, watch
 
 STOPS = {
     "the twitches of a body that echoes little above the noise": [5100205],
+    "an even sleeper who seems to whir as the node starts": [6000262],
     "a slump at the door that creeps outwards like a last step": [4200451],
     "fans near the bed or the door, falls, twitches, a visitor": [
         1072, 1079, 1129, 1132, 1200, 1233, 1270, 100006, 100294,
