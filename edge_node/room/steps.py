@@ -7,7 +7,7 @@ from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
 
 STEP_M, BEDSIDE_M, ELSEWHERE_M = 0.35, 0.55, 0.8
 _BREATH_S, _STEP_M_S = 4, 0.2
-_STEP_ECHO_SHARE = 0.03  # of that of the walk before
+_STEP_ECHO_SHARE, _LEAST_BODY_SHARE = 0.03, 3e-4  # of that of the walk before
 
 
 def began_by(place: Place, track: Track) -> bool:
@@ -70,4 +70,6 @@ def has_stepped(place: Place, track: Track) -> bool:
     may_be_elsewhere = is_silent_since or is_unstirred_since or track.holds_a_stride
     has_left = leads_from(place, track) or ends_a_step_from(place, track)
     has_gone = not place.is_there or (may_be_elsewhere and has_left)
-    return has_led_away and is_no_twitch and has_gone
+    # What is left as a fan is cancelled can hold the track, far weaker than any body.
+    is_a_body = track.echo_power > _LEAST_BODY_SHARE * place.arrival_power
+    return has_led_away and is_no_twitch and has_gone and is_a_body
