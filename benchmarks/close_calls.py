@@ -124,10 +124,10 @@ def judge(story: str, seed: int, stopped_s: int = AFTER_S) -> Counter[str]:
     since_due = is_on[ALARM_PAUSE_S:]
     return Counter(
         {
-            "flagged": bool(is_on[ALARM_PAUSE_S:AFTER_S].any()),
-            f"within {ON_TIME_S} s": bool(is_on[ALARM_PAUSE_S:ON_TIME_S].any()),
-            "stayed on": bool(since_due[since_due.argmax() :].all()),
-            "false alarm": bool(watch(close_call(story, seed, stops=False)).is_alarming.any()),
+            "flagged": int(is_on[ALARM_PAUSE_S:AFTER_S].any()),
+            f"within {ON_TIME_S} s": int(is_on[ALARM_PAUSE_S:ON_TIME_S].any()),
+            "stayed on": int(since_due[since_due.argmax() :].all()),
+            "false alarm": int(watch(close_call(story, seed, stops=False)).is_alarming.any()),
         }
     )
 
