@@ -26,6 +26,7 @@ class KnownChest:
         self._breath_size = 0.0  # when that was taken
         self._gone_s = self._heard_s = 0
         self._water = 0, 0.0  # as last known at their place
+        self._was_proven = False
         self._held_s = 0.0  # when the signature was last heard in somebody at rest
 
     def near(self, place: Place) -> Signature | None:
@@ -37,6 +38,7 @@ class KnownChest:
         own, who = self.near(watched), watched.occupant
         if own:
             self._water = watched.water_s, watched.water_level
+            self._was_proven = watched.is_proven
         is_heard = own and who.timer.pause_s > _LISTENS_AFTER_S and self._hears(who, own)
         self._heard_s = self._heard_s + 1 if is_heard else 0
         # In a long pause, a machine fits their pattern by chance now and then.
@@ -77,7 +79,7 @@ class KnownChest:
         if not ((must_stay and own.heard_share(WINDOW_S) > _HEARD_SHARE) or own.breathes):
             return None
         occupant = Occupant(self._echoes, self._pace, own.range_m, still_s=_LAG_S)
-        place = Place(occupant, self._echoes.seconds, has_arrived=True)
+        place = Place(occupant, self._echoes.seconds, has_arrived=True, is_proven=self._was_proven)
         # With no look of their echo to go by, a tap would pass for their fidgeting.
         place.water_s, place.water_level = self._water
         return place
