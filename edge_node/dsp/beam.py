@@ -52,10 +52,16 @@ def strongest_rate_bpm(signal: NDArray[Any], sample_rate_hz: float) -> float:
     return find_rhythm(remove_clutter(signal[:, None], 2), sample_rate_hz, _FASTEST_BPM).rate_bpm
 
 
+def breath_share(signal: NDArray[Any], sample_rate_hz: float, time_scale: float) -> float:
+    """Of its power, what is no faster than breathing."""
+    moving = remove_clutter(signal[:, None])
+    return find_rhythm(moving, sample_rate_hz, _FASTEST_BPM / time_scale).slow_share
+
+
 def is_breathing(signal: NDArray[Any], sample_rate_hz: float, time_scale: float) -> bool:
     """Of one source over `BREATHS_S`: it is slower than water, and less exact than a fan."""
-    rhythm = find_rhythm(remove_clutter(signal[:, None]), sample_rate_hz, _FASTEST_BPM / time_scale)
-    return rhythm.slow_share > _SLOW_SHARE and is_inexact(signal, sample_rate_hz, time_scale)
+    is_slow = breath_share(signal, sample_rate_hz, time_scale) > _SLOW_SHARE
+    return is_slow and is_inexact(signal, sample_rate_hz, time_scale)
 
 
 def is_inexact(signal: NDArray[Any], sample_rate_hz: float, time_scale: float) -> bool:

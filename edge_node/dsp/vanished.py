@@ -16,6 +16,7 @@ from edge_node.dsp.beam import (
     SLOW_NOISE,
     breath_kernel,
     breath_levels,
+    breath_share,
     covariance,
     is_breathing,
     running_mean,
@@ -30,6 +31,7 @@ SPAN_S = BREATHS_S + _GAP_S + AFTER_S + 3  # with room for the filter
 _STRAY_SHARE = 1e-4  # no null is trusted to be deeper than this
 # In power, against the breaths before. Shallow breaths keep more than this, a heartbeat less.
 _LEFT_SHARE, _LOUD_SHARE, _LOUD_S = 0.017, 0.06, 2
+_SLOW_HEART, _HEART_SHARE = 2.0, 0.2  # a slow, strong one gets through the filter for breaths
 _LEAST_DROP, _MAIN_DROP, _CHANCE_DROP = 12.0, 25.0, 5.0
 _STEADY = 4.0
 _WHIR_RISE, _JOLT_RISE, _BREATHS_WHIR = 1.5, 8.0, 2e-4
@@ -67,8 +69,10 @@ def find_vanished(
         return None
     levels = breath_levels(slow_before @ weights, BREATHS_S)
     found = Vanished(weights, kernel, sample_rate_hz, float(quantile(levels, 0.5)))
+    left_share = float(power(slow_after @ weights).mean()) / found.breath_power
+    has_only_a_heart = breath_share(later @ weights, sample_rate_hz, time_scale) < _HEART_SHARE
     is_found = (
-        power(slow_after @ weights).mean() < _LEFT_SHARE * found.breath_power
+        left_share < _LEFT_SHARE * (_SLOW_HEART if has_only_a_heart else 1)
         and found.breath_power < _STEADY * levels.min()
         and _STEADY * found.breath_power > levels.max()
         and found.silent_s(window) > AFTER_S + 1
