@@ -16,6 +16,7 @@ from edge_node.room.unheard import find_by_pulse
 
 _REACH_M = 0.35
 _BODY_OVER_NOISE = 100.0
+_SOUGHT_AGAIN_S = (14, 19)  # after a walk; a faint pulse takes longer to stand out
 _SURE_S, _LISTENED_S = 3, 45
 _KEPT_SHARE = 0.9999  # in a second of sleep, so a crib that is moved is followed within two hours
 
@@ -33,24 +34,38 @@ class Crib:
         self._background = background
         self._slept_s = np.zeros(len(echoes.axes.ranges_m))
         self._heard_s = 0
+        self._is_in_doubt = False  # it had a new echo, but no pulse, after the last walk out
 
     def update(self, calm_s: int) -> bool:
         """True if an infant has been heard in it, for whom there was no place."""
         if (first := self._places.first) and first.occupant.is_confirmed:
             self._slept_s *= _KEPT_SHARE
             self._slept_s[self._echoes.axes.bins_near(first.range_m, 0)] += 1
-        if bed := self._bed:
-            middle_m, reach_m = (bed.near_m + bed.far_m) / 2, (bed.far_m - bed.near_m) / 2
-        elif self._slept_s.any():
-            middle_m, reach_m = float(self._echoes.axes.ranges_m[self._slept_s.argmax()]), _REACH_M
-        else:
+        if (extent := self._extent_m) is None:
             return False
+        middle_m, reach_m = extent
         if calm_s == CLEAR_AFTER_S - 1:  # just before the room would be emptied
             self._check(middle_m, reach_m, calm_s)
+        elif calm_s in _SOUGHT_AGAIN_S and self._check_again(middle_m, reach_m, calm_s):
+            return True
         self._heard_s = self._heard_s + 1 if self._breathes_under_a_machine(middle_m, calm_s) else 0
         if self._heard_s == _SURE_S:
             self._places.add(self._place_at(middle_m, 0.0, 0))
         return self._heard_s == _SURE_S
+
+    def unlearned_m(self, calm_s: int) -> list[float]:
+        """Where a new echo must not become a part of the empty room yet."""
+        extent = self._extent_m
+        return [extent[0]] if extent and self._is_in_doubt and calm_s <= _SOUGHT_AGAIN_S[-1] else []
+
+    @property
+    def _extent_m(self) -> tuple[float, float] | None:
+        """Its middle and its reach."""
+        if bed := self._bed:
+            return (bed.near_m + bed.far_m) / 2, (bed.far_m - bed.near_m) / 2
+        if self._slept_s.any():
+            return float(self._echoes.axes.ranges_m[self._slept_s.argmax()]), _REACH_M
+        return None
 
     def _breathes_under_a_machine(self, middle_m: float, calm_s: int) -> bool:
         """Cancelling takes an infant who is put down there away with it."""
@@ -69,7 +84,7 @@ class Crib:
         return listen(window, axes.sample_rate_hz, self._pace.time_scale, echoes.noise_power) > 0
 
     def _check(self, middle_m: float, reach_m: float, calm_s: int) -> None:
-        places = self._places
+        places, self._is_in_doubt = self._places, False
         exits = [at for at in places if at.may_be_out and abs(at.range_m - middle_m) > reach_m]
         others = [at for at in places if at not in exits]
         # A carer who stops on the way leaves a place at which nobody has breathed.
@@ -81,6 +96,17 @@ class Crib:
             for other in others:
                 places.remove(other)
             places.add(place)
+        else:
+            echo_power = self._background.extra_echo(middle_m, reach_m=reach_m) or 0.0
+            self._is_in_doubt = echo_power > _BODY_OVER_NOISE * self._echoes.noise_power
+
+    def _check_again(self, middle_m: float, reach_m: float, calm_s: int) -> bool:
+        if not self._is_in_doubt or not all(at.may_be_out for at in self._places):
+            return False
+        bins = self._echoes.axes.bins_near(middle_m, reach_m)
+        if place := find_by_pulse(self._echoes, self._pace, self._background, bins, calm_s):
+            self._places.add(place)
+        return place is not None
 
     def _find_under_a_machine(self, bins: slice, calm_s: int) -> Place | None:
         """No pulse shows there, and breaths may not, so a plain new echo must do."""

@@ -288,4 +288,5 @@ class Presence:
         is_found = who is None or who.is_confirmed or who.rested_s >= SOUGHT_S
         ranges_m = [place.range_m for place in self._places]
         ranges_m += self._doorway.unlearned_m(self._search.movers.untracked_s)
+        ranges_m += self._crib.unlearned_m(self._calm_s) if self._crib else []
         self._exits.background.update(ranges_m, is_calm, is_calm and is_found)
