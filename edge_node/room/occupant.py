@@ -19,7 +19,7 @@ _IN_PAUSE_S, _WELL_INTO_PAUSE_S = 2.5, 5.0
 _SLIGHT_S = 2.0
 _CORE_M, _FLICKER_SIZE = 0.12, 0.25
 _TURNING_SIZE, _FOREIGN_SIZE = 2.8, 2.0  # of a breath
-_DRAWN_SIZE = 1.5  # of their breaths before a visit
+_DRAWN_SIZE, _DRAWN_M = 1.5, 0.2  # against their breaths before a visit
 _CANCELLING_S, _WALK_ENDED_S = 4, 2
 _LINE_SPAN_S, _LINE_LAG_S, _WEAK_LINE_LAG_S = 20, 8, 12
 _CONFIRMED_S = 10
@@ -199,11 +199,8 @@ class Occupant:
         """Whoever stood close may have drawn the watch to their own, far larger, breaths."""
         self.timer.size.note_movement(is_sustained=False)
         range_m, size = self._as_looked
-        if (
-            size is not None
-            and self.timer.size.usual
-            and self.timer.size.usual > _DRAWN_SIZE * size
-        ):
+        is_drawn_aside = abs(self.chest.moving_m - range_m) > _DRAWN_M and not self.is_pausing
+        if size and (is_drawn_aside or (self.timer.size.usual or 0.0) > _DRAWN_SIZE * size):
             self.watch_as_before(range_m, size)
             # They can step away without a stir, and the new fit must hold nothing of them.
             gone_s = max(self._stirring.last_s, self._echoes.seconds - _WALK_ENDED_S)

@@ -118,6 +118,7 @@ QUIET = {
     "a brisk walk out of range whose last point lags behind": [(5100036, 220)],
     "a step of which only the later part is seen": [(5700107, 215)],
     "somebody at a tap who sets off after a while unheard": [(5100257, 845)],
+    "a visitor who has drawn the watch aside with breaths of the same size": [(6000176, 815)],
 }
 
 
