@@ -70,6 +70,10 @@ class Occupant:
         return self._echoes.seconds - self._came_s
 
     @property
+    def has_wandered(self) -> bool:
+        return abs(self.range_m - self._came_to_m) > _MAX_WANDER_M
+
+    @property
     def since_stir_s(self) -> float:
         return self._echoes.seconds - self._stirring.last_s
 

@@ -63,6 +63,12 @@ class Restlessness:
         place.water_s, place.water_level = place.water_s + 1, level
         return True
 
+    def was_water(self, track: Track) -> bool:
+        """It has never left a place at which water plainly runs."""
+        place = self._places.near(track.range_m)
+        is_there = place is not None and place.water_s >= _PLAIN_WATER_S
+        return is_there and track.travel_m(TRAIL_S) < ONE_SPOT_M
+
     def is_a_pulse(self, place: Place, track: Track | None) -> bool:
         """A heartbeat looks like movement once a fan has let the size of a breath be forgotten."""
         ranges_m = [place.range_m, track.range_m] if track else [place.range_m]

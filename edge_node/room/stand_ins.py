@@ -88,8 +88,10 @@ class StandIns:
             self._alone_s, _RESTED_S
         )
         window = echoes.window(self._alone_s)[:, axes.bins_near(range_m, CORE_REACH_M)]
+        # A ventilated chest does not get up, and nor does it draw the watch to another range.
+        is_a_person = (watched.is_proven and was_at_rest) or watched.occupant.has_wandered
         return is_machine_alone(window, axes.sample_rate_hz, echoes.noise_power, was_at_rest) and (
-            (watched.is_proven and was_at_rest) or self._is_no_ventilator(watched, window)
+            is_a_person or self._is_no_ventilator(watched, window)
         )
 
     def _has_drowned(self, watched: Place, range_m: float) -> bool:

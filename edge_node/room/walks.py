@@ -224,6 +224,8 @@ class Walks:
         places = self._places
         if places.settled or places.has_visitor or track.moving_s < LONGEST_TWITCH_S:
             return False
+        if self._restlessness.was_water(track):
+            return False
         if (machine := self._echoes.interference.hiding(track.range_m)) is None:
             return self._exits.may_rest_there(track)
         # A fan that has long run evenly is not upset by itself.

@@ -92,6 +92,7 @@ HARD_STOPS = {
     "slow blades that lie a little apart from the head": ("turns-in-crib", 5_600_026, 26),
     "water that is slow by chance well into the alarm": ("at-a-tap", 5_200_178, 22),
     "the same beside a fan": ("fan-then-tap", 5_600_087, 28),
+    "a fan that has drawn the watch to its own range": ("at-a-fan", 6_300_054, 25),
 }
 
 
@@ -114,6 +115,7 @@ LASTING_ALARMS = {
     "a weak fan whose size drifts": ("at-a-fan", 4_700_058, 135),
     "blades that drift into step with the frames": ("two-fans", 5_800_000, 60),
     "a fan that is found out at a place known only by its stop": ("tap-then-fan", 5_900_031, 40),
+    "a track that never left the tap": ("at-a-tap", 6_300_029, 60),
 }
 
 
