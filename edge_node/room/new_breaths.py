@@ -168,6 +168,14 @@ def is_all_heartbeat(motion: Motion, subject: Subject, usual_size: float) -> boo
     return rhythm.slow_share < _HEART_ONLY_SHARE
 
 
+def is_a_bare_pulse(motion: Motion, subject: Subject) -> bool:
+    """Whether there is a clear rhythm too fast for breathing, and hardly anything slower."""
+    if len(motion.points) < motion.steps(_MIN_RHYTHM_S):
+        return False
+    rhythm = latest_rhythm(motion, subject)
+    return rhythm.clarity > _MIN_CLARITY and rhythm.slow_share < 1 - _MIN_SLOW_SHARE
+
+
 def latest_rhythm(motion: Motion, subject: Subject) -> Rhythm:
     return _rhythm_of(_latest(motion, _RHYTHM_S), motion, subject)
 

@@ -169,9 +169,11 @@ class Occupant:
         self._anchor_m = self._anchor_m if range_m is None else range_m
 
     def note_discovery(self) -> None:
-        """Their breathing has just given them away."""
+        """Their breathing has just given them away, or else a strong heart."""
         self.timer.note_life(self._echoes.seconds - _BREATHING_WITHIN_S)
         self._follow_chest()
+        if self.timer.hears_only_a_heart(self.chest):
+            self.timer.note_silence(self.still_s)
 
     def note_faint_rhythm(self) -> None:
         """Where single breaths drown in the noise, their spectral line must do, late as it is."""

@@ -16,6 +16,7 @@ from edge_node.room.breath_size import BreathSize
 from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.front_end import Axes
 from edge_node.room.motion import Motion
+from edge_node.room.new_breaths import is_a_bare_pulse
 from edge_node.room.pace import Pace
 from edge_node.room.sway import Sway
 
@@ -60,7 +61,7 @@ class PauseTimer:
         sample_rate_hz, self.may_fade = axes.sample_rate_hz, not 0 < axes.step_m < REACH_M
         self.size = BreathSize(pace, self.may_fade)
         self._sway = Sway(sample_rate_hz)
-        self._scale = pace.time_scale
+        self._subject, self._scale = pace.subject, pace.time_scale
         self._kernel = hann_kernel(_SMOOTHING_S * self._scale, sample_rate_hz)
         self._stride = max(1, round(_STEP_S * self._scale * sample_rate_hz))
         self._step_s = self._stride / sample_rate_hz
@@ -88,6 +89,11 @@ class PauseTimer:
 
     def note_life(self, at_s: float) -> None:
         self._alive_s = max(self._alive_s, at_s)
+
+    def hears_only_a_heart(self, chest: Chest) -> bool:
+        """No breath of theirs has been seen, and a pulse is plain."""
+        motion = None if self.size.is_known or self.may_fade else self._motion(chest)
+        return motion is not None and is_a_bare_pulse(motion, self._subject)
 
     def take_back(self, seconds: float) -> None:
         """All that passed for breathing in these seconds may have been a machine."""

@@ -93,6 +93,7 @@ HARD_STOPS = {
     "water that is slow by chance well into the alarm": ("at-a-tap", 5_200_178, 22),
     "the same beside a fan": ("fan-then-tap", 5_600_087, 28),
     "a fan that has drawn the watch to its own range": ("at-a-fan", 6_300_054, 25),
+    "an infant who is found by a heart as plain as breaths": ("put-down", 6_100_013, 25),
 }
 
 
