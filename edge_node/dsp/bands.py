@@ -1,4 +1,4 @@
-"""Slow and fast movement in a time × bins window, as filter matrices defined in seconds.
+"""Slow and fast movement in a time × bins window, as filters defined in seconds.
 
 Breathing is slow and stops twice a breath. Limbs, fan blades and water are fast. Both filters
 pass white noise at unit gain, so their output powers compare directly with the noise power.
@@ -8,12 +8,15 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 BLOCKS_PER_S = 4
 _FAST_SPAN_S = 0.4
 _SLOW_SPAN_S = 0.7
 _SLOW_LAG_S = 0.5
+# A matrix is quickest for short windows, but grows with the square of their length.
+_MAX_MATRIX_SIZE = 15_000
 
 
 def hann_kernel(span_s: float, sample_rate_hz: float) -> NDArray[np.float64]:
@@ -48,10 +51,15 @@ def slow_kernel(sample_rate_hz: float, time_scale: float) -> NDArray[np.float64]
 
 def filter_rows(window: NDArray[Any], kernel: NDArray[np.float64], stride: int = 1) -> NDArray[Any]:
     """Every `stride`-th output that needs no padding, the last one included."""
-    matrix = _filter_matrix(len(window), kernel.tobytes(), stride)
     if np.iscomplexobj(window):
-        return (matrix @ np.ascontiguousarray(window).view(np.float64)).view(np.complex128)
-    filtered: NDArray[Any] = matrix @ window
+        parts = np.ascontiguousarray(window).view(np.float64)
+        return filter_rows(parts, kernel, stride).view(np.complex128)
+    count = len(window)
+    if count < len(kernel) or count * count < _MAX_MATRIX_SIZE * stride:
+        filtered: NDArray[Any] = _filter_matrix(count, kernel.tobytes(), stride) @ window
+    else:
+        runs = sliding_window_view(window, len(kernel), axis=0)
+        filtered = runs[(count - len(kernel)) % stride :: stride] @ kernel
     return filtered
 
 

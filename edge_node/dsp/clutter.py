@@ -18,6 +18,9 @@ def power(samples: NDArray[Any]) -> NDArray[np.float64]:
 
 def remove_clutter(window: NDArray[Any], degree: int = 1) -> NDArray[Any]:
     """Project a polynomial in time out of each column: 0 takes the mean, 1 a drift too."""
+    if window.dtype == np.complex128 and window.ndim == 2:  # real products take half the time
+        parts = np.ascontiguousarray(window).view(np.float64)
+        return remove_clutter(parts, degree).view(np.complex128)
     basis = _polynomial_basis(len(window), degree)
     moving: NDArray[Any] = window - basis @ (basis.T @ window)
     return moving

@@ -84,14 +84,13 @@ def _spread(changes: NDArray[Any]) -> float:
 
 
 def _without_a_beat(changes: NDArray[np.float64]) -> NDArray[np.float64]:
-    time = np.linspace(0, 1, len(changes))
-
-    def left_by(beats: float) -> NDArray[np.float64]:
-        turn = 2 * np.pi * beats * time
-        model = np.column_stack([np.cos(turn), np.sin(turn), time, np.ones_like(time)])
-        return np.asarray(changes - model @ np.linalg.lstsq(model, changes, rcond=None)[0])
-
-    return min(map(left_by, _BEATS), key=_spread)
+    turns = 2 * np.pi * np.outer(np.linspace(0, 1, len(changes)), _BEATS)
+    steady = remove_clutter(changes)
+    # Beats × time × cosine and sine, with the straight line taken out of both sides.
+    models = np.stack([remove_clutter(wave(turns)).T for wave in (np.cos, np.sin)], axis=2)
+    across = models.transpose(0, 2, 1)
+    fits = models @ (np.linalg.pinv(across @ models) @ (across @ steady))
+    return np.asarray(steady - fits[(fits**2).sum(axis=(1, 2)).argmax()])
 
 
 def unevenness(

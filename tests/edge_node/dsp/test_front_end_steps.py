@@ -53,6 +53,15 @@ def test_the_bands_pass_white_noise_at_unit_gain_and_no_offset(kernel, rate_hz):
     assert np.mean(filter_rows(noise, kernel(rate_hz, 1.0)) ** 2) == pytest.approx(1, rel=0.05)
 
 
+@pytest.mark.parametrize("count", [9, 40, 501, 1202])
+@pytest.mark.parametrize("stride", [1, 4])
+def test_short_and_long_windows_are_filtered_alike_up_to_their_last_row(count, stride):
+    rng = np.random.default_rng(0)
+    window, kernel = rng.normal(size=(count, 6)).view(complex), rng.normal(size=9)
+    every = np.column_stack([np.correlate(column, kernel, "valid") for column in window.T])
+    np.testing.assert_allclose(filter_rows(window, kernel, stride), every[::-stride][::-1])
+
+
 def test_a_ghost_as_strong_as_the_body_does_not_move_it():
     ranges_m = np.arange(90) * 0.05
     profile = sum(np.exp(-(((ranges_m - at_m) / 0.1) ** 2)) for at_m in (1.7, 2.6))
