@@ -77,6 +77,14 @@ def _step_in_and_fall(room: RandomRoom, person: Person) -> None:
     person.wait(rng.uniform(0, 3)).collapse(by_m=rng.uniform(-0.2, 0.2)).wait(rng.uniform(0, 10))
 
 
+def _fall_before_a_slam(room: RandomRoom, person: Person) -> None:
+    rng, scene = room.rng, room.scene
+    near_m = min(scene.exit_m, scene.depth_m - 0.5) - rng.uniform(0.6, 1.8)
+    person.walk_to(near_m, room.speed_m_s())
+    person.wait(rng.uniform(0, 3)).collapse(by_m=rng.uniform(-0.2, 0.2))
+    scene.slam_door(person.now_s + rng.uniform(-1, 3))
+
+
 def _be_put_down(room: RandomRoom, infant: Person) -> None:
     carer = room.outsider().until(infant.now_s).enter(room.bed_m + 0.35, room.speed_m_s())
     carer.fidget(3).carry_out(infant).wait(45).carry_in(infant, room.bed_m)
@@ -101,6 +109,7 @@ STORIES: dict[str, tuple[Subject, Callable[[RandomRoom, Person], None]]] = {
     "no-rest": (Subject.ADULT, _move_without_a_rest),
     "fidgets": (Subject.INFANT, _fidget_for_long),
     "steps-in": (Subject.ADULT, _step_in_and_fall),
+    "slam": (Subject.ADULT, _fall_before_a_slam),
     "put-down": (Subject.INFANT, _be_put_down),
 }
 

@@ -1,9 +1,10 @@
-"""A second look for a walk out of the room, after a track has ended somewhere else.
+"""A second look at a track that has ended: did it miss a walk out of the room, or invent one?
 
 A tap can draw a track aside. In hindsight it is plain, since it stays and a walker passes.
+A slammed door can draw one on from a fall, but only by a leap that no walker makes.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,13 +24,14 @@ _SMOOTHING_M = 0.15
 _OVER_STAYING = 5.0
 _BODY_SHARE = 0.25  # of the strongest echo of the moment; ghosts are weaker, and lie behind
 _WALKER_SHARE = 0.1  # of the walker's usual echo
-_PACE_M, _PACING_SHARE = 0.2, 0.15
+_SLOW_PACE_M, _PACE_M, _BRISK_PACE_M = 0.12, 0.2, 0.35  # in a quarter second
+_PACING_SHARE = 0.15
 _SPEEDS_M_S = np.geomspace(0.3, 2.2, 16)
 _STRETCH_M, _OFF_LINE_M = 1.5, 0.25
 _LEAST_ON_LINE, _LEAST_POINTS = 0.75, 5
 _LONGEST_GAP_BLOCKS, _PASSED_BLOCKS = 2, 2
 _AFTERMATH_S, _THRESHOLD_M = 0.75, 0.35
-_SLAM_S = 2
+_SLAM_S, _SWING_M, _STILL_M = 2, 0.8, 0.075
 
 
 class Hindsight:
@@ -46,7 +48,9 @@ class Hindsight:
     def review(self, ended: Track) -> Track:
         """The walk out that this track missed, or else the track itself."""
         has_fine_range = self._echoes.axes.step_m < _OFF_LINE_M
-        if has_fine_range and ended.is_human and self._exits.is_way_out(ended):
+        if has_fine_range and (rested := self._at_rest_before_a_slam(ended)):
+            ended = rested
+        elif has_fine_range and ended.is_human and self._exits.is_way_out(ended):
             # A fan at the door can draw the track on from where they fell.
             short = self._back_to_a_body(ended)
             if short and self._exits.lies_there(short.range_m, short.echo_power, 0.0):
@@ -86,6 +90,22 @@ class Hindsight:
         strode_out = self._exits.is_way_out(walk) and self._exits.went_through(walk)
         is_door = strode_out and is_as_before(self._echoes, ended.range_m, ended.idle_s + bout_s)
         return walk if is_door else None
+
+    def _at_rest_before_a_slam(self, ended: Track) -> Track | None:
+        """The track as far as where they fell, if it leapt from there to a door that swung."""
+        if not self._exits.is_way_out(ended):
+            return None
+        trail_m = np.array(ended.trail_m)
+        for count in _leaps_from_rest(trail_m):
+            door_m = trail_m[count + 1 : -1]  # the last point can be the door's ghost
+            if not 0 < len(door_m) <= _SLAM_S * BLOCKS_PER_S + 1 or np.ptp(door_m) > _SWING_M:
+                continue
+            rested = ended.cut_to(count)
+            has_body = self._exits.has_new_echo(rested)  # not known beside the bed
+            has_swung = np.diff(trail_m[count:]).min() < _STILL_M
+            if has_body or (has_body is None and has_swung):
+                return rested
+        return None
 
     def _back_to_a_body(self, ended: Track) -> Track | None:
         """The track as far as a hop, if what it hopped to is too weak to be that body."""
@@ -127,6 +147,8 @@ class Hindsight:
                 or self._has_fallen(ranges_m[before_gap], powers[before_gap])
             ):
                 continue  # a twitch or a fall, and then the door
+            if self._is_a_fall_and_a_slam(ranges_m[: last + 1], on_line[0]):
+                continue
             has_come_back = ~at_way_out & (echoes > _WALKER_SHARE * np.median(echoes[on_line]))
             # Whoever came back to a tap would show on the way, unlike its splashes.
             has_come_back &= ~np.array([self._echoes.interference.hides(m) for m in ranges_m])
@@ -142,6 +164,16 @@ class Hindsight:
             is_over = idle_s or has_passed
             return walk if is_over and not self._may_be_their_ghost(walk, ended) else None
         return None
+
+    def _is_a_fall_and_a_slam(self, ranges_m: NDArray[np.float64], first: int) -> bool:
+        """With no gap between them, they line up as a brisk walk would."""
+        seen = np.flatnonzero(np.isfinite(ranges_m))
+        return any(
+            seen[count] > first
+            and np.ptp(ranges_m[seen[count:]][1:]) < _SWING_M
+            and not self._echoes.interference.hides(ranges_m[seen[count - 1]] + ONE_SPOT_M)
+            for count in _leaps_from_rest(ranges_m[seen])
+        )
 
     def _has_fallen(self, ranges_m: NDArray[np.float64], powers: NDArray[np.float64]) -> bool:
         return self._exits.lies_there(float(np.median(ranges_m[-3:])), float(powers.max()), 0.0)
@@ -160,6 +192,22 @@ class Hindsight:
         nearest = (passing * is_body).argmax(axis=1)
         ranges_m = np.where(is_body.any(axis=1), axes.ranges_m[nearest], np.nan)
         return ranges_m, passing[np.arange(len(nearest)), nearest]
+
+
+def _leaps_from_rest(ranges_m: NDArray[np.float64]) -> Iterator[int]:
+    """Each count of points after which it left a second's rest for good, quicker than a walker.
+
+    The latest comes first. The first point after the rest may lie on a ghost.
+    """
+    for count in range(len(ranges_m) - 2, BLOCKS_PER_S - 1, -1):
+        rest_m, after_m = ranges_m[:count][-BLOCKS_PER_S:], ranges_m[count + 1 :]
+        spot_m, steps_m = np.median(rest_m), np.diff(ranges_m[count - 2 : count + 3])
+        has_left = after_m[0] - spot_m > LEAP_M and after_m.min() - spot_m > _PACE_M / 2
+        # A walker's range is uneven too, but each long step has others beside it.
+        is_walk = np.count_nonzero(steps_m > _SLOW_PACE_M) > 2
+        is_leap = steps_m[1:3].max() > (2 * ONE_SPOT_M if is_walk else _BRISK_PACE_M)
+        if np.ptp(rest_m) < ONE_SPOT_M and is_leap and has_left:
+            yield count
 
 
 def _never_strides(ranges_m: NDArray[np.float64], seen_before: int) -> bool:

@@ -57,7 +57,7 @@ STOPS = {
     "a step of sway that passes for one small breath": [2714466],
     "a fan just behind them that is found out late in the pause": [2716570],
     "sway that is half a breath high, or goes on after a twitch": [1400286, 1400342],
-    "a door that slams just after a fall, and so completes a walk out": [1600039],
+    "a door that slams just after a fall, and so completes a walk out": [1600039, 6400083],
     "a walk that is traced again long after it ended": [1800174],
     "a fall at the door while a fan passes for the occupant": [1900290],
     "a fan that is found out just as somebody has walked past it": [2000188],

@@ -1,0 +1,48 @@
+"""A door that slams a moment after somebody near it has fallen, or has gone out."""
+
+import math
+
+import pytest
+
+from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY
+from edge_node.simulation.random_rooms import RandomRoom
+from edge_node.subject import Subject
+from tests.edge_node.room.watching import alarm_s, during, watch
+
+
+def standing_near_the_door(seed):
+    room = RandomRoom("slam", seed, Subject.ADULT, "x4")
+    rng, scene = room.rng, room.scene
+    person = room.occupant(room.bed_m).wait(rng.uniform(25, 30))
+    near_m = min(scene.exit_m, scene.depth_m - 0.5) - rng.uniform(0.6, 1.8)
+    return room, person.walk_to(near_m, room.speed_m_s()).wait(rng.uniform(0, 3))
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(6600009, id="the track leaps to the door"),
+        pytest.param(6600183, id="by way of a ghost, with no door marked"),
+        pytest.param(6600039, id="beside the bed, where the empty room's echo is not known"),
+        pytest.param(6600563, id="the door swings almost to the body"),
+        pytest.param(6600134, id="the two line up as a walk in hindsight"),
+    ],
+)
+def test_a_fall_and_a_slam_are_no_exit(seed):
+    room, person = standing_near_the_door(seed)
+    stop_s = person.collapse(by_m=room.rng.uniform(-0.2, 0.2)).now_s
+    person.stop_breathing()
+    room.scene.slam_door(stop_s + room.rng.uniform(-1, 3))
+    room.scene.duration_s = math.ceil(stop_s) + 32
+    assert 18 <= alarm_s(watch(room.scene)) - stop_s <= 25
+
+
+@pytest.mark.parametrize("seed", [6600074, 6600027, 6600500])
+def test_setting_off_briskly_from_a_standstill_is_no_leap(seed):
+    room, person = standing_near_the_door(seed)
+    out_s = math.ceil(person.leave(room.speed_m_s()).now_s)
+    room.scene.slam_door(person.now_s + room.rng.uniform(-0.5, 3))
+    room.scene.duration_s = out_s + 32
+    readings = watch(room.scene)
+    assert {reading.occupancy for reading in during(readings, out_s + 30)} == {OCCUPANCY_EMPTY}
+    assert alarm_s(readings) is None
