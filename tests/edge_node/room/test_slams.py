@@ -34,7 +34,9 @@ def test_a_fall_and_a_slam_are_no_exit(seed):
     person.stop_breathing()
     room.scene.slam_door(stop_s + room.rng.uniform(-1, 3))
     room.scene.duration_s = math.ceil(stop_s) + 32
-    assert 18 <= alarm_s(watch(room.scene)) - stop_s <= 25
+    readings = watch(room.scene)
+    assert OCCUPANCY_EMPTY not in {reading.occupancy for reading in readings.values()}
+    assert 18 <= alarm_s(readings) - stop_s <= 25
 
 
 @pytest.mark.parametrize("seed", [6600074, 6600027, 6600500])
