@@ -126,6 +126,7 @@ class Places:
         self._same_m = max(SAME_PLACE_M, step_m)
         self._places: list[Place] = []
         self.has_visitor = False
+        self.was_track_anothers = False  # the last one began far from somebody, and left them be
         self.has_been_empty = False  # the room, at any time
 
     def __iter__(self) -> Iterator[Place]:

@@ -284,6 +284,8 @@ class Strangers:
         return is_ragged
 
     def _admit(self, mover: Mover, seconds: float, has_arrived: bool) -> Place:
+        if has_arrived and self._is_a_visitor(mover):
+            self._places.note_visitor()
         occupant = Occupant(self._echoes, self._pace, mover.range_m, min(seconds, WINDOW_S))
         place = Place(occupant, mover.since_s, has_arrived)
         # What nobody walked to must not go before a body that still lies where its walk ended.
@@ -304,6 +306,12 @@ class Strangers:
                 mover.range_m, [at.range_m for at in self._places if at.went_out]
             )
         return place
+
+    def _is_a_visitor(self, mover: Mover) -> bool:
+        """They came by too short a step for a walk, and a machine has hidden the sleeper since."""
+        first = self._places.heirs[0]
+        is_hidden = first.is_proven and first.is_covered and not first.was_left
+        return is_hidden and self._places.was_track_anothers and self._movers.is_at_track_end(mover)
 
     def _was_drawn_aside(self, walk_end: Place, mover: Mover) -> bool:
         """A walk that led to this mover seemed to end at a machine beside it."""

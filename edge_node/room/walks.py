@@ -149,6 +149,9 @@ class Walks:
             self._places.has_visitor &= not (went_out and leads_from(stirred, track))
             stirred = None
         self._restlessness.end_track()
+        self._places.was_track_anothers = (
+            self._began_elsewhere and stirred is None and bool(self._places.settled)
+        )
         if track.is_human:
             return self.arrive(track, went_out)
         if track.is_spurious:

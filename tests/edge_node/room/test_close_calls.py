@@ -81,6 +81,7 @@ HARD_STOPS = {
     "a track on what is left as a fan is cancelled": ("at-a-fan", 6_100_002, 25),
     "a tap at an infant who is found again after a visit": ("visited-crib", 5_900_027, 25),
     "a fan at one": ("visited-crib", 6_100_002, 25),
+    "a visitor who steps in just before a fan hides the crib": ("visited-crib", 6_500_032, 25),
     "a slow, strong heart beside two fans": ("two-fans", 6_100_019, 25),
     "a pulse that shows only after the crib has been called empty": ("put-down", 6_100_044, 25),
     "a stride past the door and a fall with no pulse to be heard": ("steps-in", 5_900_000, 25),
