@@ -46,23 +46,9 @@ class Hindsight:
         self._count += BLOCKS_PER_S
 
     def review(self, ended: Track) -> Track:
-        """The walk out that this track missed, or else the track itself."""
-        has_fine_range = self._echoes.axes.step_m < _OFF_LINE_M
-        if has_fine_range and (rested := self._at_rest_before_a_slam(ended)):
-            ended = rested
-        elif has_fine_range and ended.is_human and self._exits.is_way_out(ended):
-            # A fan at the door can draw the track on from where they fell.
-            short = self._back_to_a_body(ended)
-            if short and self._exits.lies_there(short.range_m, short.echo_power, 0.0):
-                ended = short
-            else:
-                ended = self._before_a_slam(ended) or ended
-        elif has_fine_range:
-            if (walk_out := self._walk_out(ended)) is None:
-                short = None if self._exits.is_way_out(ended) else self._back_to_a_body(ended)
-                ended = short or ended
-            else:
-                ended = walk_out
+        """The track as it really went, which may be a walk out that it missed."""
+        if self._echoes.axes.step_m < _OFF_LINE_M:
+            ended = self._corrected(ended)
         if ended.is_human and self._exits.is_way_out(ended):
             self._count = 0
         return ended
@@ -76,12 +62,25 @@ class Hindsight:
         self._count = 0
         return walk_out
 
+    def _corrected(self, ended: Track) -> Track:
+        if not self._exits.is_way_out(ended):
+            return self._walk_out(ended) or self._back_to_a_body(ended) or ended
+        if rested := self._at_rest_before_a_slam(ended):
+            return rested
+        if not ended.is_human:
+            return self._walk_out(ended) or ended
+        # A fan at the door can draw the track on from where they fell.
+        short = self._back_to_a_body(ended)
+        if short and self._exits.lies_there(short.range_m, short.echo_power, 0.0):
+            return short
+        return self._out_before_a_slam(ended) or ended
+
     def _may_be_their_ghost(self, walk_out: Track, ended: Track) -> bool:
         """Whoever stops beside a cancelled fan is hidden, and their ghost seems to walk on."""
         is_in_reach = walk_out.range_m - ended.range_m < BODY_GHOST_REACH_M
         return is_in_reach and self._exits.lies_there(ended.range_m, ended.echo_power, 0.0)
 
-    def _before_a_slam(self, ended: Track) -> Track | None:
+    def _out_before_a_slam(self, ended: Track) -> Track | None:
         """The door swings inwards behind them, so the track does not end in their stride."""
         bout_s, count = ended.bout_points / BLOCKS_PER_S, len(ended.trail_m) - ended.bout_points
         if bout_s > _SLAM_S or count < BLOCKS_PER_S or self._exits.went_through(ended):
@@ -93,8 +92,6 @@ class Hindsight:
 
     def _at_rest_before_a_slam(self, ended: Track) -> Track | None:
         """The track as far as where they fell, if it leapt from there to a door that swung."""
-        if not self._exits.is_way_out(ended):
-            return None
         trail_m = np.array(ended.trail_m)
         for count in _leaps_from_rest(trail_m):
             door_m = trail_m[count + 1 : -1]  # the last point can be the door's ghost
