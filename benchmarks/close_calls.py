@@ -77,12 +77,15 @@ def _step_in_and_fall(room: RandomRoom, person: Person) -> None:
     person.wait(rng.uniform(0, 3)).collapse(by_m=rng.uniform(-0.2, 0.2)).wait(rng.uniform(0, 10))
 
 
-def _fall_before_a_slam(room: RandomRoom, person: Person) -> None:
+def stand_near_the_door(room: RandomRoom, person: Person) -> Person:
     rng, scene = room.rng, room.scene
     near_m = min(scene.exit_m, scene.depth_m - 0.5) - rng.uniform(0.6, 1.8)
-    person.walk_to(near_m, room.speed_m_s())
-    person.wait(rng.uniform(0, 3)).collapse(by_m=rng.uniform(-0.2, 0.2))
-    scene.slam_door(person.now_s + rng.uniform(-1, 3))
+    return person.walk_to(near_m, room.speed_m_s()).wait(rng.uniform(0, 3))
+
+
+def fall_before_a_slam(room: RandomRoom, person: Person) -> None:
+    stand_near_the_door(room, person).collapse(by_m=room.rng.uniform(-0.2, 0.2))
+    room.scene.slam_door(person.now_s + room.rng.uniform(-1, 3))
 
 
 def _be_put_down(room: RandomRoom, infant: Person) -> None:
@@ -109,7 +112,7 @@ STORIES: dict[str, tuple[Subject, Callable[[RandomRoom, Person], None]]] = {
     "no-rest": (Subject.ADULT, _move_without_a_rest),
     "fidgets": (Subject.INFANT, _fidget_for_long),
     "steps-in": (Subject.ADULT, _step_in_and_fall),
-    "slam": (Subject.ADULT, _fall_before_a_slam),
+    "slam": (Subject.ADULT, fall_before_a_slam),
     "put-down": (Subject.INFANT, _be_put_down),
 }
 

@@ -4,18 +4,16 @@ import math
 
 import pytest
 
+from benchmarks.close_calls import fall_before_a_slam, stand_near_the_door
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY
 from edge_node.simulation.random_rooms import RandomRoom
 from edge_node.subject import Subject
 from tests.edge_node.room.watching import alarm_s, during, watch
 
 
-def standing_near_the_door(seed):
+def asleep(seed):
     room = RandomRoom("slam", seed, Subject.ADULT, "x4")
-    rng, scene = room.rng, room.scene
-    person = room.occupant(room.bed_m).wait(rng.uniform(25, 30))
-    near_m = min(scene.exit_m, scene.depth_m - 0.5) - rng.uniform(0.6, 1.8)
-    return room, person.walk_to(near_m, room.speed_m_s()).wait(rng.uniform(0, 3))
+    return room, room.occupant(room.bed_m).wait(room.rng.uniform(25, 30))
 
 
 @pytest.mark.parametrize(
@@ -29,10 +27,10 @@ def standing_near_the_door(seed):
     ],
 )
 def test_a_fall_and_a_slam_are_no_exit(seed):
-    room, person = standing_near_the_door(seed)
-    stop_s = person.collapse(by_m=room.rng.uniform(-0.2, 0.2)).now_s
+    room, person = asleep(seed)
+    fall_before_a_slam(room, person)
+    stop_s = person.now_s
     person.stop_breathing()
-    room.scene.slam_door(stop_s + room.rng.uniform(-1, 3))
     room.scene.duration_s = math.ceil(stop_s) + 32
     readings = watch(room.scene)
     assert OCCUPANCY_EMPTY not in {reading.occupancy for reading in readings.values()}
@@ -41,8 +39,8 @@ def test_a_fall_and_a_slam_are_no_exit(seed):
 
 @pytest.mark.parametrize("seed", [6600074, 6600027, 6600500])
 def test_setting_off_briskly_from_a_standstill_is_no_leap(seed):
-    room, person = standing_near_the_door(seed)
-    out_s = math.ceil(person.leave(room.speed_m_s()).now_s)
+    room, person = asleep(seed)
+    out_s = math.ceil(stand_near_the_door(room, person).leave(room.speed_m_s()).now_s)
     room.scene.slam_door(person.now_s + room.rng.uniform(-0.5, 3))
     room.scene.duration_s = out_s + 32
     readings = watch(room.scene)
