@@ -19,7 +19,8 @@ from edge_node.dsp.beam import (
     steered,
     strongest_rate_bpm,
 )
-from edge_node.dsp.clutter import power
+from edge_node.dsp.clutter import power, remove_clutter
+from edge_node.dsp.displacement import principal_axes
 from edge_node.dsp.shift import is_in_place
 from edge_node.dsp.vanished import SPAN_S, is_smooth, keeps_running, split_at_stop
 
@@ -31,6 +32,7 @@ _LEFT_SHARE, _LOUD_SHARE, _GOES_ON_SHARE = 0.017, 0.06, 0.5
 _MOST_LEFT_SHARE = 0.04  # four times this for an infant, whose breaths are straighter
 # Of what cannot be nulled, this much lies along a line by chance: as a rule, and at most.
 _CHANCE_SHARE, _MOST_CHANCE_SHARE = 0.25, 0.6
+_FAR_STRONGER = 20.0
 _LOUDER, _LEAST_RATE_SHARE = 3.0, 0.55
 _OVER_FLICKER, _FLICKER_SCALE = 12.0, 2.5  # water is this much denser at the pace of breaths
 
@@ -82,8 +84,11 @@ class BreathLine:
         rate_bpm = strongest_rate_bpm(window @ axis, sample_rate_hz)
         return cls(turned, abs(excess), rate_bpm, floor_power, sample_rate_hz, time_scale)
 
-    def is_heard(self, window: NDArray[Any]) -> bool:
-        """Breaths along it fill a window of `BREATHS_S`, and go on to the end of that."""
+    def is_heard(self, window: NDArray[Any], is_wary: bool = False) -> bool:
+        """Breaths along it fill a window of `BREATHS_S`, and go on to the end of that.
+
+        `is_wary` asks for more than noise ever gives, or else for breaths of nearly their size.
+        """
         slow = self._slow(window)
         weights = steered(slow, self.axis, self.floor_power)
         heard = slow @ weights
@@ -91,12 +96,15 @@ class BreathLine:
         *_, later, latest = (line_excess(quarter).real for quarter in np.array_split(heard, 4))
         least, most = (share * self.line_power for share in _HEARD_SHARES)
         along = (window @ weights).real
+        whole = float(power(heard).mean())
+        sure = _MOST_CHANCE_SHARE * min(whole, self.line_power) if is_wary else 0.0
         return (
-            max(least, _CHANCE_SHARE * float(power(heard).mean())) < usual < most
+            max(least, _CHANCE_SHARE * whole, sure) < usual < most
             and latest > max(_GOES_ON_SHARE * usual, least)
             and later > least  # the jolt of a machine that starts fills one quarter
             and strongest_rate_bpm(along, self.sample_rate_hz) > _LEAST_RATE_SHARE * self.rate_bpm
             and is_inexact(along, self.sample_rate_hz, self.time_scale)
+            and self._is_no_overtone(heard, slow)
         )
 
     def find_hushed(self, window: NDArray[Any], noise_power: float) -> Hushed | None:
@@ -132,6 +140,17 @@ class BreathLine:
             return False
         most = _MOST_LEFT_SHARE / self.time_scale**2 * breath_power
         return abs(line_excess(slow)) < max(least, min(_CHANCE_SHARE * left_power, most))
+
+    def _is_no_overtone(self, heard: NDArray[Any], slow: NDArray[Any]) -> bool:
+        """A null leaves those of a far stronger swing, which keep to a line as well."""
+        swing = (slow @ principal_axes(slow, 1))[:, 0]
+        if power(swing).mean() < _FAR_STRONGER * self.line_power:
+            return True
+        x, y = swing.real, swing.imag
+        terms = remove_clutter(np.column_stack([x, y, x * x, x * y, y * y]), 0)
+        terms /= terms.std(axis=0)
+        rest = heard - terms @ np.linalg.lstsq(terms, heard, rcond=None)[0]
+        return line_excess(rest).real > _CHANCE_SHARE * float(power(rest).mean())
 
     def _slow(self, window: NDArray[Any]) -> NDArray[Any]:
         return slow_movement(window, self.sample_rate_hz, self.time_scale)

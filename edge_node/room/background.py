@@ -118,11 +118,14 @@ class Background:
         """What moved in each bin while it was learned."""
         return np.asarray(np.maximum(self._unrest - 3 * np.median(self._unrest), 0))
 
+    def core_echo(self, range_m: float) -> float:
+        """The `extra_echo` right there, or 0 if it is not known."""
+        return self.extra_echo(range_m, reach_m=CORE_REACH_M) or 0.0
+
     def has_new_body(self, range_m: float) -> bool:
         """A new echo right there is stronger than all that moves in it."""
         core = self._axes.bins_near(range_m, CORE_REACH_M)
-        extra_power = self.extra_echo(range_m, reach_m=CORE_REACH_M) or 0.0
-        return bool(extra_power > self._echoes.variance[core].max())
+        return bool(self.core_echo(range_m) > self._echoes.variance[core].max())
 
     def _unresting_power(self) -> NDArray[np.float64]:
         halves = np.array_split(self._echoes.window(_SWING_S), 2)

@@ -56,7 +56,7 @@ class ChestSearch:
             if watched and not is_missing:
                 self._look_for_a_mistake(watched, seconds)
             else:
-                self.strangers.release(seconds, watched.range_m if watched else None)
+                self.strangers.release(seconds, watched)
         farthest_m = max((place.range_m for place in self._places), default=0.0)
         first = self._places.first
         is_suspect = self._has_range and first is not None and self._trials.is_suspect(first)

@@ -91,7 +91,7 @@ class Crib:
         if not exits or not all(at.is_vacated and not at.occupant.look.echo_power for at in others):
             return
         bins = self._echoes.axes.bins_near(middle_m, reach_m)
-        place = find_by_pulse(self._echoes, self._pace, self._background, bins, calm_s)
+        place = self._find_by_pulse(bins, calm_s)
         if place := place or self._find_under_a_machine(bins, calm_s):
             for other in others:
                 places.remove(other)
@@ -104,9 +104,12 @@ class Crib:
         if not self._is_in_doubt or not all(at.may_be_out for at in self._places):
             return False
         bins = self._echoes.axes.bins_near(middle_m, reach_m)
-        if place := find_by_pulse(self._echoes, self._pace, self._background, bins, calm_s):
+        if place := self._find_by_pulse(bins, calm_s):
             self._places.add(place)
         return place is not None
+
+    def _find_by_pulse(self, bins: slice, calm_s: int) -> Place | None:
+        return find_by_pulse(self._echoes, self._pace, self._background.core_echo, bins, calm_s)
 
     def _find_under_a_machine(self, bins: slice, calm_s: int) -> Place | None:
         """No pulse shows there, and breaths may not, so a plain new echo must do."""

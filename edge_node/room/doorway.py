@@ -14,6 +14,7 @@ from edge_node.room.track import LEAP_M, Track
 from edge_node.room.unheard import find_by_pulse
 
 _SOUGHT_S = (11, 15, 19)  # after a track; whoever breathes has been found by then
+_FAINT_PULSE_S, _FAINT_OVER_NOISE = (24, 30, 37, 45, 55), 3.0
 
 
 class Doorway:
@@ -23,6 +24,7 @@ class Doorway:
         self._exits = exits
         self._end_m: float | None = None  # of the last track, if it found nobody
         self._stride_power = 0.0  # of one that led there from the way out
+        self._echo_power = 0.0  # what was new there, before the background took it in
 
     def note_track(self, track: Track, has_found_somebody: bool) -> None:
         # The fall can be a track of its own.
@@ -33,7 +35,7 @@ class Doorway:
             self._stride_power = max(track.powers)
         elif not has_stayed:
             self._stride_power = 0.0
-        self._end_m = None if has_found_somebody else track.range_m
+        self._end_m, self._echo_power = None if has_found_somebody else track.range_m, 0.0
 
     def unlearned_m(self, calm_s: float) -> list[float]:
         """Where a new echo must not become a part of the empty room yet."""
@@ -42,10 +44,15 @@ class Doorway:
     def find(self, calm_s: int) -> Place | None:
         """Ask each second while the room is empty. `calm_s` is since the last track."""
         echoes, range_m = self._echoes, self._end_m
-        if range_m is None or calm_s not in _SOUGHT_S or echoes.interference.is_near(range_m):
+        if range_m is None or echoes.interference.is_near(range_m):
+            return None
+        if calm_s in _FAINT_PULSE_S and self._echo_power:
+            return self._find_late(range_m, calm_s)
+        if calm_s not in _SOUGHT_S:
             return None
         bins, background = echoes.axes.bins_near(range_m, SAME_PLACE_M), self._exits.background
-        place = find_by_pulse(echoes, self._pace, background, bins, calm_s)
+        self._echo_power = background.extra_echo(range_m) or 0.0
+        place = find_by_pulse(echoes, self._pace, background.core_echo, bins, calm_s)
         if place or not self._stride_power:
             return place
         # No door stands this far in, so a new echo will do where the pulse is lost in the noise.
@@ -54,6 +61,16 @@ class Doorway:
         occupant = Occupant(echoes, self._pace, range_m, calm_s)
         occupant.note_arrival(self._stride_power)
         return Place(occupant, echoes.seconds - calm_s, has_arrived=True)
+
+    def _find_late(self, range_m: float, calm_s: int) -> Place | None:
+        """A door that was left ajar must be learned soon, but a faint pulse takes long to show."""
+        bins = self._echoes.axes.bins_near(range_m, SAME_PLACE_M)
+        if self._echoes.variance[bins].max() > _FAINT_OVER_NOISE * self._echoes.noise_power:
+            return None  # a fan, whose overtones are lines too
+        place = find_by_pulse(self._echoes, self._pace, lambda _: self._echo_power, bins, calm_s)
+        if place:
+            self._exits.background.forget(place.range_m)
+        return place
 
     def _strides_in(self, track: Track) -> bool:
         """From the way out, and pace by pace, unlike a hop from a ghost to its source."""

@@ -3,6 +3,7 @@
 from edge_node.dsp.beam import BREATHS_S
 from edge_node.room.chest import REACH_M
 from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.hearing import ALARMING_S, Hearing
 from edge_node.room.interferer import HIDDEN_M
 from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
@@ -13,7 +14,6 @@ _TAKEN_EVERY_S = 5
 _HEARD_SHARE = 0.08
 _FLICKER_OVER_NOISE, _FOREIGN_SIZE = 10.0, 2.0
 _LISTENS_AFTER_S, _LAG_S = 12, 5
-_ALARMING_S, _ENDS_AN_ALARM_S = 22, 4
 _SOUGHT_S = 2 * BREATHS_S  # so that the walk out has left the window
 
 
@@ -24,7 +24,8 @@ class KnownChest:
         self._places = places
         self._signature: Signature | None = None
         self._breath_size = 0.0  # when that was taken
-        self._gone_s = self._heard_s = 0
+        self._gone_s = 0
+        self._hearing = Hearing()
         self._water = 0, 0.0  # as last known at their place
         self._was_proven = False
         self._held_s = 0.0  # when the signature was last heard in somebody at rest
@@ -40,9 +41,8 @@ class KnownChest:
             self._water = watched.water_s, watched.water_level
             self._was_proven = watched.is_proven
         is_heard = own and who.timer.pause_s > _LISTENS_AFTER_S and self._hears(who, own)
-        self._heard_s = self._heard_s + 1 if is_heard else 0
-        # In a long pause, a machine fits their pattern by chance now and then.
-        if self._heard_s >= (_ENDS_AN_ALARM_S if who.timer.pause_s > _ALARMING_S else 1):
+        is_heard_twice = is_heard and who.listener.hears_in_water
+        if self._hearing.ends_pause(bool(is_heard), who.timer.pause_s) or is_heard_twice:
             who.timer.note_life(self._echoes.seconds - _LAG_S)
         elif round(self._echoes.seconds) % _TAKEN_EVERY_S == 0 and who.unstirred_s >= EVIDENCE_S:
             self._renew(watched, own)
@@ -57,10 +57,11 @@ class KnownChest:
 
     def _hears(self, who: Occupant, own: Signature) -> bool:
         if own.has_company:
-            return own.breathes
+            is_wary = who.timer.pause_s > ALARMING_S and not who.listener.hears_in_water
+            return own.breathes(is_wary)
         # A fan that was switched off before it was found out has set the size of a breath.
         is_outsized = (who.timer.size.usual or 0.0) > _FOREIGN_SIZE * self._breath_size
-        if is_heard := is_outsized and own.breathes:
+        if is_heard := is_outsized and own.breathes():
             who.watch_as_before(own.range_m, self._breath_size)
         return is_heard
 
@@ -76,7 +77,7 @@ class KnownChest:
             return None
         # A machine with their very pattern keeps the room occupied too, to be on the safe side.
         must_stay = self._gone_s == 1 and self._is_covered(own.range_m)
-        if not ((must_stay and own.heard_share(WINDOW_S) > _HEARD_SHARE) or own.breathes):
+        if not ((must_stay and own.heard_share(WINDOW_S) > _HEARD_SHARE) or own.breathes()):
             return None
         occupant = Occupant(self._echoes, self._pace, own.range_m, still_s=_LAG_S)
         place = Place(occupant, self._echoes.seconds, has_arrived=True, is_proven=self._was_proven)

@@ -6,6 +6,7 @@ from edge_node.dsp.beside import HEARD_S, breathing_beside_water
 from edge_node.dsp.shift import BEFORE_TURN_S, since_turn_s
 from edge_node.room.chest import Chest
 from edge_node.room.echoes import Echoes
+from edge_node.room.hearing import Hearing
 from edge_node.room.interferer import HIDDEN_M, Interferer
 from edge_node.room.overhearing import WATER_SPAN_S, Overhearing, has_patterns
 from edge_node.room.pace import Pace
@@ -27,7 +28,8 @@ class Listener:
         self._overhearings: dict[Interferer, Overhearing] = {}
         self._heard_s, self._hearings = -np.inf, 0
         self._hearings_on_end = 0
-        self._turned_s = -np.inf
+        self._in_water = Hearing()
+        self._turned_s = self._in_water_s = -np.inf
         self.last_seen_m = range_m  # where a movement too short to tell from a turn has ended
 
     @property
@@ -39,6 +41,11 @@ class Listener:
     def has_often_heard(self) -> bool:
         """Too often for chance, though it is not asked while breaths show by themselves."""
         return self._hearings >= _OFTEN
+
+    @property
+    def hears_in_water(self) -> bool:
+        """Just now, under a tap that is not cancelled."""
+        return self._in_water_s == self._echoes.seconds
 
     @property
     def keeps_hearing(self) -> bool:
@@ -53,7 +60,9 @@ class Listener:
             return
         window = echoes.window(WATER_SPAN_S)[:, axes.bins_near(range_m, HIDDEN_M)]
         rate_hz, time_scale = axes.sample_rate_hz, self._pace.time_scale
-        if breathing_beside_water(window, rate_hz, time_scale, echoes.noise_power):
+        heard_power = breathing_beside_water(window, rate_hz, time_scale, echoes.noise_power)
+        self._in_water_s = echoes.seconds if heard_power else -np.inf
+        if self._in_water.ends_pause(heard_power > 0, self._timer.pause_s):
             self._timer.note_life(echoes.seconds - HEARD_S)
 
     def for_a_turn(self, range_m: float) -> None:

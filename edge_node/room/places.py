@@ -14,6 +14,7 @@ from edge_node.room.echoes import WINDOW_S
 from edge_node.room.interferer import may_be_ghost
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupant import Occupant
+from edge_node.room.track import Track
 
 _MOST_PLACES = 4
 _ENOUGH_VOTES, _MAX_VOTES = 4, 7
@@ -33,6 +34,7 @@ class Place:
     went_through: bool = False  # and not merely at the door, where someone who falls ends up too
     arrival_speed_m_s: float = 0.0
     walker_echo: float = 0.0  # as they set out, freed of its fall with range
+    last_rest: Track | None = None  # of the walk, whose remainder may have been a door's swing
     has_stood: bool = False  # the whole echo of a body was left there
     may_have_fallen: bool = False  # it then moved on the spot, and may echo too weakly to be seen
     has_body: bool = False  # a body's echo has stayed there, after time enough to go out

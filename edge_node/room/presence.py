@@ -10,9 +10,11 @@ from edge_node.room.doorway import Doorway
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.flicker import People
+from edge_node.room.headcount import Headcount
 from edge_node.room.hindsight import Hindsight
 from edge_node.room.interference import Found
 from edge_node.room.known_chest import KnownChest
+from edge_node.room.last_sweep import LastSweep
 from edge_node.room.masking import Masking
 from edge_node.room.movement import Movement
 from edge_node.room.movers import SAME_PLACE_M
@@ -31,7 +33,7 @@ from edge_node.subject import Subject
 _START_UP_S, _LONGER_THAN_A_SLAM_S = 10, 3.0
 _VISITOR_GONE_AFTER_S = 300
 _SAME_SOURCE_M, _BODY_LENGTH_M = 0.35, 0.55
-_RESTLESS_GUESS_S = 8
+_RESTLESS_GUESS_S, _TRACK_LAG_S = 8, 2
 _GHOST_SHARE = 0.25
 
 
@@ -48,6 +50,8 @@ class Presence:
         self._departures = Departures(self._places, self._exits, echoes.interference)
         self._hindsight = Hindsight(echoes, self._exits)
         self._doorway = Doorway(echoes, pace, self._exits)
+        self._headcount = Headcount(self._exits)
+        self._sweep = LastSweep(echoes, pace, self._exits, self._headcount)
         self._known = KnownChest(echoes, pace, self._places)
         self._silence = Silence(echoes, pace, self._known)
         self.masking = Masking()
@@ -141,6 +145,8 @@ class Presence:
             self._end_track(walk_out)
         if (track := self.tracker.track) is not None:
             self._follow_track(track, were_settled)
+        self._headcount.update(self.tracker.track, were_settled)
+        self._note(self._walks.look_back(self._calm_s))
         self._watched = self._places.choose(self.walker is not None)
         if not self.walker:
             self._search_for_life()
@@ -208,6 +214,7 @@ class Presence:
     def _end_track(self, track: Track) -> None:
         self._calm_s = max(self._calm_s, track.idle_s)
         self._search.movers.note_track(track)
+        self._headcount.note_track(track, self._echoes.seconds)
         if track.is_human or (track.is_spurious and not self._places):
             self._is_unfounded = track.is_spurious and not self._places.has_been_empty
         self._note(self._walks.end(track))
@@ -243,14 +250,24 @@ class Presence:
                 self._see_out()
             else:
                 self._note(Event.MISTAKEN)
-        elif self._axes.has_range and self._departures.update(
-            self._calm_s, search.strangers.has_lead
-        ):
-            self._see_out()
+        elif self._axes.has_range:
+            self._let_go()
         self._watched = watched = self._places.choose(is_walking=False)
         if watched and (watched in alive or (watched.is_there and watched.has_arrived)):
             watched.has_lived |= watched.is_there and watched in alive
             self.note_life()
+
+    def _let_go(self) -> None:
+        before = list(self._places)
+        if not self._departures.update(self._calm_s, self._search.strangers.has_lead):
+            return
+        still_s = min(self._calm_s, round(self._search.movers.untracked_s) + _TRACK_LAG_S)
+        if not self._places and (stayer := self._sweep.find(before, still_s)):
+            self._places.add(stayer)
+        # What moves on where somebody has left may yet be given up, and the room with it.
+        if not (self._places and all(place.was_left for place in self._places)):
+            self._headcount.note_visitor_gone()
+        self._see_out()
 
     def _listen_past_machines(self) -> None:
         if self._watched:

@@ -102,11 +102,11 @@ class Signature:
     def _is_flickered_over(self) -> bool:
         return bool(self.echoes.steady[self.bins].max() > _FOREIGN_FLICKER * self.flicker_power)
 
-    @property
-    def breathes(self) -> bool:
+    def breathes(self, is_wary: bool = False) -> bool:
         """With all else nulled, breaths go on in this pattern."""
         window = self.echoes.uncancelled(BREATHS_S, self.bins)
-        return (self.line is not None and self.line.is_heard(window)) or self._breathes_as_ever
+        is_in_line = self.line is not None and self.line.is_heard(window, is_wary)
+        return is_in_line or self._breathes_as_ever
 
     @property
     def _breathes_as_ever(self) -> bool:

@@ -5,8 +5,12 @@ of them, and can only lengthen a pause.
 """
 
 from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
 
 from edge_node.dsp.breath_line import Hushed
+from edge_node.dsp.shift import is_in_place
 from edge_node.dsp.vanished import AFTER_S, SPAN_S, Vanished, find_vanished
 from edge_node.room.echoes import Echoes
 from edge_node.room.known_chest import KnownChest
@@ -27,6 +31,8 @@ class _Stop:
     bins: slice
     silent_s: float
     hushed: Signature | None = None  # by whose line it was found, if so
+    matched: Signature | None = None  # if it is known to be theirs
+    at_rest: NDArray[Any] | None = None  # the window in which it was found to be silent
     loud_s: int = 0
     alone_s: int = 0
 
@@ -68,7 +74,8 @@ class Silence:
         most_share = _SHALLOW_SHARE if is_theirs else _OTHERS_SHARE
         if not (is_theirs or is_covered) or (own and own.heard_share(AFTER_S) > most_share):
             return None
-        return _Stop(source, bins, source.silent_s(window))
+        matched, at_rest = own if is_theirs else None, echoes.uncancelled(AFTER_S, bins)
+        return _Stop(source, bins, source.silent_s(window), matched=matched, at_rest=at_rest)
 
     def _is_covered(self, place: Place, own: Signature | None) -> bool:
         # Cancelling can leave only their ghost to watch.
@@ -102,10 +109,22 @@ class Silence:
     def _follow(self, stop: _Stop, place: Place) -> _Stop | None:
         """None once they breathe or move again."""
         span_s = AFTER_S if stop.hushed else _LATEST_S
-        silent_s = stop.source.silent_s(self._echoes.uncancelled(span_s, stop.bins))
+        latest = self._echoes.uncancelled(span_s, stop.bins)
+        silent_s = stop.source.silent_s(latest)
+        if silent_s <= _LATEST_S / 2 and self._has_only_leaked(stop, latest):
+            silent_s = span_s
         stop.loud_s = 0 if silent_s else stop.loud_s + 1
         stop.silent_s = stop.silent_s + 1 if silent_s > _LATEST_S / 2 else silent_s
         # A turn can take breaths off their line for good. With no machine left, they show anyway.
         is_alone = stop.hushed and not self._has_machine(place, stop.hushed)
         stop.alone_s = stop.alone_s + 1 if is_alone else 0
         return stop if stop.loud_s <= _LONGEST_JERK_S and stop.alone_s < _ALONE_S else None
+
+    def _has_only_leaked(self, stop: _Stop, latest: NDArray[Any]) -> bool:
+        """A fan drifts out of an old null. A new one shows that they lie as silent as before."""
+        return (
+            stop.matched is not None
+            and stop.at_rest is not None
+            and stop.matched.heard_share(_LATEST_S) < _SHALLOW_SHARE
+            and is_in_place(stop.at_rest, latest, self._echoes.noise_power)
+        )

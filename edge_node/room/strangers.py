@@ -2,6 +2,7 @@
 
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.exits import Exits
+from edge_node.room.hearing import ALARMING_S
 from edge_node.room.interferer import CORE_REACH_M, may_be_ghost
 from edge_node.room.movers import SAME_PLACE_M, TELLS_GHOSTS_S, Mover, Movers
 from edge_node.room.occupant import Occupant
@@ -44,9 +45,13 @@ class Strangers:
         self.bodies_m: list[float] = []
         self.has_lead = False  # one of them may yet turn out to be whoever is missing
 
-    def release(self, seconds: float, missing_m: float | None) -> None:
+    def release(self, seconds: float, missing: Place | None) -> None:
         """Nobody is heard, so see whether they were cancelled by mistake."""
         quiet_s = min(seconds, self._movers.untracked_s)
+        missing_m = missing.range_m if missing else None
+        if missing and missing.occupant.timer.pause_s > ALARMING_S:
+            # Before that, their own breaths made a fan beside them look uneven.
+            quiet_s = min(quiet_s, missing.occupant.timer.pause_s)
         released_m = self._interference.release_the_living(quiet_s, missing_m)
         self._released_m = released_m or self._released_m
 
@@ -294,10 +299,8 @@ class Strangers:
         )
         left = [at for at in self._places if has_arrived and not (at.is_there or is_found)]
         came_from = min(left, key=lambda p: p.occupant.unstirred_s, default=None)
-        if came_from and self._was_drawn_aside(came_from, mover):
-            # With nothing to measure against, a slow heart would pass for their breathing.
-            echo = _LENT_SHARE * came_from.walker_echo / max(mover.range_m, _NEAR_FIELD_M) ** 4
-            occupant.note_arrival(echo)
+        if came_from and not self._places.has_visitor:
+            self._lend_a_size(came_from, occupant)
         occupant.note_discovery()
         self._places.add(place, came_from)
         self._released_m = None
@@ -313,11 +316,17 @@ class Strangers:
         is_hidden = first.is_proven and first.is_covered and not first.was_left
         return is_hidden and self._places.was_track_anothers and self._movers.is_at_track_end(mover)
 
-    def _was_drawn_aside(self, walk_end: Place, mover: Mover) -> bool:
-        """A walk that led to this mover seemed to end at a machine beside it."""
-        is_beside = abs(mover.range_m - walk_end.range_m) < ELSEWHERE_M
-        is_only_person = walk_end.walker_echo > 0 and not self._places.has_visitor
-        return is_only_person and is_beside and self._interference.hides(walk_end.range_m)
+    def _lend_a_size(self, left: Place, found: Occupant) -> None:
+        """With nothing to measure against, a slow heart would pass for their breathing."""
+        is_beside = abs(found.range_m - left.range_m) < ELSEWHERE_M
+        timer = left.occupant.timer
+        if left.walker_echo and is_beside and self._interference.hides(left.range_m):
+            # Their walk was drawn aside to a machine.
+            spreading = max(found.range_m, _NEAR_FIELD_M) ** 4
+            found.note_arrival(_LENT_SHARE * left.walker_echo / spreading)
+        elif timer.pause_s > ALARMING_S and timer.size.usual:
+            share = _LENT_SHARE * min(left.range_m / found.range_m, 1.0) ** 4
+            found.timer.size.fall_back_on(share**0.5 * timer.size.usual)
 
 
 def _is_no_ghost(mover: Mover, seconds: float) -> bool:

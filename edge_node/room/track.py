@@ -20,6 +20,7 @@ FIRST_S = 4
 _WEAKENED, _OVER_GHOST = 3.0, 6.0
 _LANDED_S = 3
 _STRIDING_POINTS = 6
+_BRIEF_POINTS = 10  # a slam is no longer
 _LEAST_PACE_M, _SLUMP_M = 0.1, 0.025  # in a quarter second
 _STEP_M = _PASSING_M_S / 2  # in half a second
 
@@ -152,6 +153,21 @@ class Track:
             ended.powers.pop()
         ended.range_m, ended.idle_s = ended.last_seen_m, self.idle_s + dropped // BLOCKS_PER_S
         return ended
+
+    def last_rest(self) -> "Track | None":
+        """As far as where it kept to one spot for a second, if a door may have made the rest.
+
+        That is brief and comes to a halt, whereas a walker fades in their stride.
+        """
+        trail_m = np.array(self.trail_m)
+        if np.diff(trail_m[-2:]).sum() > _SLUMP_M:
+            return None
+        first = max(len(trail_m) - _BRIEF_POINTS, BLOCKS_PER_S)
+        for count in range(len(trail_m) - 1, first - 1, -1):
+            rest_m = trail_m[count - BLOCKS_PER_S : count]
+            if np.ptp(rest_m) < ONE_SPOT_M / 2 and self.range_m - rest_m.max() > ONE_SPOT_M:
+                return self.cut_to(count)
+        return None
 
     @property
     def is_passing(self) -> bool:

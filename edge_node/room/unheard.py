@@ -3,12 +3,12 @@
 That is an infant who has just been put down, or somebody who fell one step inside the door.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from edge_node.dsp.pulse import strongest_lines
-from edge_node.room.background import Background
 from edge_node.room.echoes import Echoes
-from edge_node.room.interferer import CORE_REACH_M
 from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
@@ -22,12 +22,15 @@ _SPAN_SHARES = (1, 2 / 3, 1 / 2)  # their last breaths can drown the pulse that 
 
 
 def find_by_pulse(
-    echoes: Echoes, pace: Pace, background: Background, bins: slice, calm_s: float
+    echoes: Echoes, pace: Pace, new_echo: Callable[[float], float], bins: slice, calm_s: float
 ) -> Place | None:
-    """A new echo in these bins that has shown a pulse in the `calm_s` since anything moved."""
+    """A new echo in these bins that has shown a pulse in the `calm_s` since anything moved.
+
+    `new_echo` gives the power at a range that the empty room lacks.
+    """
     for share in _SPAN_SHARES:
         range_m, pulse = _plainest_pulse(echoes, pace, bins, share * calm_s)
-        echo_power = background.extra_echo(range_m, reach_m=CORE_REACH_M) or 0.0
+        echo_power = new_echo(range_m)
         if _LEAST_PULSE * echo_power < pulse < _MOST_PULSE * echo_power:
             occupant = Occupant(echoes, pace, range_m, calm_s)
             occupant.note_arrival(echo_power)

@@ -202,6 +202,18 @@ class Walks:
                 stirred.has_lived = False
         return None
 
+    def look_back(self, calm_s: int) -> Event | None:
+        """Ask each second. A walk out ended at its last rest after all, if a body lies there."""
+        for place in self._places:
+            if place.last_rest is None or calm_s < WINDOW_S:
+                continue
+            rest, place.last_rest = place.last_rest, None
+            if place.may_be_out and self._exits.has_new_echo(rest):
+                self._places.remove(place)
+                rest.idle_s = round(self._echoes.seconds - place.since_s)
+                return self.arrive(rest, self._exits.is_way_out(rest))
+        return None
+
     def _may_step_out(self, place: Place) -> bool:
         """A fall can draw a track to a ghost or a tap, and cancelling can then hide the body."""
         reach_m = (0.0, STEP_M, ELSEWHERE_M)
@@ -273,6 +285,7 @@ class Walks:
         went_through = self._exits.went_through(track)
         place = Place(occupant, since_s, True, track.echo_power, went_out, went_through)
         place.arrival_speed_m_s, place.walker_echo = track.speed_m_s, track.first_echo
+        place.last_rest = track.last_rest() if went_out else None
         place.has_stood = went_out and self._exits.stands_there(track.range_m, track.echo_power)
         if near and not near.is_there and not places.is_guarded(near):
             places.replace(near, place)

@@ -1,0 +1,14 @@
+"""How long breaths must be heard through a machine, which makes one by chance now and then."""
+
+ALARMING_S = 22  # of a pause whose alarm is surely on
+_ENDS_AN_ALARM_S = 4
+
+
+class Hearing:
+    def __init__(self) -> None:
+        self._heard_s = 0  # on end
+
+    def ends_pause(self, is_heard: bool, pause_s: float) -> bool:
+        """Ask each second."""
+        self._heard_s = self._heard_s + 1 if is_heard else 0
+        return self._heard_s >= (_ENDS_AN_ALARM_S if pause_s > ALARMING_S else 1)
