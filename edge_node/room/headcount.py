@@ -28,16 +28,15 @@ class Headcount:
         self._has_track = track is not None
 
     def note_track(self, track: Track, now_s: float) -> None:
-        first_m = track.trail_m[0]
+        first_m, inward_m = track.trail_m[0], track.trail_m[0] - min(track.trail_m)
         is_another = any(first_m - range_m > _APART_M for range_m in self._resting_m)
-        leads_in = (
-            self._exits.is_at_way_out(first_m) and first_m - track.trail_m[-1] > _LEAST_STEP_M
-        )
-        if is_another and leads_in:
-            self._came_s, self._walks_out, self._set_out_m = now_s, 0, []
+        has_stayed = first_m - track.trail_m[-1] > _LEAST_STEP_M
+        has_looked_in = track.is_human and inward_m > ELSEWHERE_M  # further than a door swings
+        if is_another and self._exits.is_at_way_out(first_m) and (has_stayed or has_looked_in):
+            self._came_s, self._walks_out, self._set_out_m = now_s, int(not has_stayed), []
         elif self.is_one_short(now_s):
-            leads_out = track.is_human or track.range_m - first_m > _LEAST_STEP_M
-            self._walks_out += leads_out and self._exits.is_way_out(track)
+            is_a_step_out = inward_m < _LEAST_STEP_M < track.range_m - first_m
+            self._walks_out += (track.is_human or is_a_step_out) and self._exits.is_way_out(track)
             # A track can hop from somebody who turns over to a visitor who walks.
             way_m = abs(track.range_m - track.start_m)
             if ELSEWHERE_M < way_m < track.travel_m(TRAIL_S) + STEP_M:

@@ -47,19 +47,19 @@ class LastSweep:
         if (power := self._exits.background.extra_echo(range_m, reach_m=CORE_REACH_M)) is not None:
             return power
         near = [place for place in left if abs(place.range_m - range_m) < _REACH_M]
-        return max((place.occupant.look.echo_power for place in near), default=0.0)
+        return max(map(_body_echo, near), default=0.0)
 
     def _find_by_echo(self, left: list[Place], still_s: int) -> Place | None:
         ghost_gain = max(place.occupant.look.echo_over_breath for place in left)
         for place in left:
             if self._holds_a_body(place, ghost_gain):
                 occupant = Occupant(self._echoes, self._pace, place.range_m, still_s)
-                occupant.note_arrival(place.arrival_power or place.occupant.look.echo_power)
+                occupant.note_arrival(_body_echo(place))
                 return Place(occupant, self._echoes.seconds - still_s, has_arrived=True)
         return None
 
     def _holds_a_body(self, place: Place, ghost_gain: float) -> bool:
-        if not place.arrival_power:
+        if not place.arrival_power or self._exits.background.extra_echo(place.range_m) is None:
             may_have_stayed = place.has_lived and not self._headcount.has_walk_from(place.range_m)
             return may_have_stayed and not self._exits.left_too(place.occupant)
         # Whoever stood over them may have drawn the watch towards the door.
@@ -67,3 +67,7 @@ class LastSweep:
             self._exits.lies_there(range_m, place.arrival_power, ghost_gain)
             for range_m in (place.range_m, place.range_m - _DRAWN_M)
         )
+
+
+def _body_echo(place: Place) -> float:
+    return place.arrival_power or place.occupant.look.echo_power
