@@ -7,12 +7,11 @@ from edge_node.room.background import Background
 from edge_node.room.departures import CLEAR_AFTER_S
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interferer import CORE_REACH_M, HIDDEN_M
-from edge_node.room.occupant import Occupant
 from edge_node.room.overhearing import SWINGS_S, WATER_SPAN_S, has_patterns
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
 from edge_node.room.setup import Area
-from edge_node.room.unheard import find_by_pulse
+from edge_node.room.unheard import arrived_place, find_by_pulse
 
 _REACH_M = 0.35
 _BODY_OVER_NOISE = 100.0
@@ -124,6 +123,4 @@ class Crib:
         return self._place_at(range_m, echo_power, calm_s)
 
     def _place_at(self, range_m: float, echo_power: float, still_s: int) -> Place:
-        occupant = Occupant(self._echoes, self._pace, range_m, still_s)
-        occupant.note_arrival(echo_power)
-        return Place(occupant, self._echoes.seconds - still_s, has_arrived=True)
+        return arrived_place(self._echoes, self._pace, range_m, echo_power, still_s)

@@ -6,12 +6,11 @@ from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.movers import SAME_PLACE_M
-from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
 from edge_node.room.steps import STEP_M
 from edge_node.room.track import LEAP_M, Track
-from edge_node.room.unheard import find_by_pulse
+from edge_node.room.unheard import arrived_place, find_by_pulse
 
 _SOUGHT_S = (11, 15, 19)  # after a track; whoever breathes has been found by then
 _FAINT_PULSE_S, _FAINT_OVER_NOISE = (24, 30, 37, 45, 55), 3.0
@@ -23,10 +22,16 @@ class Doorway:
         self._pace = pace
         self._exits = exits
         self._end_m: float | None = None  # of the last track, if it found nobody
+        self._ended_s = 0.0
         self._stride_power = 0.0  # of one that led there from the way out
         self._echo_power = 0.0  # what was new there, before the background took it in
 
     def note_track(self, track: Track, has_found_somebody: bool) -> None:
+        is_slam = self._exits.is_at_way_out(track.start_m) and not track.is_human
+        is_slam &= self._exits.is_at_way_out(track.range_m) and not has_found_somebody
+        if is_slam and self._is_sought_inside:
+            return  # the door has shut behind them
+        self._ended_s = self._echoes.seconds
         # The fall can be a track of its own.
         has_stayed = self._end_m is not None and abs(track.range_m - self._end_m) < STEP_M
         if self._exits.is_at_way_out(track.range_m) or has_found_somebody:
@@ -36,6 +41,11 @@ class Doorway:
         elif not has_stayed:
             self._stride_power = 0.0
         self._end_m, self._echo_power = None if has_found_somebody else track.range_m, 0.0
+
+    @property
+    def _is_sought_inside(self) -> bool:
+        is_recent = self._echoes.seconds - self._ended_s < _SOUGHT_S[0]
+        return is_recent and self._end_m is not None and not self._exits.is_at_way_out(self._end_m)
 
     def unlearned_m(self, calm_s: float) -> list[float]:
         """Where a new echo must not become a part of the empty room yet."""
@@ -58,9 +68,7 @@ class Doorway:
         # No door stands this far in, so a new echo will do where the pulse is lost in the noise.
         if not self._exits.lies_there(range_m, self._stride_power, ghost_gain=1.0):
             return None
-        occupant = Occupant(echoes, self._pace, range_m, calm_s)
-        occupant.note_arrival(self._stride_power)
-        return Place(occupant, echoes.seconds - calm_s, has_arrived=True)
+        return arrived_place(echoes, self._pace, range_m, self._stride_power, calm_s)
 
     def _find_late(self, range_m: float, calm_s: int) -> Place | None:
         """A door that was left ajar must be learned soon, but a faint pulse takes long to show."""

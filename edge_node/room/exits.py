@@ -20,7 +20,7 @@ _FAINT_ECHO_SHARE = 0.06  # where the walker was faint, a fainter echo must do
 # A crib's own echo drifts by more, against an infant's.
 _RESTING_ECHO_SHARE = {Subject.ADULT: 0.25, Subject.INFANT: 0.5}
 _BODY_M, _INFANT_M, _ONWARD_M = 0.25, 0.15, 0.2
-_TRACK_LAG_S = 0.4
+_TRACK_LAG_S, _SEARCH_STEP_M = 0.4, 0.15
 _OVER_GHOST = 8.0
 
 
@@ -105,6 +105,20 @@ class Exits:
             _ECHO_OVER_NOISE * self._echoes.noise_power,
         )
         return extra_power > max(least) and not self._is_past_threshold(range_m)
+
+    def body_echoes(self, walker_echo: float, ghost_gain: float) -> dict[float, float]:
+        """By range, the power of each new echo in the room that is more than bedding leaves.
+
+        `walker_echo` is the power of their walk at one metre.
+        """
+        axes, least = self._echoes.axes, _ECHO_OVER_NOISE * self._echoes.noise_power
+        bodies = {}
+        for range_m in axes.ranges_m[:: max(1, round(_SEARCH_STEP_M / axes.step_m))].tolist():
+            extra_power = self.background.extra_echo(range_m, ghost_gain, _SEARCH_STEP_M) or 0.0
+            share = extra_power * max(range_m, 1.0) ** 4 / walker_echo
+            if share > _STANDING_ECHO_SHARE and extra_power > least:
+                bodies[range_m] = extra_power
+        return bodies
 
     def is_at_a_body(self, track: Track) -> bool:
         """It has led to a new echo that is at least as strong as its movement."""

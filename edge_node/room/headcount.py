@@ -1,6 +1,8 @@
-"""Whether more people have come in than gone out, from the shape of the tracks alone."""
+"""Whether somebody may have come in and not gone out, from the shape of the tracks alone."""
 
 import math
+
+import numpy as np
 
 from edge_node.room.exits import Exits
 from edge_node.room.places import Place
@@ -8,7 +10,9 @@ from edge_node.room.steps import ELSEWHERE_M, STEP_M
 from edge_node.room.track import TRAIL_S, Track
 
 _LEAST_STEP_M, _APART_M = 0.25, 0.4
+_LONGEST_PACE_M = 0.6  # in a quarter second, or two of a faint walker
 _FORGOTTEN_S = 300  # a visitor can slip out unseen
+_UNCOUNTED_S, _JUST_AFTER_S = 60, 8
 
 
 class Headcount:
@@ -16,38 +20,68 @@ class Headcount:
         self._exits = exits
         self._resting_m: list[float] = []  # when the present track began
         self._has_track = False
-        self._came_s = -math.inf  # a second person
-        # Since then:
+        self._now_s = 0.0
+        self._visited_s = self._entered_s = self._went_s = -math.inf
+        # Since a visitor came:
         self._walks_out = 0
         self._set_out_m: list[float] = []
+        self.walker_echo = 0.0  # of the last walk, as it would be at one metre
+        self.straggler: Track | None = None  # what moved inside just after the last walk out
 
-    def update(self, track: Track | None, settled: list[Place]) -> None:
+    def update(self, track: Track | None, settled: list[Place], is_empty: bool) -> None:
         """Each second. `settled` is from before its movement."""
+        self._now_s += 1
         if not self._has_track:
             self._resting_m = [place.range_m for place in settled]
         self._has_track = track is not None
+        if is_empty:  # whoever comes next may not come alone
+            self._entered_s = self._now_s
 
-    def note_track(self, track: Track, now_s: float) -> None:
+    def note_track(self, track: Track) -> None:
         first_m, inward_m = track.trail_m[0], track.trail_m[0] - min(track.trail_m)
+        began_at_door = self._exits.is_at_way_out(first_m) and not _leaps_inwards(track)
+        has_come = began_at_door and first_m - track.trail_m[-1] > _LEAST_STEP_M
+        has_looked_in = began_at_door and track.is_human and inward_m > ELSEWHERE_M
+        is_a_step_out = inward_m < _LEAST_STEP_M < track.range_m - first_m
+        has_gone = (track.is_human or is_a_step_out) and self._exits.is_way_out(track)
         is_another = any(first_m - range_m > _APART_M for range_m in self._resting_m)
-        has_stayed = first_m - track.trail_m[-1] > _LEAST_STEP_M
-        has_looked_in = track.is_human and inward_m > ELSEWHERE_M  # further than a door swings
-        if is_another and self._exits.is_at_way_out(first_m) and (has_stayed or has_looked_in):
-            self._came_s, self._walks_out, self._set_out_m = now_s, int(not has_stayed), []
-        elif self.is_one_short(now_s):
-            is_a_step_out = inward_m < _LEAST_STEP_M < track.range_m - first_m
-            self._walks_out += (track.is_human or is_a_step_out) and self._exits.is_way_out(track)
-            # A track can hop from somebody who turns over to a visitor who walks.
-            way_m = abs(track.range_m - track.start_m)
-            if ELSEWHERE_M < way_m < track.travel_m(TRAIL_S) + STEP_M:
-                self._set_out_m.append(track.start_m)
+        if is_another and (has_come or has_looked_in):
+            self._visited_s, self._walks_out, self._set_out_m = self._now_s, int(not has_come), []
+        elif self.is_one_short:
+            self._walks_out += has_gone
+            self._set_out_m += [track.start_m] if _is_unbroken(track) else []
+        if track.is_human:
+            self.walker_echo = track.usual_range_free_power
+        if has_gone:
+            self._went_s, self.straggler = self._now_s, None
+        elif self._now_s - self._went_s < _JUST_AFTER_S:
+            is_inside = not self._exits.is_at_way_out(track.range_m)
+            self.straggler = track if is_inside else self.straggler
 
-    def note_visitor_gone(self) -> None:
-        self._came_s = -math.inf
+    def start_anew(self) -> None:
+        """Somebody has been seen out, and whoever is left is accounted for."""
+        self._visited_s, self.straggler = -math.inf, None
 
-    def is_one_short(self, now_s: float) -> bool:
+    @property
+    def is_one_short(self) -> bool:
         """Two were in, and no more than one has been seen to go."""
-        return now_s - self._came_s < _FORGOTTEN_S and self._walks_out < 2
+        return self._now_s - self._visited_s < _FORGOTTEN_S and self._walks_out < 2
+
+    @property
+    def is_unsure(self) -> bool:
+        is_uncounted = self._went_s - self._entered_s < _UNCOUNTED_S
+        return self.is_one_short or is_uncounted or self.straggler is not None
 
     def has_walk_from(self, range_m: float) -> bool:
         return any(abs(start_m - range_m) < STEP_M for start_m in self._set_out_m)
+
+
+def _is_unbroken(track: Track) -> bool:
+    """A track can hop from somebody who turns over to a visitor who walks."""
+    return ELSEWHERE_M < abs(track.range_m - track.start_m) < track.travel_m(TRAIL_S) + STEP_M
+
+
+def _leaps_inwards(track: Track) -> bool:
+    """As a track does from a slam to somebody who stirs."""
+    way_in_m = np.array(track.trail_m)[: np.argmin(track.trail_m) + 1]
+    return bool((-np.diff(way_in_m) > _LONGEST_PACE_M).any())

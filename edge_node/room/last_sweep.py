@@ -8,14 +8,14 @@ from functools import partial
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.headcount import Headcount
-from edge_node.room.interferer import CORE_REACH_M
-from edge_node.room.occupant import Occupant
+from edge_node.room.interferer import CORE_REACH_M, may_be_ghost
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
-from edge_node.room.unheard import find_by_pulse
+from edge_node.room.unheard import arrived_place, find_by_pulse
+from edge_node.subject import Subject
 
 _REACH_M, _DRAWN_M = 0.55, 0.3
-_LONGEST_S = 20
+_LONGEST_S, _BREATH_S = 20, 1.5
 
 
 class LastSweep:
@@ -27,11 +27,11 @@ class LastSweep:
 
     def find(self, left: list[Place], still_s: int) -> Place | None:
         """Somebody who has stayed and does not breathe. `left` are the places just given up."""
-        found = self._find_by_pulse(left, min(still_s, _LONGEST_S))
-        # Bedding or a chair can leave a new echo too, so that alone is not enough.
-        if found or not self._headcount.is_one_short(self._echoes.seconds):
-            return found
-        return self._find_by_echo(left, still_s)
+        return (
+            self._find_by_pulse(left, min(still_s, _LONGEST_S))
+            or self._find_by_last_breaths(left, still_s)
+            or self._find_by_echo(left, still_s)
+        )
 
     def _find_by_pulse(self, left: list[Place], still_s: int) -> Place | None:
         new_echo = partial(self._new_echo, left)
@@ -44,19 +44,43 @@ class LastSweep:
 
     def _new_echo(self, left: list[Place], range_m: float) -> float:
         """Where the room has never been seen empty, the echo of whoever lay there stands for it."""
+        straggler = self._headcount.straggler
+        if straggler and abs(straggler.range_m - range_m) < _REACH_M:
+            return straggler.echo_power  # who may have stood there long enough to be learned
         if (power := self._exits.background.extra_echo(range_m, reach_m=CORE_REACH_M)) is not None:
             return power
         near = [place for place in left if abs(place.range_m - range_m) < _REACH_M]
         return max(map(_body_echo, near), default=0.0)
 
-    def _find_by_echo(self, left: list[Place], still_s: int) -> Place | None:
-        ghost_gain = max(place.occupant.look.echo_over_breath for place in left)
+    def _find_by_last_breaths(self, left: list[Place], still_s: int) -> Place | None:
+        """They went on for a moment after a visitor had gone."""
         for place in left:
-            if self._holds_a_body(place, ghost_gain):
-                occupant = Occupant(self._echoes, self._pace, place.range_m, still_s)
-                occupant.note_arrival(_body_echo(place))
-                return Place(occupant, self._echoes.seconds - still_s, has_arrived=True)
+            pause_s = place.occupant.timer.pause_s
+            is_theirs = place.has_lived and not (
+                place.was_left or place.went_out or place.is_covered
+            )
+            if is_theirs and pause_s + _BREATH_S < still_s <= _LONGEST_S:
+                return self._place_at(place.range_m, _body_echo(place), pause_s)
         return None
+
+    def _find_by_echo(self, left: list[Place], still_s: int) -> Place | None:
+        """Bedding or a chair can leave one too, so the tracks must give a reason to look."""
+        ghost_gain = max(place.occupant.look.echo_over_breath for place in left)
+        count = self._headcount
+        for place in left if count.is_one_short else []:
+            if self._holds_a_body(place, ghost_gain):
+                return self._place_at(place.range_m, _body_echo(place), still_s)
+        # An infant echoes no more than its bedding does.
+        if not (count.is_unsure and count.walker_echo and self._pace.subject is Subject.ADULT):
+            return None
+        bodies = self._exits.body_echoes(count.walker_echo, ghost_gain)
+        for range_m, echo_power in sorted(bodies.items(), key=lambda body: -body[1]):
+            if not any(_may_have_been_its_ghost(place, range_m, echo_power) for place in left):
+                return self._place_at(range_m, echo_power, still_s)
+        return None
+
+    def _place_at(self, range_m: float, echo_power: float, still_s: float) -> Place:
+        return arrived_place(self._echoes, self._pace, range_m, echo_power, still_s)
 
     def _holds_a_body(self, place: Place, ghost_gain: float) -> bool:
         if not place.arrival_power or self._exits.background.extra_echo(place.range_m) is None:
@@ -71,3 +95,9 @@ class LastSweep:
 
 def _body_echo(place: Place) -> float:
     return place.arrival_power or place.occupant.look.echo_power
+
+
+def _may_have_been_its_ghost(place: Place, range_m: float, echo_power: float) -> bool:
+    """That was learned as a part of the room, so its going is a change too."""
+    is_weak = echo_power < place.occupant.look.echo_power
+    return is_weak and may_be_ghost(range_m, place.range_m)

@@ -64,6 +64,7 @@ class Presence:
         if setup.subject is Subject.INFANT and self._axes.has_range:
             self._crib = Crib(echoes, pace, bed, self._places, self._exits.background)
         self._watched: Place | None = None
+        self._just_left: list[Place] = []  # the places before somebody was seen out
         self._calm_s = 0  # since anyone walked
         self._alone_s = 0
         self._is_unfounded = False  # only a track that was no walk has said that anybody is in
@@ -145,13 +146,17 @@ class Presence:
             self._end_track(walk_out)
         if (track := self.tracker.track) is not None:
             self._follow_track(track, were_settled)
-        self._headcount.update(self.tracker.track, were_settled)
+        self._headcount.update(self.tracker.track, were_settled, self.state is State.EMPTY)
         self._note(self._walks.look_back(self._calm_s))
         self._watched = self._places.choose(self.walker is not None)
         if not self.walker:
             self._search_for_life()
         if self._axes.has_range:
-            self._listen_past_machines()
+            if self._watched:
+                self._known.update(self._watched)
+            self._find_whoever_stayed()
+            self._silence.update(self._watched, self._calm_s)
+            self.masking.update(self._watched)
             self._count_people()
             self._learn_background()
 
@@ -214,7 +219,7 @@ class Presence:
     def _end_track(self, track: Track) -> None:
         self._calm_s = max(self._calm_s, track.idle_s)
         self._search.movers.note_track(track)
-        self._headcount.note_track(track, self._echoes.seconds)
+        self._headcount.note_track(track)
         if track.is_human or (track.is_spurious and not self._places):
             self._is_unfounded = track.is_spurious and not self._places.has_been_empty
         self._note(self._walks.end(track))
@@ -259,26 +264,24 @@ class Presence:
 
     def _let_go(self) -> None:
         before = list(self._places)
-        if not self._departures.update(self._calm_s, self._search.strangers.has_lead):
-            return
-        still_s = min(self._calm_s, round(self._search.movers.untracked_s) + _TRACK_LAG_S)
-        if not self._places and (stayer := self._sweep.find(before, still_s)):
-            self._places.add(stayer)
-        # What moves on where somebody has left may yet be given up, and the room with it.
-        if not (self._places and all(place.was_left for place in self._places)):
-            self._headcount.note_visitor_gone()
-        self._see_out()
+        if self._departures.update(self._calm_s, self._search.strangers.has_lead):
+            self._see_out()
+            self._just_left = before
 
-    def _listen_past_machines(self) -> None:
-        if self._watched:
-            self._known.update(self._watched)
-        if place := self._known.find_again():
+    def _find_whoever_stayed(self) -> None:
+        left, self._just_left = self._just_left, []
+        place = self._known.find_again()
+        if left and not (place or self._places):
+            untracked_s = round(self._search.movers.untracked_s) + _TRACK_LAG_S
+            place = self._sweep.find(left, min(self._calm_s, untracked_s))
+        # What moves on where somebody has left may yet be given up, and the room with it.
+        if left and not (self._places and all(kept.was_left for kept in self._places)):
+            self._headcount.start_anew()
+        if place:
             self._places.add(place)
             self._places.put_first(place)
             self._watched = place
             self.note_life()
-        self._silence.update(self._watched, self._calm_s)
-        self.masking.update(self._watched)
 
     def _see_out(self) -> None:
         self._note(Event.WALKED_OUT)

@@ -249,6 +249,11 @@ class Track:
         return statistics.median(power * range_m**4 for power, range_m in latest)
 
     @property
+    def usual_range_free_power(self) -> float:
+        """Over its whole trail. No echo grows much within a metre of the sensor."""
+        return float(np.median(np.array(self.powers) * np.maximum(self.trail_m, 1.0) ** 4))
+
+    @property
     def speed_m_s(self) -> float:
         """Over its last second and a half; positive away from the sensor."""
         trail = list(self.trail_m)[-7:]

@@ -32,10 +32,17 @@ def find_by_pulse(
         range_m, pulse = _plainest_pulse(echoes, pace, bins, share * calm_s)
         echo_power = new_echo(range_m)
         if _LEAST_PULSE * echo_power < pulse < _MOST_PULSE * echo_power:
-            occupant = Occupant(echoes, pace, range_m, calm_s)
-            occupant.note_arrival(echo_power)
-            return Place(occupant, echoes.seconds - calm_s, has_arrived=True)
+            return arrived_place(echoes, pace, range_m, echo_power, calm_s)
     return None
+
+
+def arrived_place(
+    echoes: Echoes, pace: Pace, range_m: float, echo_power: float, still_s: float
+) -> Place:
+    """For a body with this echo, in which no breath has shown since it came to rest."""
+    occupant = Occupant(echoes, pace, range_m, still_s)
+    occupant.note_arrival(echo_power)
+    return Place(occupant, echoes.seconds - still_s, has_arrived=True)
 
 
 def _plainest_pulse(echoes: Echoes, pace: Pace, bins: slice, span_s: float) -> tuple[float, float]:
