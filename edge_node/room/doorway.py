@@ -83,5 +83,8 @@ class Doorway:
     def _strides_in(self, track: Track) -> bool:
         """From the way out, and pace by pace, unlike a hop from a ghost to its source."""
         paces_m = -np.diff(list(track.trail_m)[:BLOCKS_PER_S])
-        is_walk = len(paces_m) == BLOCKS_PER_S - 1 and ((paces_m > 0) & (paces_m < LEAP_M)).all()
-        return bool(is_walk and paces_m.sum() > STEP_M and self._exits.is_at_way_out(track.start_m))
+        # A slam behind them can draw the track back.
+        paces_m = paces_m[np.logical_and.accumulate((paces_m > 0) & (paces_m < LEAP_M))]
+        return bool(
+            len(paces_m) > 1 and paces_m.sum() > STEP_M and self._exits.is_at_way_out(track.start_m)
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from edge_node.room.exits import Exits
 from edge_node.room.places import Place
 from edge_node.room.steps import ELSEWHERE_M, STEP_M
-from edge_node.room.track import TRAIL_S, Track
+from edge_node.room.track import Track
 
 _LEAST_STEP_M, _APART_M = 0.25, 0.4
 _LONGEST_PACE_M = 0.6  # in a quarter second, or two of a faint walker
@@ -40,7 +40,7 @@ class Headcount:
     def note_track(self, track: Track) -> None:
         first_m, inward_m = track.trail_m[0], track.trail_m[0] - min(track.trail_m)
         began_at_door = self._exits.is_at_way_out(first_m) and not _leaps_inwards(track)
-        has_come = began_at_door and first_m - track.trail_m[-1] > _LEAST_STEP_M
+        has_come = began_at_door and first_m - track.range_m > _LEAST_STEP_M
         has_looked_in = began_at_door and track.is_human and inward_m > ELSEWHERE_M
         is_a_step_out = inward_m < _LEAST_STEP_M < track.range_m - first_m
         has_gone = (track.is_human or is_a_step_out) and self._exits.is_way_out(track)
@@ -78,7 +78,10 @@ class Headcount:
 
 def _is_unbroken(track: Track) -> bool:
     """A track can hop from somebody who turns over to a visitor who walks."""
-    return ELSEWHERE_M < abs(track.range_m - track.start_m) < track.travel_m(TRAIL_S) + STEP_M
+    ways_m = np.abs(np.array(track.trail_m) - track.start_m)
+    is_leaving = (ways_m[:-1] < STEP_M) & (np.minimum.accumulate(ways_m[::-1])[-2::-1] >= STEP_M)
+    has_hopped = (np.diff(ways_m)[is_leaving] > _LONGEST_PACE_M).any()
+    return abs(track.range_m - track.start_m) > ELSEWHERE_M and not has_hopped
 
 
 def _leaps_inwards(track: Track) -> bool:

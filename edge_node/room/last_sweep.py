@@ -86,6 +86,8 @@ class LastSweep:
         if not place.arrival_power or self._exits.background.extra_echo(place.range_m) is None:
             may_have_stayed = place.has_lived and not self._headcount.has_walk_from(place.range_m)
             return may_have_stayed and not self._exits.left_too(place.occupant)
+        if self._pace.subject is Subject.INFANT:
+            return False  # a carer stood there, beside the change that lifting it out has left
         # Whoever stood over them may have drawn the watch towards the door.
         return not (place.may_be_out and place.went_through) and any(
             self._exits.lies_there(range_m, place.arrival_power, ghost_gain)

@@ -166,7 +166,8 @@ class Track:
         for count in range(len(trail_m) - 1, first - 1, -1):
             rest_m = trail_m[count - BLOCKS_PER_S : count]
             if np.ptp(rest_m) < ONE_SPOT_M / 2 and self.range_m - rest_m.max() > ONE_SPOT_M:
-                return self.cut_to(count)
+                paces = np.count_nonzero(np.diff(trail_m[count - 1 :]) > _LEAST_PACE_M)
+                return self.cut_to(count) if paces <= BLOCKS_PER_S else None
         return None
 
     @property
