@@ -7,7 +7,7 @@ import numpy as np
 from edge_node.room.exits import Exits
 from edge_node.room.places import Place
 from edge_node.room.steps import ELSEWHERE_M, STEP_M
-from edge_node.room.track import Track
+from edge_node.room.track import TRAIL_S, Track
 
 _LEAST_STEP_M, _APART_M = 0.25, 0.4
 _LONGEST_PACE_M = 0.6  # in a quarter second, or two of a faint walker
@@ -81,7 +81,9 @@ def _is_unbroken(track: Track) -> bool:
     ways_m = np.abs(np.array(track.trail_m) - track.start_m)
     is_leaving = (ways_m[:-1] < STEP_M) & (np.minimum.accumulate(ways_m[::-1])[-2::-1] >= STEP_M)
     has_hopped = (np.diff(ways_m)[is_leaving] > _LONGEST_PACE_M).any()
-    return abs(track.range_m - track.start_m) > ELSEWHERE_M and not has_hopped
+    # A walk that was traced in hindsight keeps the start of the track that missed it.
+    was_seen_there = ways_m.min() < STEP_M or track.moving_s >= TRAIL_S
+    return was_seen_there and abs(track.range_m - track.start_m) > ELSEWHERE_M and not has_hopped
 
 
 def _leaps_inwards(track: Track) -> bool:

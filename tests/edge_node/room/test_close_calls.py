@@ -95,6 +95,8 @@ HARD_STOPS = {
     "the same beside a fan": ("fan-then-tap", 5_600_087, 28),
     "a fan that has drawn the watch to its own range": ("at-a-fan", 6_300_054, 25),
     "an infant who is found by a heart as plain as breaths": ("put-down", 6_100_013, 25),
+    "a fan's overtone along the line of their breaths": ("turns-in-crib", 6_500_000, 40),
+    "a pulse in the doorway that takes half a minute to show": ("steps-in", 6_100_029, 25),
 }
 
 
@@ -118,6 +120,10 @@ LASTING_ALARMS = {
     "blades that drift into step with the frames": ("two-fans", 5_800_000, 60),
     "a fan that is found out at a place known only by its stop": ("tap-then-fan", 5_900_031, 40),
     "a track that never left the tap": ("at-a-tap", 6_300_029, 60),
+    "a slow heart that is found late, beside a tap": ("at-a-tap", 6_300_032, 45),
+    "a fan that drifts out of its null": ("fan-at-the-bed", 6_300_085, 35),
+    "a fan that their last breaths had made uneven": ("at-a-fan", 6_200_051, 40),
+    "some seconds of water that keep to a line": ("visited-crib", 6_500_006, 50),
 }
 
 

@@ -119,6 +119,7 @@ QUIET = {
     "a step of which only the later part is seen": [(5700107, 215)],
     "somebody at a tap who sets off after a while unheard": [(5100257, 845)],
     "a visitor who has drawn the watch aside with breaths of the same size": [(6000176, 815)],
+    "a carer's place beside the crib that they have emptied": [(100039, 740)],
 }
 
 

@@ -23,6 +23,8 @@ def asleep(seed):
         pytest.param(6600183, id="by way of a ghost, with no door marked"),
         pytest.param(6600039, id="beside the bed, where the empty room's echo is not known"),
         pytest.param(6600563, id="the door swings almost to the body"),
+        pytest.param(6600298, id="the slam overlaps the fall"),
+        pytest.param(6600451, id="and leaves no leap"),
         pytest.param(6600134, id="the two line up as a walk in hindsight"),
     ],
 )

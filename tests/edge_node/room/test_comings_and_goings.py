@@ -1,0 +1,33 @@
+"""A walk out that is not the occupant's, and one that is."""
+
+import pytest
+
+from benchmarks.comings_and_goings import judge
+
+STAYERS = {
+    "a pulse in a bed that has never been seen empty": ("turns", 6_900_039),
+    "no pulse there, but two were in": ("turns", 6_900_047),
+    "a track that hops from the sleeper to the visitor": ("turns", 6_900_018),
+    "an infant who breathes for a moment after the carer has gone": ("turned-in-crib", 6_900_005),
+    "a pulse under where a visitor stood": ("found", 6_900_003),
+    "only an echo there": ("found", 6_900_025),
+    "two who came in as one": ("brought-in", 6_900_000),
+    "the same with no pulse": ("brought-in", 6_900_010),
+    "a slam in the middle of a stride in": ("shut-in", 6_900_053),
+}
+LEAVERS = {
+    "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
+    "one whose track ends on a stray point": ("let-out", 6_900_022),
+    "a chair that is left where they stood": ("chair", 6_900_040),
+    "a door that has stood ajar for under a minute": ("looked-into", 6_900_000),
+}
+
+
+@pytest.mark.parametrize("why", STAYERS)
+def test_whoever_stays_and_stops_breathing_raises_the_alarm(why):
+    assert judge(*STAYERS[why]) == "on time"
+
+
+@pytest.mark.parametrize("why", LEAVERS)
+def test_a_room_that_everybody_has_left_is_emptied(why):
+    assert judge(*LEAVERS[why]) == "empty"
