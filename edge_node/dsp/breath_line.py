@@ -87,7 +87,7 @@ class BreathLine:
     def is_heard(self, window: NDArray[Any], is_wary: bool = False) -> bool:
         """Breaths along it fill a window of `BREATHS_S`, and go on to the end of that.
 
-        `is_wary` asks for more than noise ever gives, or else for breaths of nearly their size.
+        `is_wary` leaves less to chance.
         """
         slow = self._slow(window)
         weights = steered(slow, self.axis, self.floor_power)
@@ -96,10 +96,9 @@ class BreathLine:
         *_, later, latest = (line_excess(quarter).real for quarter in np.array_split(heard, 4))
         least, most = (share * self.line_power for share in _HEARD_SHARES)
         along = (window @ weights).real
-        whole = float(power(heard).mean())
-        sure = _MOST_CHANCE_SHARE * min(whole, self.line_power) if is_wary else 0.0
+        sure = self._beyond_chance(heard) if is_wary else 0.0
         return (
-            max(least, _CHANCE_SHARE * whole, sure) < usual < most
+            max(least, _CHANCE_SHARE * float(power(heard).mean()), sure) < usual < most
             and latest > max(_GOES_ON_SHARE * usual, least)
             and later > least  # the jolt of a machine that starts fills one quarter
             and strongest_rate_bpm(along, self.sample_rate_hz) > _LEAST_RATE_SHARE * self.rate_bpm
@@ -150,7 +149,11 @@ class BreathLine:
         terms = remove_clutter(np.column_stack([x, y, x * x, x * y, y * y]), 0)
         terms /= terms.std(axis=0)
         rest = heard - terms @ np.linalg.lstsq(terms, heard, rcond=None)[0]
-        return line_excess(rest).real > _CHANCE_SHARE * float(power(rest).mean())
+        return line_excess(rest).real > self._beyond_chance(rest)
+
+    def _beyond_chance(self, heard: NDArray[Any]) -> float:
+        """More along the line than noise ever gives, or else nearly as much as their breaths."""
+        return _MOST_CHANCE_SHARE * min(float(power(heard).mean()), self.line_power)
 
     def _slow(self, window: NDArray[Any]) -> NDArray[Any]:
         return slow_movement(window, self.sample_rate_hz, self.time_scale)

@@ -56,10 +56,12 @@ class LastSweep:
         """They went on for a moment after a visitor had gone."""
         for place in left:
             pause_s = place.occupant.timer.pause_s
-            is_theirs = place.has_lived and not (
-                place.was_left or place.went_out or place.is_covered
-            )
-            if is_theirs and pause_s + _BREATH_S < still_s <= _LONGEST_S:
+            may_be_a_machine = place.was_left or place.went_out or place.is_covered
+            if (
+                place.has_lived
+                and not may_be_a_machine
+                and pause_s + _BREATH_S < still_s <= _LONGEST_S
+            ):
                 return self._place_at(place.range_m, _body_echo(place), pause_s)
         return None
 
@@ -83,9 +85,10 @@ class LastSweep:
         return arrived_place(self._echoes, self._pace, range_m, echo_power, still_s)
 
     def _holds_a_body(self, place: Place, ghost_gain: float) -> bool:
+        if self._headcount.has_walk_from(place.range_m):
+            return False
         if not place.arrival_power or self._exits.background.extra_echo(place.range_m) is None:
-            may_have_stayed = place.has_lived and not self._headcount.has_walk_from(place.range_m)
-            return may_have_stayed and not self._exits.left_too(place.occupant)
+            return place.has_lived and not self._exits.left_too(place.occupant)
         if self._pace.subject is Subject.INFANT:
             return False  # a carer stood there, beside the change that lifting it out has left
         # Whoever stood over them may have drawn the watch towards the door.

@@ -95,7 +95,7 @@ HARD_STOPS = {
     "the same beside a fan": ("fan-then-tap", 5_600_087, 28),
     "a fan that has drawn the watch to its own range": ("at-a-fan", 6_300_054, 25),
     "an infant who is found by a heart as plain as breaths": ("put-down", 6_100_013, 25),
-    "a fan's overtone along the line of their breaths": ("turns-in-crib", 6_500_000, 40),
+    "a fan's overtone along the line of their breaths": ("turns-in-crib", 6_500_000, 28),
     "a pulse in the doorway that takes half a minute to show": ("steps-in", 6_100_029, 25),
 }
 
