@@ -9,11 +9,11 @@ from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
 from edge_node.room.steps import STEP_M
-from edge_node.room.track import LEAP_M, Track
-from edge_node.room.unheard import arrived_place, find_by_pulse
+from edge_node.room.track import HUMAN_TRAVEL_M, LEAP_M, Track
+from edge_node.room.unheard import arrived_place, find_by_faint_pulse, find_by_pulse
 
 _SOUGHT_S = (11, 15, 19)  # after a track; whoever breathes has been found by then
-_FAINT_PULSE_S, _FAINT_OVER_NOISE = (24, 30, 37, 45, 55), 3.0
+_LEAST_PACE_M = 0.15
 
 
 class Doorway:
@@ -56,7 +56,7 @@ class Doorway:
         echoes, range_m = self._echoes, self._end_m
         if range_m is None or echoes.interference.is_near(range_m):
             return None
-        if calm_s in _FAINT_PULSE_S and self._echo_power:
+        if calm_s > _SOUGHT_S[-1] and self._echo_power:
             return self._find_late(range_m, calm_s)
         if calm_s not in _SOUGHT_S:
             return None
@@ -72,19 +72,19 @@ class Doorway:
 
     def _find_late(self, range_m: float, calm_s: int) -> Place | None:
         """A door that was left ajar must be learned soon, but a faint pulse takes long to show."""
-        bins = self._echoes.axes.bins_near(range_m, SAME_PLACE_M)
-        if self._echoes.variance[bins].max() > _FAINT_OVER_NOISE * self._echoes.noise_power:
-            return None  # a fan, whose overtones are lines too
-        place = find_by_pulse(self._echoes, self._pace, lambda _: self._echo_power, bins, calm_s)
+        place = find_by_faint_pulse(self._echoes, self._pace, range_m, self._echo_power, calm_s)
         if place:
             self._exits.background.forget(place.range_m)
         return place
 
     def _strides_in(self, track: Track) -> bool:
         """From the way out, and pace by pace, unlike a hop from a ghost to its source."""
-        paces_m = -np.diff(list(track.trail_m)[:BLOCKS_PER_S])
+        paces_m = -np.diff(track.trail_m)
+        is_pace = (paces_m > 0) & (paces_m < LEAP_M)
         # A slam behind them can draw the track back.
-        paces_m = paces_m[np.logical_and.accumulate((paces_m > 0) & (paces_m < LEAP_M))]
-        return bool(
-            len(paces_m) > 1 and paces_m.sum() > STEP_M and self._exits.is_at_way_out(track.start_m)
-        )
+        first_m = paces_m[np.logical_and.accumulate(is_pace)][: BLOCKS_PER_S - 1]
+        begins_so = len(first_m) > 1 and first_m.sum() > STEP_M
+        # A faint walker goes unseen for a pace here and there.
+        has_gaps = track.trail_m[0] - track.range_m > HUMAN_TRAVEL_M
+        has_gaps = has_gaps and np.count_nonzero(is_pace & (paces_m > _LEAST_PACE_M)) > 1
+        return bool(begins_so or has_gaps) and self._exits.is_at_way_out(track.start_m)

@@ -13,6 +13,7 @@ _LEAST_STEP_M, _APART_M = 0.25, 0.4
 _LONGEST_PACE_M = 0.6  # in a quarter second, or two of a faint walker
 _FORGOTTEN_S = 300  # a visitor can slip out unseen
 _UNCOUNTED_S, _JUST_AFTER_S = 60, 8
+_LONGEST_FALL_S = 3  # a tap that is turned on goes on for longer
 
 
 class Headcount:
@@ -54,7 +55,7 @@ class Headcount:
             self.walker_echo = track.usual_range_free_power
         if has_gone:
             self._went_s, self.straggler = self._now_s, None
-        elif self._now_s - self._went_s < _JUST_AFTER_S:
+        elif self._now_s - self._went_s < _JUST_AFTER_S and track.moving_s <= _LONGEST_FALL_S:
             is_inside = not self._exits.is_at_way_out(track.range_m)
             self.straggler = track if is_inside else self.straggler
 

@@ -3,6 +3,7 @@
 Two people's movements can pass for one person's, and then a visitor's walk out seems to be theirs.
 """
 
+import math
 from functools import partial
 
 from edge_node.room.echoes import Echoes
@@ -11,11 +12,12 @@ from edge_node.room.headcount import Headcount
 from edge_node.room.interferer import CORE_REACH_M, may_be_ghost
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
-from edge_node.room.unheard import arrived_place, find_by_pulse
+from edge_node.room.unheard import arrived_place, find_by_faint_pulse, find_by_pulse
 from edge_node.subject import Subject
 
 _REACH_M, _DRAWN_M = 0.55, 0.3
-_LONGEST_S, _BREATH_S = 20, 1.5
+_OVER_BREATHS = 10.0
+_LEAST_PULSE_S, _LONGEST_S, _BREATH_S = 4, 20, 1.5
 
 
 class LastSweep:
@@ -24,16 +26,34 @@ class LastSweep:
         self._pace = pace
         self._exits = exits
         self._headcount = headcount
+        self._in_doubt: list[tuple[float, float]] = []  # range and echo of those not seen to go
 
     def find(self, left: list[Place], still_s: int) -> Place | None:
         """Somebody who has stayed and does not breathe. `left` are the places just given up."""
+        count = self._headcount
+        self._in_doubt = [
+            (place.range_m, _pulsing_echo(place))
+            for place in left
+            if count.is_one_short and place.has_lived and not count.has_walk_from(place.range_m)
+        ]
         return (
             self._find_by_pulse(left, min(still_s, _LONGEST_S))
             or self._find_by_last_breaths(left, still_s)
             or self._find_by_echo(left, still_s)
         )
 
+    def find_late(self, still_s: int, is_vacant: bool) -> Place | None:
+        """Ask each second. The doubt ends once the room is in use again."""
+        self._in_doubt = self._in_doubt if is_vacant else []
+        for range_m, echo_power in self._in_doubt:
+            if found := find_by_faint_pulse(self._echoes, self._pace, range_m, echo_power, still_s):
+                self._exits.background.forget(found.range_m)
+                return found
+        return None
+
     def _find_by_pulse(self, left: list[Place], still_s: int) -> Place | None:
+        if still_s < _LEAST_PULSE_S:
+            return None
         new_echo = partial(self._new_echo, left)
         # A machine can outdo the pulse in the room as a whole.
         near = [self._echoes.axes.bins_near(place.range_m, _REACH_M) for place in left]
@@ -44,13 +64,15 @@ class LastSweep:
 
     def _new_echo(self, left: list[Place], range_m: float) -> float:
         """Where the room has never been seen empty, the echo of whoever lay there stands for it."""
+        if self._echoes.interference.hides(range_m):
+            return 0.0  # what cancelling leaves has lines too
         straggler = self._headcount.straggler
         if straggler and abs(straggler.range_m - range_m) < _REACH_M:
             return straggler.echo_power  # who may have stood there long enough to be learned
         if (power := self._exits.background.extra_echo(range_m, reach_m=CORE_REACH_M)) is not None:
             return power
         near = [place for place in left if abs(place.range_m - range_m) < _REACH_M]
-        return max(map(_body_echo, near), default=0.0)
+        return max(map(_pulsing_echo, near), default=0.0)
 
     def _find_by_last_breaths(self, left: list[Place], still_s: int) -> Place | None:
         """They went on for a moment after a visitor had gone."""
@@ -100,6 +122,11 @@ class LastSweep:
 
 def _body_echo(place: Place) -> float:
     return place.arrival_power or place.occupant.look.echo_power
+
+
+def _pulsing_echo(place: Place) -> float:
+    """A visitor who stood close can make their look seem far stronger than it is."""
+    return min(_body_echo(place), _OVER_BREATHS * place.occupant.look.breath_power or math.inf)
 
 
 def _may_have_been_its_ghost(place: Place, range_m: float, echo_power: float) -> bool:

@@ -232,7 +232,9 @@ class PauseTimer:
         between = distances(filter_rows(motion.points, kernel))
         turns_s = self._turns_s(between, len(kernel), least, steps)
         in_pause_s = turns_s[turns_s > self._alive_s + _STROKE_S]
-        if len(in_pause_s) and np.ptp(in_pause_s) > _WHOLE_STROKE_S:
+        has_lasted = len(in_pause_s) and np.ptp(in_pause_s) > _WHOLE_STROKE_S
+        # If they stopped just after a turn, their heart has had a part in the modest size.
+        if has_lasted and np.median(np.diff(in_pause_s)) > _STROKE_S:
             self.note_life(float(in_pause_s[-1]))
 
     def _turns_s(

@@ -271,9 +271,10 @@ class Presence:
     def _find_whoever_stayed(self) -> None:
         left, self._just_left = self._just_left, []
         place = self._known.find_again()
+        still_s = round(min(self._calm_s, self._search.movers.untracked_s + _TRACK_LAG_S))
         if left and not (place or self._places):
-            untracked_s = round(self._search.movers.untracked_s) + _TRACK_LAG_S
-            place = self._sweep.find(left, min(self._calm_s, untracked_s))
+            place = self._sweep.find(left, still_s)
+        place = place or self._sweep.find_late(still_s, not (self._places or self.tracker.track))
         # What moves on where somebody has left may yet be given up, and the room with it.
         if left and not (self._places and all(kept.was_left for kept in self._places)):
             self._headcount.start_anew()

@@ -9,6 +9,7 @@ import numpy as np
 
 from edge_node.dsp.pulse import strongest_lines
 from edge_node.room.echoes import Echoes
+from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
@@ -18,6 +19,7 @@ _OVER_USUAL, _OVER_USUAL_WITHOUT_PHASE = 16.0, 30.0
 # Of a body's echo, what its heart moves. Bedding and doors have no pulse; a fan brings no echo.
 _LEAST_PULSE, _MOST_PULSE = 5e-6, 0.1
 _LEAST_OF_MOVEMENT = 0.01  # any less is an overtone of a swing
+_FAINT_PULSE_S, _FAINT_OVER_NOISE = (19, 24, 30, 37, 45, 55), 3.0
 _SPAN_SHARES = (1, 2 / 3, 1 / 2)  # their last breaths can drown the pulse that follows
 
 
@@ -34,6 +36,18 @@ def find_by_pulse(
         if _LEAST_PULSE * echo_power < pulse < _MOST_PULSE * echo_power:
             return arrived_place(echoes, pace, range_m, echo_power, calm_s)
     return None
+
+
+def find_by_faint_pulse(
+    echoes: Echoes, pace: Pace, range_m: float, echo_power: float, calm_s: int
+) -> Place | None:
+    """Ask each second. It takes so long to show that their echo is part of the room by then."""
+    bins = echoes.axes.bins_near(range_m, SAME_PLACE_M)
+    if calm_s not in _FAINT_PULSE_S or echoes.interference.hides(range_m):
+        return None
+    if echoes.variance[bins].max() > _FAINT_OVER_NOISE * echoes.noise_power:
+        return None  # a fan, whose overtones are lines too
+    return find_by_pulse(echoes, pace, lambda _: echo_power, bins, calm_s)
 
 
 def arrived_place(

@@ -14,6 +14,10 @@ STAYERS = {
     "two who came in as one": ("brought-in", 6_900_000),
     "the same with no pulse": ("brought-in", 6_900_010),
     "a slam in the middle of a stride in": ("shut-in", 6_900_053),
+    "a stride in that is seen with gaps": ("shut-in", 7_100_037),
+    "a pulse that is a tiny part of a look which a carer has upset": ("turned-in-crib", 7_100_032),
+    "one that shows only after the crib has been called empty": ("turned-in-crib", 7_100_034),
+    "a heart that has had a part in the size of a breath": ("turned-in-bed", 7_100_036),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),

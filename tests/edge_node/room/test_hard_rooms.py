@@ -121,6 +121,7 @@ QUIET = {
     "a visitor who has drawn the watch aside with breaths of the same size": [(6000176, 815)],
     "a carer's place beside the crib that they have emptied": [(100039, 740)],
     "a walk out when a visitor has gone unseen": [(100312, 755)],
+    "a tap that starts just after a walk out": [(7000272, 690)],
 }
 
 
