@@ -85,6 +85,6 @@ class Doorway:
         first_m = paces_m[np.logical_and.accumulate(is_pace)][: BLOCKS_PER_S - 1]
         begins_so = len(first_m) > 1 and first_m.sum() > STEP_M
         # A faint walker goes unseen for a pace here and there.
-        has_gaps = track.trail_m[0] - track.range_m > HUMAN_TRAVEL_M
-        has_gaps = has_gaps and np.count_nonzero(is_pace & (paces_m > _LEAST_PACE_M)) > 1
+        paces = np.count_nonzero(is_pace & (paces_m > _LEAST_PACE_M))
+        has_gaps = paces > 1 and track.trail_m[0] - track.range_m > HUMAN_TRAVEL_M
         return bool(begins_so or has_gaps) and self._exits.is_at_way_out(track.start_m)
