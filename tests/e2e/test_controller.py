@@ -81,10 +81,15 @@ def test_kill_9_loses_no_alarm_no_action_and_no_history(tmp_path, node):
     node.hold(65, pause_s=25, breathing_rate_bpm=5)
     node.hold(40, pause_s=25)
     node.hold(90, **APNEA)
+    last_unwatched = len(node.made)
     with rig.running():
         after = rig.alarm("no_breathing")
         assert (after.id, after.sounding) == (before.id, True)
         wait_for(lambda: rig.metrics()["node_up", "a"])
+        # It is up once its readings are fresh, which the last of the backlog already are.
+        wait_for(
+            lambda: any(row.reading.elapsed_s > last_unwatched for row in rig.client.history())
+        )
         assert [(each.rule, each.transition) for each in rig.client.audit()] == [
             ("no_breathing", pb.TRANSITION_RAISED),
             ("no_breathing", pb.TRANSITION_ACKNOWLEDGED),
