@@ -14,6 +14,7 @@ from edge_node.room.unheard import arrived_place, find_by_faint_pulse, find_by_p
 
 _SOUGHT_S = (11, 15, 19)  # after a track; whoever breathes has been found by then
 _LEAST_PACE_M = 0.15
+_MOST_BACKDATED_S = 4  # which leaves time to hear breaths before the alarm
 
 
 class Doorway:
@@ -22,7 +23,7 @@ class Doorway:
         self._pace = pace
         self._exits = exits
         self._end_m: float | None = None  # of the last track, if it found nobody
-        self._ended_s = 0.0
+        self._ended_s = self._rested_s = 0.0
         self._stride_power = 0.0  # of one that led there from the way out
         self._echo_power = 0.0  # what was new there, before the background took it in
 
@@ -32,9 +33,11 @@ class Doorway:
         if is_slam and self._is_sought_inside:
             return  # the door has shut behind them
         self._ended_s = self._echoes.seconds
+        self._rested_s = self._ended_s - track.idle_s
         # The fall can be a track of its own.
         has_stayed = self._end_m is not None and abs(track.range_m - self._end_m) < STEP_M
-        if self._exits.is_at_way_out(track.range_m) or has_found_somebody:
+        may_be_the_door = self._exits.is_at_way_out(track.range_m) and not _has_come_far(track)
+        if may_be_the_door or has_found_somebody:
             self._stride_power = 0.0
         elif self._strides_in(track):
             self._stride_power = max(track.powers)
@@ -45,7 +48,9 @@ class Doorway:
     @property
     def _is_sought_inside(self) -> bool:
         is_recent = self._echoes.seconds - self._ended_s < _SOUGHT_S[0]
-        return is_recent and self._end_m is not None and not self._exits.is_at_way_out(self._end_m)
+        if not is_recent or self._end_m is None:
+            return False
+        return bool(self._stride_power) or not self._exits.is_at_way_out(self._end_m)
 
     def unlearned_m(self, calm_s: float) -> list[float]:
         """Where a new echo must not become a part of the empty room yet."""
@@ -62,13 +67,17 @@ class Doorway:
             return None
         bins, background = echoes.axes.bins_near(range_m, SAME_PLACE_M), self._exits.background
         self._echo_power = background.extra_echo(range_m) or 0.0
-        place = find_by_pulse(echoes, self._pace, background.core_echo, bins, calm_s)
-        if place or not self._stride_power:
-            return place
+        # They lay still before their track was closed, and before any slam.
+        still_s = max(
+            calm_s, min(echoes.seconds - self._rested_s, _SOUGHT_S[0] + _MOST_BACKDATED_S)
+        )
+        if place := find_by_pulse(echoes, self._pace, background.core_echo, bins, calm_s):
+            echo_power = background.core_echo(place.range_m)
+            return arrived_place(echoes, self._pace, place.range_m, echo_power, still_s)
         # No door stands this far in, so a new echo will do where the pulse is lost in the noise.
-        if not self._exits.lies_there(range_m, self._stride_power, ghost_gain=1.0):
-            return None
-        return arrived_place(echoes, self._pace, range_m, self._stride_power, calm_s)
+        if self._stride_power and self._exits.lies_there(range_m, self._stride_power, 1.0):
+            return arrived_place(echoes, self._pace, range_m, self._stride_power, still_s)
+        return None
 
     def _find_late(self, range_m: float, calm_s: int) -> Place | None:
         """A door that was left ajar must be learned soon, but a faint pulse takes long to show."""
@@ -86,5 +95,9 @@ class Doorway:
         begins_so = len(first_m) > 1 and first_m.sum() > STEP_M
         # A faint walker goes unseen for a pace here and there.
         paces = np.count_nonzero(is_pace & (paces_m > _LEAST_PACE_M))
-        has_gaps = paces > 1 and track.trail_m[0] - track.range_m > HUMAN_TRAVEL_M
+        has_gaps = paces > 1 and _has_come_far(track)
         return bool(begins_so or has_gaps) and self._exits.is_at_way_out(track.start_m)
+
+
+def _has_come_far(track: Track) -> bool:
+    return track.trail_m[0] - track.range_m > HUMAN_TRAVEL_M

@@ -7,7 +7,7 @@ import numpy as np
 from edge_node.room.exits import Exits
 from edge_node.room.places import Place
 from edge_node.room.steps import ELSEWHERE_M, STEP_M
-from edge_node.room.track import TRAIL_S, Track
+from edge_node.room.track import HUMAN_TRAVEL_M, TRAIL_S, Track
 
 _LEAST_STEP_M, _APART_M = 0.25, 0.4
 _LONGEST_PACE_M = 0.6  # in a quarter second, or two of a faint walker
@@ -25,6 +25,7 @@ class Headcount:
         self._visited_s = self._entered_s = self._went_s = -math.inf
         # Since a visitor came:
         self._walks_out = 0
+        self._is_surely_in = False  # further than a door swings, and nothing has stirred there
         self._set_out_m: list[float] = []
         self.walker_echo = 0.0  # of the last walk, as it would be at one metre
         self.straggler: Track | None = None  # what moved inside just after the last walk out
@@ -48,8 +49,10 @@ class Headcount:
         is_another = any(first_m - range_m > _APART_M for range_m in self._resting_m)
         if is_another and (has_come or has_looked_in):
             self._visited_s, self._walks_out, self._set_out_m = self._now_s, int(not has_come), []
+            self._is_surely_in = has_come and inward_m > HUMAN_TRAVEL_M
         elif self.is_one_short:
             self._walks_out += has_gone
+            self._is_surely_in &= not began_at_door
             self._set_out_m += [track.start_m] if _is_unbroken(track) else []
         if track.is_human:
             self.walker_echo = track.usual_range_free_power
@@ -74,7 +77,9 @@ class Headcount:
         return self.is_one_short or is_uncounted or self.straggler is not None
 
     def has_walk_from(self, range_m: float) -> bool:
-        return any(abs(start_m - range_m) < STEP_M for start_m in self._set_out_m)
+        """While a visitor is surely in, a track from there may have passed over to them."""
+        is_from_there = any(abs(start_m - range_m) < STEP_M for start_m in self._set_out_m)
+        return is_from_there and not self._is_surely_in
 
 
 def _is_unbroken(track: Track) -> bool:

@@ -16,7 +16,7 @@ from edge_node.room.unheard import arrived_place, find_by_faint_pulse, find_by_p
 from edge_node.subject import Subject
 
 _REACH_M, _DRAWN_M = 0.55, 0.3
-_OVER_BREATHS = 10.0
+_OVER_BREATHS, _PLAIN_OVER_NOISE = 10.0, 50.0
 _LEAST_PULSE_S, _LONGEST_S, _BREATH_S = 4, 20, 1.5
 
 
@@ -91,8 +91,9 @@ class LastSweep:
         """Bedding or a chair can leave one too, so the tracks must give a reason to look."""
         ghost_gain = max(place.occupant.look.echo_over_breath for place in left)
         count = self._headcount
-        for place in left if count.is_one_short else []:
-            if self._holds_a_body(place, ghost_gain):
+        for place in left:
+            is_owed = count.is_one_short and self._holds_a_body(place, ghost_gain)
+            if is_owed or self._echoes_as_its_walker(place, ghost_gain):
                 return self._place_at(place.range_m, _body_echo(place), still_s)
         # An infant echoes no more than its bedding does.
         if not (count.is_unsure and count.walker_echo and self._pace.subject is Subject.ADULT):
@@ -105,6 +106,14 @@ class LastSweep:
 
     def _place_at(self, range_m: float, echo_power: float, still_s: float) -> Place:
         return arrived_place(self._echoes, self._pace, range_m, echo_power, still_s)
+
+    def _echoes_as_its_walker(self, place: Place, ghost_gain: float) -> bool:
+        """More is left where a walk ended than furniture explains, whoever went on from there."""
+        is_inside = not self._exits.is_at_way_out(place.range_m)
+        if not (place.arrival_power and is_inside and self._pace.subject is Subject.ADULT):
+            return False
+        extra_power = self._exits.background.extra_echo(place.range_m, ghost_gain) or 0.0
+        return extra_power > max(place.arrival_power, _PLAIN_OVER_NOISE * self._echoes.noise_power)
 
     def _holds_a_body(self, place: Place, ghost_gain: float) -> bool:
         if self._headcount.has_walk_from(place.range_m):

@@ -18,6 +18,10 @@ STAYERS = {
     "a pulse that is a tiny part of a look which a carer has upset": ("turned-in-crib", 7_100_032),
     "one that shows only after the crib has been called empty": ("turned-in-crib", 7_100_034),
     "a heart that has had a part in the size of a breath": ("turned-in-bed", 7_100_036),
+    "a track that passes smoothly to a visitor who stands close": ("turns", 7_200_078),
+    "a whole body's echo under a visitor who came in unseen": ("found", 7_200_050),
+    "a long stride in that ends just short of the door area": ("shut-in", 7_200_080),
+    "a slam that must not put off the alarm": ("shut-in", 7_200_086),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
