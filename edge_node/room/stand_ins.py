@@ -26,7 +26,8 @@ from edge_node.room.regularity import (
 )
 
 _EVERY_S = 5.5
-_ALONE_S, _RESTED_S, _LINGERED_S = 17, 6, 6
+_ALONE_S, _LINGERED_S = 17, 6
+_RESTED_S = 10  # any less, and a turn with a sigh after it passes for a source that fell silent
 _DROWNED_S = 12  # it has kept time for longer, but this leaves some seconds to hear them in
 # A heartbeat, or blades that beat with the frames, keep a weak fan from looking like clockwork.
 _LONGEST_EVEN_S, _RECENT_S = 150, 25
