@@ -27,11 +27,16 @@ class Doorway:
         self._stride_power = 0.0  # of one that led there from the way out
         self._echo_power = 0.0  # what was new there, before the background took it in
 
-    def note_track(self, track: Track, has_found_somebody: bool) -> None:
+    def note_track(self, track: Track, places: list[Place]) -> None:
+        """`places` are as the track has left them."""
+        is_deserted = all(place.is_vacated or place.may_be_out for place in places)
         is_slam = self._exits.is_at_way_out(track.start_m) and not track.is_human
-        is_slam &= self._exits.is_at_way_out(track.range_m) and not has_found_somebody
+        is_slam &= self._exits.is_at_way_out(track.range_m) and is_deserted
         if is_slam and self._is_sought_inside:
             return  # the door has shut behind them
+        # Whoever has just gone out can come back before their places are given up.
+        has_come_back = is_deserted and not track.is_human and _has_come_far(track)
+        has_found_somebody = bool(places) and not has_come_back
         self._ended_s = self._echoes.seconds
         self._rested_s = self._ended_s - track.idle_s
         # The fall can be a track of its own.

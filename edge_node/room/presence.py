@@ -223,7 +223,7 @@ class Presence:
         if track.is_human or (track.is_spurious and not self._places):
             self._is_unfounded = track.is_spurious and not self._places.has_been_empty
         self._note(self._walks.end(track))
-        self._doorway.note_track(track, has_found_somebody=bool(self._places))
+        self._doorway.note_track(track, list(self._places))
         self._notice_at_start(track)
 
     def _notice_at_start(self, track: Track) -> None:

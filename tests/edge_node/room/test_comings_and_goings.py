@@ -22,6 +22,7 @@ STAYERS = {
     "a whole body's echo under a visitor who came in unseen": ("found", 7_200_050),
     "a long stride in that ends just short of the door area": ("shut-in", 7_200_080),
     "a slam that must not put off the alarm": ("shut-in", 7_200_086),
+    "a stride back in before the room has been called empty": ("shut-in", 7_400_026),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
