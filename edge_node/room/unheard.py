@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from edge_node.dsp.clutter import power
 from edge_node.dsp.pulse import strongest_lines
 from edge_node.room.echoes import Echoes
 from edge_node.room.movers import SAME_PLACE_M
@@ -14,8 +15,9 @@ from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
 
-# Noise with no phase keeps to one direction too, so it makes larger lines by chance.
-_OVER_USUAL, _OVER_USUAL_WITHOUT_PHASE = 16.0, 30.0
+# Noise with no phase keeps to one direction too, so it makes larger lines by chance. So does the
+# phase jitter of a very strong echo.
+_OVER_USUAL, _OVER_USUAL_IN_LINE, _JITTERY_OVER_NOISE = 16.0, 30.0, 3e4
 # Of a body's echo, what its heart moves. Bedding and doors have no pulse; a fan brings no echo.
 _LEAST_PULSE, _MOST_PULSE = 5e-6, 0.1
 _LEAST_OF_MOVEMENT = 0.01  # any less is an overtone of a swing
@@ -66,7 +68,8 @@ def _plainest_pulse(echoes: Echoes, pace: Pace, bins: slice, span_s: float) -> t
         window, axes.sample_rate_hz, pace.subject.heart_band_bpm, axes.point_bins
     )
     lines -= 2 * echoes.interference.trace_power[bins]
-    over = _OVER_USUAL if np.iscomplexobj(window) else _OVER_USUAL_WITHOUT_PHASE
+    is_jittery = power(echoes.static[bins]) > _JITTERY_OVER_NOISE * echoes.noise_power
+    over = np.where(is_jittery | np.isrealobj(window), _OVER_USUAL_IN_LINE, _OVER_USUAL)
     lines *= lines > over * np.maximum(usual, np.median(usual))
     lines *= lines > _LEAST_OF_MOVEMENT * (np.var(window, axis=0) - echoes.noise_power)
     return float(axes.ranges_m[bins][lines.argmax()]), float(lines.max())

@@ -120,6 +120,7 @@ QUIET = {
     "somebody at a tap who sets off after a while unheard": [(5100257, 845)],
     "a visitor who has drawn the watch aside with breaths of the same size": [(6000176, 815)],
     "a carer's place beside the crib that they have emptied": [(100039, 740)],
+    "a chance line in the strong echo beside the sensor": [(7600398, 410)],
     "a sigh just after a turn, and then even breaths": [(7300301, 705)],
     "a walk out when a visitor has gone unseen": [(100312, 755)],
     "a tap that starts just after a walk out": [(7000272, 690)],
