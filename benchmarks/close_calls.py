@@ -63,7 +63,7 @@ def _turn_over_beside_one(room: RandomRoom, person: Person) -> None:
 def _move_without_a_rest(room: RandomRoom, person: Person) -> None:
     person.walk_to(room.place_m(), room.speed_m_s())
     room.pick([person.exercise, person.struggle, person.fidget])(room.rng.uniform(30, 90))
-    person.collapse(by_m=room.rng.uniform(-0.2, 0.2))
+    fall(room, person)
 
 
 def _fidget_for_long(room: RandomRoom, infant: Person) -> None:
@@ -74,7 +74,11 @@ def _step_in_and_fall(room: RandomRoom, person: Person) -> None:
     rng, scene = room.rng, room.scene
     inside_m = min(scene.exit_m, scene.depth_m - 0.5) - rng.uniform(0.1, 1.0)
     person.leave(room.speed_m_s()).wait(45).enter(inside_m, room.speed_m_s())
-    person.wait(rng.uniform(0, 3)).collapse(by_m=rng.uniform(-0.2, 0.2)).wait(rng.uniform(0, 10))
+    fall(room, person.wait(rng.uniform(0, 3))).wait(rng.uniform(0, 10))
+
+
+def fall(room: RandomRoom, person: Person) -> Person:
+    return person.collapse(by_m=room.rng.uniform(-0.2, 0.2))
 
 
 def stand_near_the_door(room: RandomRoom, person: Person) -> Person:
@@ -84,7 +88,7 @@ def stand_near_the_door(room: RandomRoom, person: Person) -> Person:
 
 
 def fall_before_a_slam(room: RandomRoom, person: Person) -> None:
-    stand_near_the_door(room, person).collapse(by_m=room.rng.uniform(-0.2, 0.2))
+    fall(room, stand_near_the_door(room, person))
     room.scene.slam_door(person.now_s + room.rng.uniform(-1, 3))
 
 

@@ -12,7 +12,7 @@ from multiprocessing import Pool
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks.close_calls import stand_near_the_door
+from benchmarks.close_calls import fall, stand_near_the_door
 from benchmarks.stops import EMPTY_WITHIN_S, ON_TIME_S, watch
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY
 from edge_node.simulation.person import Person
@@ -33,10 +33,6 @@ def _visit(room: RandomRoom, at_s: float, beyond_bed_m: float) -> Person:
 
 def _go_and_slam(room: RandomRoom, person: Person) -> None:
     room.scene.slam_door(person.leave(room.speed_m_s()).now_s + room.rng.uniform(0, 2))
-
-
-def _fall(room: RandomRoom, person: Person) -> Person:
-    return person.collapse(by_m=room.rng.uniform(-0.2, 0.2))
 
 
 def _get_up_and_go(room: RandomRoom, person: Person) -> Person:
@@ -62,7 +58,7 @@ def _be_turned_over(room: RandomRoom, person: Person) -> None:
 
 def _be_found_on_the_floor(room: RandomRoom, person: Person) -> None:
     rng = room.rng
-    _fall(room, stand_near_the_door(room, person)).wait(rng.uniform(5, 20))
+    fall(room, stand_near_the_door(room, person)).wait(rng.uniform(5, 20))
     visitor = room.outsider().until(person.now_s)
     visitor.enter(person.range_m + rng.uniform(0.3, 0.6), room.speed_m_s())
     visitor.wait(rng.uniform(2, 10)).leave(room.speed_m_s())
@@ -71,7 +67,7 @@ def _be_found_on_the_floor(room: RandomRoom, person: Person) -> None:
 
 def _follow_a_visitor(room: RandomRoom, person: Person) -> None:
     visitor = _visit(room, person.now_s, 0.6)
-    _fall(room, stand_near_the_door(room, person.until(visitor.now_s + room.rng.uniform(-3, 3))))
+    fall(room, stand_near_the_door(room, person.until(visitor.now_s + room.rng.uniform(-3, 3))))
     visitor.leave(room.speed_m_s())
 
 
@@ -82,7 +78,7 @@ def _be_brought_in(room: RandomRoom, person: Person) -> None:
     person.enter(room.scene.depth_m - rng.uniform(1.6, 2.6), speed_m_s)
     escort.enter(person.range_m + rng.uniform(0.4, 0.8), speed_m_s).wait(rng.uniform(0, 6))
     _go_and_slam(room, escort)
-    _fall(room, person.until(escort.now_s + rng.uniform(-3, 5)))
+    fall(room, person.until(escort.now_s + rng.uniform(-3, 5)))
 
 
 def _come_in_before_a_slam(room: RandomRoom, person: Person) -> None:
@@ -90,7 +86,7 @@ def _come_in_before_a_slam(room: RandomRoom, person: Person) -> None:
     _get_up_and_go(room, person).wait(rng.uniform(0, 2 * _EMPTY_S))
     person.enter(room.scene.depth_m - rng.uniform(1.1, 2.2), room.speed_m_s())
     room.scene.slam_door(person.now_s + rng.uniform(-2, 3))
-    _fall(room, person.wait(rng.uniform(0, 2)))
+    fall(room, person.wait(rng.uniform(0, 2)))
 
 
 def _go_after_a_visit(room: RandomRoom, person: Person) -> None:

@@ -63,33 +63,28 @@ class Doorway:
 
     def find(self, calm_s: int) -> Place | None:
         """Ask each second while the room is empty. `calm_s` is since the last track."""
-        echoes, range_m = self._echoes, self._end_m
+        echoes, range_m, background = self._echoes, self._end_m, self._exits.background
         if range_m is None or echoes.interference.is_near(range_m):
             return None
         if calm_s > _SOUGHT_S[-1] and self._echo_power:
-            return self._find_late(range_m, calm_s)
+            # A door that was left ajar must be learned soon, but a faint pulse takes long to show.
+            return find_by_faint_pulse(
+                echoes, self._pace, background, range_m, self._echo_power, calm_s
+            )
         if calm_s not in _SOUGHT_S:
             return None
-        bins, background = echoes.axes.bins_near(range_m, SAME_PLACE_M), self._exits.background
+        bins = echoes.axes.bins_near(range_m, SAME_PLACE_M)
         self._echo_power = background.extra_echo(range_m) or 0.0
         # They lay still before their track was closed, and before any slam.
         still_s = max(
             calm_s, min(echoes.seconds - self._rested_s, _SOUGHT_S[0] + _MOST_BACKDATED_S)
         )
-        if place := find_by_pulse(echoes, self._pace, background.core_echo, bins, calm_s):
-            echo_power = background.core_echo(place.range_m)
-            return arrived_place(echoes, self._pace, place.range_m, echo_power, still_s)
+        if place := find_by_pulse(echoes, self._pace, background.core_echo, bins, calm_s, still_s):
+            return place
         # No door stands this far in, so a new echo will do where the pulse is lost in the noise.
         if self._stride_power and self._exits.lies_there(range_m, self._stride_power, 1.0):
             return arrived_place(echoes, self._pace, range_m, self._stride_power, still_s)
         return None
-
-    def _find_late(self, range_m: float, calm_s: int) -> Place | None:
-        """A door that was left ajar must be learned soon, but a faint pulse takes long to show."""
-        place = find_by_faint_pulse(self._echoes, self._pace, range_m, self._echo_power, calm_s)
-        if place:
-            self._exits.background.forget(place.range_m)
-        return place
 
     def _strides_in(self, track: Track) -> bool:
         """From the way out, and pace by pace, unlike a hop from a ghost to its source."""

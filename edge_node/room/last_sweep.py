@@ -45,9 +45,9 @@ class LastSweep:
     def find_late(self, still_s: int, is_vacant: bool) -> Place | None:
         """Ask each second. The doubt ends once the room is in use again."""
         self._in_doubt = self._in_doubt if is_vacant else []
+        echoes, pace, background = self._echoes, self._pace, self._exits.background
         for range_m, echo_power in self._in_doubt:
-            if found := find_by_faint_pulse(self._echoes, self._pace, range_m, echo_power, still_s):
-                self._exits.background.forget(found.range_m)
+            if found := find_by_faint_pulse(echoes, pace, background, range_m, echo_power, still_s):
                 return found
         return None
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from edge_node.dsp.clutter import power
 from edge_node.dsp.pulse import strongest_lines
+from edge_node.room.background import Background
 from edge_node.room.echoes import Echoes
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupant import Occupant
@@ -26,30 +27,43 @@ _SPAN_SHARES = (1, 2 / 3, 1 / 2)  # their last breaths can drown the pulse that 
 
 
 def find_by_pulse(
-    echoes: Echoes, pace: Pace, new_echo: Callable[[float], float], bins: slice, calm_s: float
+    echoes: Echoes,
+    pace: Pace,
+    new_echo: Callable[[float], float],
+    bins: slice,
+    calm_s: float,
+    still_s: float | None = None,
 ) -> Place | None:
     """A new echo in these bins that has shown a pulse in the `calm_s` since anything moved.
 
-    `new_echo` gives the power at a range that the empty room lacks.
+    `new_echo` gives the power at a range that the empty room lacks. `still_s` is how long they
+    have lain still, if that is longer.
     """
     for share in _SPAN_SHARES:
         range_m, pulse = _plainest_pulse(echoes, pace, bins, share * calm_s)
         echo_power = new_echo(range_m)
         if _LEAST_PULSE * echo_power < pulse < _MOST_PULSE * echo_power:
-            return arrived_place(echoes, pace, range_m, echo_power, calm_s)
+            return arrived_place(echoes, pace, range_m, echo_power, still_s or calm_s)
     return None
 
 
 def find_by_faint_pulse(
-    echoes: Echoes, pace: Pace, range_m: float, echo_power: float, calm_s: int
+    echoes: Echoes,
+    pace: Pace,
+    background: Background,
+    range_m: float,
+    echo_power: float,
+    calm_s: int,
 ) -> Place | None:
-    """Ask each second. It takes so long to show that their echo is part of the room by then."""
-    bins = echoes.axes.bins_near(range_m, SAME_PLACE_M)
+    """Ask each second. It shows so late that the background has their echo, and must forget it."""
     if calm_s not in _FAINT_PULSE_S or echoes.interference.hides(range_m):
         return None
+    bins = echoes.axes.bins_near(range_m, SAME_PLACE_M)
     if echoes.variance[bins].max() > _FAINT_OVER_NOISE * echoes.noise_power:
         return None  # a fan, whose overtones are lines too
-    return find_by_pulse(echoes, pace, lambda _: echo_power, bins, calm_s)
+    if place := find_by_pulse(echoes, pace, lambda _: echo_power, bins, calm_s):
+        background.forget(place.range_m)
+    return place
 
 
 def arrived_place(
