@@ -121,6 +121,14 @@ def _move_a_chair(room: RandomRoom, person: Person) -> None:
     person.fidget(1.5).leave(room.speed_m_s())
 
 
+def _be_carried_out(room: RandomRoom, infant: Person) -> None:
+    rng, carer = room.rng, room.outsider().until(infant.now_s)
+    carer.enter(room.bed_m + rng.uniform(0.15, 0.5), room.speed_m_s()).fidget(rng.uniform(1, 6))
+    by_m, echo = rng.uniform(-0.1, 0.1), rng.uniform(0.01, 0.05)
+    room.scene.move_object(room.bed_m, carer.now_s, by_m=by_m, echo=echo)  # the blanket
+    carer.carry_out(infant, room.speed_m_s())
+
+
 # The occupant stays, and stops breathing when their part is over.
 STAYS: dict[str, tuple[Subject, _Story]] = {
     "turns": (Subject.ADULT, _turn_as_a_visitor_goes),
@@ -136,6 +144,7 @@ EMPTIES: dict[str, tuple[Subject, _Story]] = {
     "let-out": (Subject.ADULT, _be_let_out),
     "looked-into": (Subject.ADULT, _look_into_the_empty_room),
     "chair": (Subject.ADULT, _move_a_chair),
+    "carried-out": (Subject.INFANT, _be_carried_out),
 }
 
 

@@ -6,10 +6,14 @@ Two people's movements can pass for one person's, and then a visitor's walk out 
 import math
 from functools import partial
 
+import numpy as np
+
+from edge_node.dsp.wake import find_rests
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.headcount import Headcount
 from edge_node.room.interferer import CORE_REACH_M, may_be_ghost
+from edge_node.room.life import LEAKAGE_M
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
 from edge_node.room.unheard import arrived_place, find_by_faint_pulse, find_by_pulse
@@ -18,6 +22,11 @@ from edge_node.subject import Subject
 _REACH_M, _DRAWN_M = 0.55, 0.3
 _OVER_BREATHS, _PLAIN_OVER_NOISE = 10.0, 50.0
 _LEAST_PULSE_S, _LONGEST_S, _BREATH_S = 4, 20, 1.5
+_WALK_S, _WIDEST_BIN_M = 15, 0.1
+_BODY_OVER_NOISE = 12.0
+_MOST_BACKDATED_S = 15  # which leaves time to hear breaths before the alarm
+_HALF_BODY_M = {Subject.ADULT: 0.2, Subject.INFANT: 0.1}
+_LEAST_APART_S = {Subject.ADULT: 2.0, Subject.INFANT: 0.5}  # a blanket that is thrown takes less
 
 
 class LastSweep:
@@ -40,6 +49,7 @@ class LastSweep:
             self._find_by_pulse(left, min(still_s, _LONGEST_S))
             or self._find_by_last_breaths(left, still_s)
             or self._find_by_echo(left, still_s)
+            or self._find_in_the_wake(still_s)
         )
 
     def find_late(self, still_s: int, is_vacant: bool) -> Place | None:
@@ -103,6 +113,34 @@ class LastSweep:
             if not any(_may_have_been_its_ghost(place, range_m, echo_power) for place in left):
                 return self._place_at(range_m, echo_power, still_s)
         return None
+
+    def _find_in_the_wake(self, still_s: int) -> Place | None:
+        """Their last breaths, or their fall, were in front of whoever walked out."""
+        echoes, axes, subject = self._echoes, self._echoes.axes, self._pace.subject
+        may_be_two = self._headcount.is_unsure or subject is Subject.INFANT
+        if not may_be_two or axes.step_m > _WIDEST_BIN_M:
+            return None
+        # Cancelling leaves a trough that no walker seems to cross.
+        window = echoes.uncancelled(still_s + _WALK_S, slice(None))
+        for rest in find_rests(
+            window, axes.sample_rate_hz, axes.step_m, _HALF_BODY_M[subject], echoes.noise_power
+        ):
+            range_m = float(axes.ranges_m[rest.bin])
+            if rest.moved_s >= _LEAST_APART_S[subject] and self._may_be_a_body(range_m):
+                echo_power = float(np.var(window[:, rest.bin]))
+                return self._place_at(range_m, echo_power, min(rest.still_s, _MOST_BACKDATED_S))
+        return None
+
+    def _may_be_a_body(self, range_m: float) -> bool:
+        exits, echoes = self._exits, self._echoes
+        if (
+            range_m < LEAKAGE_M
+            or exits.is_at_way_out(range_m)
+            or echoes.interference.hides(range_m)
+        ):
+            return False
+        extra_power = exits.background.extra_echo(range_m, reach_m=CORE_REACH_M)
+        return extra_power is None or extra_power > _BODY_OVER_NOISE * echoes.noise_power
 
     def _place_at(self, range_m: float, echo_power: float, still_s: float) -> Place:
         return arrived_place(self._echoes, self._pace, range_m, echo_power, still_s)

@@ -36,7 +36,7 @@ _FAINT_BAND_HZ = {Subject.ADULT: (0.13, 0.6), Subject.INFANT: (0.4, 1.3)}
 _CLUTTER_WANDER, _LEAKAGE_WANDER = 1e-4, 2e-3
 _STEADY_BLOCKS = 14
 _START_UP_S, _FITFUL_RATIO = 15, 6.0
-_LEAKAGE_M = 0.4
+LEAKAGE_M = 0.4
 
 
 class LifeSearch:
@@ -52,7 +52,7 @@ class LifeSearch:
         self._found_count = 0
         self._slow_key, self._typical = (-1, 0.0), np.zeros(len(self._axes.ranges_m))
         self._breath_is_slow = pace.breath_is_slow
-        self._wander = np.where(self._axes.ranges_m < _LEAKAGE_M, _LEAKAGE_WANDER, _CLUTTER_WANDER)
+        self._wander = np.where(self._axes.ranges_m < LEAKAGE_M, _LEAKAGE_WANDER, _CLUTTER_WANDER)
         self._stride = self._axes.samples_in(pace.time_scale / BLOCKS_PER_S)
 
     def profile(self, seconds: float = WINDOW_S) -> NDArray[np.float64]:
@@ -76,7 +76,7 @@ class LifeSearch:
             steady = np.maximum(steady, 2 * quantile(part, 0.2))
         if not np.iscomplexobj(echoes.static):
             # Jitter cannot be taken out of real channels, and the nearest zone is full of it.
-            steady[self._axes.ranges_m < _LEAKAGE_M] *= 10
+            steady[self._axes.ranges_m < LEAKAGE_M] *= 10
         least = self._least()
         if self._breath_is_slow:
             alive = slow > least + _MANY_BINS_RATIO * steady

@@ -23,12 +23,19 @@ STAYERS = {
     "a long stride in that ends just short of the door area": ("shut-in", 7_200_080),
     "a slam that must not put off the alarm": ("shut-in", 7_200_086),
     "a stride back in before the room has been called empty": ("shut-in", 7_400_026),
+    "an infant with no pulse whose last breaths are in a carer's wake": (
+        "turned-in-crib",
+        7_700_018,
+    ),
+    "one who stops while the carer still stands there": ("turned-in-crib", 7_700_146),
+    "a fall with no pulse after an escort has gone": ("brought-in", 7_700_091),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
     "one whose track ends on a stray point": ("let-out", 6_900_022),
     "a chair that is left where they stood": ("chair", 6_900_040),
     "a door that has stood ajar for under a minute": ("looked-into", 6_900_000),
+    "an infant carried through where a carer was cancelled": ("carried-out", 7_700_110),
 }
 
 

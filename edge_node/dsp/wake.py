@@ -1,0 +1,64 @@
+"""Finding what came to rest in a walker's wake.
+
+Whoever walks off leaves each bin last by the skirt of their echo, with its peak further on. What
+stays behind is still a peak of its own when it last moves. That needs no picture of the empty room.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from edge_node.dsp.clutter import power
+
+_LAG_S, _SMOOTHING_S, _LAST_S, _CALM_S = 0.3, 0.5, 0.25, 3.0
+_OVER_CALM, _OVER_TROUGH, _OF_WHAT_IS_NEARER = 6.0, 4.0, 0.5
+_TROUGH_WITHIN_M = 0.3
+
+
+@dataclass(frozen=True)
+class Rest:
+    bin: int
+    moved_s: float  # apart from all else, before it came to rest
+    still_s: float
+
+
+def find_rests(
+    window: NDArray[Any], sample_rate_hz: float, step_m: float, reach_m: float, noise_power: float
+) -> list[Rest]:
+    """Nearest first. `window` is time x bins and ends calm; a body reaches `reach_m` each way."""
+    lag, span, last, calm = (
+        max(1, round(seconds * sample_rate_hz))
+        for seconds in (_LAG_S, _SMOOTHING_S, _LAST_S, _CALM_S)
+    )
+    if len(window) < lag + span + calm:
+        return []
+    change = power(window[lag:] - window[:-lag]) / 2
+    floor = np.maximum(change[-calm:].mean(axis=0), noise_power)
+    moving = sliding_window_view(change, span, axis=0).mean(axis=-1)
+    ends = ((moving > _OVER_CALM * floor) * np.arange(1, len(moving) + 1)[:, None]).max(axis=0)
+    moving = np.maximum(moving - floor, 0) + noise_power  # a fan that goes on is no part of it
+    reach, behind = (max(1, round(metres / step_m)) for metres in (reach_m, _TROUGH_WITHIN_M))
+    rests = []
+    for index in range(reach, len(ends) - reach - behind):
+        body = slice(index - reach, index + reach + 1)
+        end = int(ends[body].max())
+        if not end or moving[max(end - last, 0) : end, body].sum(axis=0).argmax() != reach:
+            continue
+        is_apart = _is_apart(moving[:end], body, behind)
+        if moved := int(np.logical_and.accumulate(is_apart[::-1]).sum()):
+            still = len(moving) - end + lag + span
+            rests.append(Rest(index, moved / sample_rate_hz, still / sample_rate_hz))
+    return rests
+
+
+def _is_apart(moving: NDArray[np.float64], body: slice, behind: int) -> NDArray[np.bool_]:
+    """At each time: it stands over a trough behind it, and is no ghost of something nearer."""
+    peaks = moving[:, body].max(axis=1)
+    farther = moving[:, body.start : body.stop + behind]
+    is_behind = np.arange(farther.shape[1]) > moving[:, body].argmax(axis=1)[:, None]
+    troughs = np.where(is_behind, farther, np.inf).min(axis=1)
+    nearer = moving[:, : body.start].max(axis=1, initial=0)
+    return np.asarray((peaks > _OVER_TROUGH * troughs) & (peaks > _OF_WHAT_IS_NEARER * nearer))

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from edge_node.dsp.wake import find_rests
+
+RATE_HZ, STEP_M = 20.0, 0.05
+TIME_S = np.arange(0, 20, 1 / RATE_HZ)
+RANGES_M = np.arange(0, 4, STEP_M)
+
+
+def echo(range_m, size):
+    range_m = range_m[:, None]
+    return size * np.exp(-(((RANGES_M - range_m) / 0.06) ** 2) + 305j * range_m)
+
+
+def rests(*echoes):
+    noise = np.random.default_rng(0).normal(0, 0.5**0.5, (*echoes[0].shape, 2)) @ [1, 1j]
+    return find_rests(sum(echoes) + noise, RATE_HZ, STEP_M, 0.1, 1.0)
+
+
+def walker(speed_m_s):
+    return echo(1.4 + speed_m_s * np.maximum(TIME_S - 4, 0) + 0.002 * np.sin(3 * TIME_S), 300)
+
+
+@pytest.mark.parametrize("speed_m_s", [0.4, 0.7, 1.1])
+def test_a_walker_alone_leaves_nothing(speed_m_s):
+    assert rests(walker(speed_m_s)) == []
+
+
+def test_breaths_that_end_in_front_of_a_walker_are_placed_and_dated():
+    chest = echo(1.0 + 0.001 * np.sin(5 * np.minimum(TIME_S, 8)), 100)
+    (rest,) = rests(walker(0.7), chest)
+    assert RANGES_M[rest.bin] == pytest.approx(1.0)
+    assert rest.still_s == pytest.approx(12, abs=0.7)
+    assert rest.moved_s > 3
+
+
+def test_what_goes_on_moving_has_not_come_to_rest():
+    assert rests(walker(0.7), echo(1.0 + 0.001 * np.sin(5 * TIME_S), 100)) == []
