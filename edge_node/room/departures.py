@@ -8,7 +8,7 @@ from edge_node.room.places import Place, Places
 from edge_node.room.steps import BEDSIDE_M
 
 SOUGHT_S = 15  # whoever breathes has been found after this much calm
-CLEAR_AFTER_S, _LATEST_CLEAR_S = WINDOW_S + 2, 18
+CLEAR_AFTER_S, LATEST_CLEAR_S = WINDOW_S + 2, 18
 _PROBATION_S = 60
 _GHOST_SURVEYS, _UNSEEN_SURVEYS, _OUTVOTED_SURVEYS = 3, 4, 8
 _ONE_BODY_M = 0.35
@@ -29,7 +29,7 @@ class Departures:
         places = self._places
         has_lead |= any(place.is_vacated and place.occupant.is_breathing for place in places)
         must_wait = has_lead and not places.settled
-        may_clear = calm_s >= (_LATEST_CLEAR_S if must_wait else CLEAR_AFTER_S)
+        may_clear = calm_s >= (LATEST_CLEAR_S if must_wait else CLEAR_AFTER_S)
         for place in places:
             if calm_s >= self._due_s(place, calm_s) and self._is_clear(place, calm_s):
                 place.was_clear = True
@@ -89,7 +89,7 @@ class Departures:
 
     def _is_a_trace(self, place: Place, calm_s: int) -> bool:
         """What cancelling leaves can pass for breaths, but brings no echo and wins no survey."""
-        is_unseen = min(place.unseen_surveys, calm_s) >= _LATEST_CLEAR_S
+        is_unseen = min(place.unseen_surveys, calm_s) >= LATEST_CLEAR_S
         if not (is_unseen and self._interference.hides(place.range_m)):
             return False
         listener = place.occupant.listener

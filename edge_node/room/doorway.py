@@ -5,6 +5,7 @@ import numpy as np
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
+from edge_node.room.interferer import CORE_REACH_M
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
@@ -14,6 +15,7 @@ from edge_node.room.unheard import arrived_place, find_by_faint_pulse, find_by_p
 
 _SOUGHT_S = (11, 15, 19)  # after a track; whoever breathes has been found by then
 _LEAST_PACE_M = 0.15
+_CALM_S, _FAINT_OVER_NOISE = 2, 2.0
 _MOST_BACKDATED_S = 4  # which leaves time to hear breaths before the alarm
 
 
@@ -44,7 +46,7 @@ class Doorway:
         may_be_the_door = self._exits.is_at_way_out(track.range_m) and not _has_come_far(track)
         if may_be_the_door or has_found_somebody:
             self._stride_power = 0.0
-        elif self._strides_in(track):
+        elif self._strides_in(track) or self._has_disturbed_a_calm(track):
             self._stride_power = max(track.powers)
         elif not has_stayed:
             self._stride_power = 0.0
@@ -85,6 +87,17 @@ class Doorway:
         if self._stride_power and self._exits.lies_there(range_m, self._stride_power, 1.0):
             return arrived_place(echoes, self._pace, range_m, self._stride_power, still_s)
         return None
+
+    def _has_disturbed_a_calm(self, track: Track) -> bool:
+        """A slam can garble their paces. No fan ran there before, whose ghost began the track."""
+        exits, echoes = self._exits, self._echoes
+        if not exits.is_at_way_out(track.trail_m[0]) or exits.is_at_way_out(track.range_m):
+            return False
+        bins = echoes.axes.bins_near(track.range_m, CORE_REACH_M)
+        window = echoes.uncancelled(track.moving_s + track.idle_s + 3 * _CALM_S, bins)
+        calms = np.array_split(window[: echoes.axes.samples_in(3 * _CALM_S)], 3)
+        least = min(np.var(calm, axis=0).max() for calm in calms)
+        return bool(least < _FAINT_OVER_NOISE * echoes.noise_power)
 
     def _strides_in(self, track: Track) -> bool:
         """From the way out, and pace by pace, unlike a hop from a ghost to its source."""

@@ -103,7 +103,7 @@ class LastSweep:
         count = self._headcount
         for place in left:
             is_owed = count.is_one_short and self._holds_a_body(place, ghost_gain)
-            if is_owed or self._echoes_as_its_walker(place, ghost_gain):
+            if is_owed or self._echoes_as_its_walker(place, ghost_gain) or self._is_as_left(place):
                 return self._place_at(place.range_m, _body_echo(place), still_s)
         # An infant echoes no more than its bedding does.
         if not (count.is_unsure and count.walker_echo and self._pace.subject is Subject.ADULT):
@@ -152,6 +152,13 @@ class LastSweep:
             return False
         extra_power = self._exits.background.extra_echo(place.range_m, ghost_gain) or 0.0
         return extra_power > max(place.arrival_power, _PLAIN_OVER_NOISE * self._echoes.noise_power)
+
+    def _is_as_left(self, place: Place) -> bool:
+        """The new echo that breathed here has not changed, so the step out was a visitor's."""
+        if not (place.has_lived and place.arrival_power and place.occupant.look.fits_after_all):
+            return False
+        extra_power = self._exits.background.extra_echo(place.range_m, reach_m=_DRAWN_M) or 0.0
+        return extra_power > _PLAIN_OVER_NOISE * self._echoes.noise_power
 
     def _holds_a_body(self, place: Place, ghost_gain: float) -> bool:
         if self._headcount.has_walk_from(place.range_m):

@@ -78,6 +78,7 @@ class LastLook:
         self._echoes = echoes
         self._may_wrap = may_wrap
         self._look: _Look | None = None
+        self._latest: _Look | None = None  # even if it is forgotten
         self._taken_s = -np.inf
         self.is_strict = False  # a walk may have led away from it since
 
@@ -109,13 +110,17 @@ class LastLook:
     def has_dissolved(self) -> bool:
         return self._look is not None and self._look.has_dissolved
 
+    @property
+    def fits_after_all(self) -> bool:
+        return self._latest is not None and self._latest.is_unchanged(is_strict=True)
+
     def is_unchanged(self, is_strict: bool) -> bool:
         return self._look is not None and self._look.is_unchanged(is_strict)
 
     def renew(self, bins: NDArray[np.intp], is_breathing: bool) -> None:
         # In a pause they have no breaths to measure a change against, so the last ones do.
         earlier = None if is_breathing else self._look
-        self._look = _Look(self._echoes, bins, self._may_wrap, earlier)
+        self._look = self._latest = _Look(self._echoes, bins, self._may_wrap, earlier)
         self._taken_s, self.is_strict = self._echoes.seconds, False
 
     def forget(self) -> None:

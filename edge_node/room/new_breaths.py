@@ -18,7 +18,7 @@ _SHALLOW_AFTER_S = 10.0
 # However gradually breaths fade, these shares of the best size since the last movement hold.
 LEAST_BREATH_SHARE, _LEAST_UNFADED_SHARE = 0.18, 0.28
 _LEAST_SHARE_AFTER_TURNING = 0.06
-_MIN_CLARITY, _OWN_RATE_CLARITY = 0.65, 0.5
+_MIN_CLARITY, _OWN_RATE_CLARITY, _PULSE_CLARITY = 0.65, 0.5, 0.4
 _OWN_RATE_BREATHS, _LONGEST_RHYTHM_S = 2.5, 15.0
 _SAME_RATE = 0.2
 _MIN_SLOW_SHARE, _HEART_ONLY_SHARE = 0.65, 0.6
@@ -169,11 +169,13 @@ def is_all_heartbeat(motion: Motion, subject: Subject, usual_size: float) -> boo
 
 
 def is_a_bare_pulse(motion: Motion, subject: Subject) -> bool:
-    """Whether there is a clear rhythm too fast for breathing, and hardly anything slower."""
+    """Whether there is a clear rhythm too fast for breathing, and little that is slower."""
     if len(motion.points) < motion.steps(_MIN_RHYTHM_S):
         return False
     rhythm = latest_rhythm(motion, subject)
-    return rhythm.clarity > _MIN_CLARITY and rhythm.slow_share < 1 - _MIN_SLOW_SHARE
+    is_clear = rhythm.clarity > max(rhythm.slow_share, _PULSE_CLARITY)
+    at_heart_rate = rhythm.rate_bpm > subject.heart_band_bpm[0]
+    return is_clear and at_heart_rate and rhythm.slow_share < _HEART_ONLY_SHARE
 
 
 def latest_rhythm(motion: Motion, subject: Subject) -> Rhythm:

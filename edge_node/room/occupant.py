@@ -168,12 +168,12 @@ class Occupant:
             self.is_disturbed &= not self._has_breathed_for(_BREATHED_S)
         self._anchor_m = self._anchor_m if range_m is None else range_m
 
-    def note_discovery(self) -> None:
+    def note_discovery(self, untracked_s: float) -> None:
         """Their breathing has just given them away, or else a strong heart."""
         self.timer.note_life(self._echoes.seconds - _BREATHING_WITHIN_S)
         self._follow_chest()
         if self.timer.hears_only_a_heart(self.chest):
-            self.timer.note_silence(self.still_s)
+            self.timer.note_silence(max(self.still_s, untracked_s))
 
     def note_faint_rhythm(self) -> None:
         """Where single breaths drown in the noise, their spectral line must do, late as it is."""

@@ -5,7 +5,7 @@ import numpy as np
 from breathwatch.v1 import reading_pb2
 from edge_node.room.chest_search import ChestSearch
 from edge_node.room.crib import Crib
-from edge_node.room.departures import SOUGHT_S, Departures
+from edge_node.room.departures import LATEST_CLEAR_S, SOUGHT_S, Departures
 from edge_node.room.doorway import Doorway
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
@@ -307,6 +307,7 @@ class Presence:
         is_calm, who = self.tracker.track is None, self.occupant
         # A body that has just come to rest must have had time to be found.
         is_found = who is None or who.is_confirmed or who.rested_s >= SOUGHT_S
+        is_found &= self.state is not State.LEAVING or self._calm_s > LATEST_CLEAR_S
         ranges_m = [place.range_m for place in self._places]
         ranges_m += self._doorway.unlearned_m(self._search.movers.untracked_s)
         ranges_m += self._crib.unlearned_m(self._calm_s) if self._crib else []

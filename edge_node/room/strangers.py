@@ -1,5 +1,6 @@
 """Deciding whether a mover away from every known place is a person or a machine."""
 
+from edge_node.room.departures import SOUGHT_S
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.hearing import ALARMING_S
@@ -18,7 +19,7 @@ _LONGEST_DOUBT_S, _DOUBT_WHEN_EMPTY_S = 60, 30
 _UNCOVERED_S = 20  # to find whoever stood at a tap that has been turned off
 _SURE_SIGHTINGS, _LASTING_SIGHTINGS = 3, 10
 _TRACK_LAG_S, _HALF_A_SWING_S = 2, 5
-_SILENT_S, _OVER_TRACE = 12, 2.0
+_SILENT_S, _OVER_TRACE, _BODY_OVER_NOISE = 12, 2.0, 50.0
 _LENT_SHARE, _NEAR_FIELD_M = 0.25, 1.0  # of the power of a walker, who may since have lain down
 
 
@@ -299,9 +300,12 @@ class Strangers:
         )
         left = [at for at in self._places if has_arrived and not (at.is_there or is_found)]
         came_from = min(left, key=lambda p: p.occupant.unstirred_s, default=None)
+        echo_power = self._background.core_echo(mover.range_m)
+        if echo_power > _BODY_OVER_NOISE * self._echoes.noise_power:
+            occupant.note_arrival(_LENT_SHARE * echo_power)  # or a slow heart passes for breaths
         if came_from and not self._places.has_visitor:
             self._lend_a_size(came_from, occupant)
-        occupant.note_discovery()
+        occupant.note_discovery(min(seconds, self._movers.untracked_s + _TRACK_LAG_S, SOUGHT_S))
         self._places.add(place, came_from)
         self._released_m = None
         if not has_arrived:

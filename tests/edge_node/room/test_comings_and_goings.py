@@ -29,6 +29,11 @@ STAYERS = {
     ),
     "one who stops while the carer still stands there": ("turned-in-crib", 7_700_146),
     "a fall with no pulse after an escort has gone": ("brought-in", 7_700_091),
+    "a slow heart that gives away somebody with no breath seen yet": ("brought-in", 7_700_165),
+    "one that is found long after their fall": ("brought-in", 7_200_047),
+    "a body that must not be learned while a lead is followed": ("brought-in", 7_400_044),
+    "a stride in that a slam garbles": ("shut-in", 7_700_003),
+    "an echo that a visitor at the door leaves as it was": ("found", 7_400_003),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
