@@ -15,7 +15,7 @@ from edge_node.dsp.clutter import power
 
 _LAG_S, _SMOOTHING_S, _LAST_S, _CALM_S = 0.3, 0.5, 0.25, 3.0
 _OVER_CALM, _OVER_TROUGH, _OF_WHAT_IS_NEARER = 6.0, 4.0, 0.5
-_TROUGH_WITHIN_M = 0.3
+_TROUGH_WITHIN_M, _CALM_OVER_NOISE = 0.3, 10.0
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ def find_rests(
     rests = []
     for index in range(reach, len(ends) - reach - behind):
         body = slice(index - reach, index + reach + 1)
+        if floor[body.start : body.stop + behind].max() > _CALM_OVER_NOISE * noise_power:
+            continue  # a machine there drowns the skirt of whoever left
         end = int(ends[body].max())
         if not end or moving[max(end - last, 0) : end, body].sum(axis=0).argmax() != reach:
             continue
