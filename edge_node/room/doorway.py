@@ -5,17 +5,16 @@ import numpy as np
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import Exits
-from edge_node.room.interferer import CORE_REACH_M
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
+from edge_node.room.step_in import StepIn
 from edge_node.room.steps import STEP_M
 from edge_node.room.track import HUMAN_TRAVEL_M, LEAP_M, Track
 from edge_node.room.unheard import arrived_place, find_by_faint_pulse, find_by_pulse
 
 _SOUGHT_S = (11, 15, 19)  # after a track; whoever breathes has been found by then
 _LEAST_PACE_M = 0.15
-_CALM_S, _FAINT_OVER_NOISE = 2, 2.0
 _MOST_BACKDATED_S = 4  # which leaves time to hear breaths before the alarm
 
 
@@ -28,10 +27,16 @@ class Doorway:
         self._ended_s = self._rested_s = 0.0
         self._stride_power = 0.0  # of one that led there from the way out
         self._echo_power = 0.0  # what was new there, before the background took it in
+        self._step_in: StepIn | None = None
 
     def note_track(self, track: Track, places: list[Place]) -> None:
         """`places` are as the track has left them."""
         is_deserted = all(place.is_vacated or place.may_be_out for place in places)
+        is_follow_up = self._echoes.seconds - self._ended_s < _SOUGHT_S[0]
+        if not (is_follow_up and self._step_in):
+            self._step_in = StepIn.of(track, self._echoes, self._exits)
+        if track.is_human or not is_deserted:
+            self._step_in = None
         is_slam = self._exits.is_at_way_out(track.start_m) and not track.is_human
         is_slam &= self._exits.is_at_way_out(track.range_m) and is_deserted
         if is_slam and self._is_sought_inside:
@@ -46,7 +51,7 @@ class Doorway:
         may_be_the_door = self._exits.is_at_way_out(track.range_m) and not _has_come_far(track)
         if may_be_the_door or has_found_somebody:
             self._stride_power = 0.0
-        elif self._strides_in(track) or self._has_disturbed_a_calm(track):
+        elif self._strides_in(track):
             self._stride_power = max(track.powers)
         elif not has_stayed:
             self._stride_power = 0.0
@@ -61,7 +66,10 @@ class Doorway:
 
     def unlearned_m(self, calm_s: float) -> list[float]:
         """Where a new echo must not become a part of the empty room yet."""
-        return [self._end_m] if self._end_m is not None and calm_s <= _SOUGHT_S[-1] else []
+        if self._end_m is None or calm_s > _SOUGHT_S[-1]:
+            return []
+        step = self._step_in if calm_s <= _SOUGHT_S[0] else None
+        return [self._end_m] + ([step.first_m, step.innermost_m] if step else [])
 
     def find(self, calm_s: int) -> Place | None:
         """Ask each second while the room is empty. `calm_s` is since the last track."""
@@ -86,18 +94,10 @@ class Doorway:
         # No door stands this far in, so a new echo will do where the pulse is lost in the noise.
         if self._stride_power and self._exits.lies_there(range_m, self._stride_power, 1.0):
             return arrived_place(echoes, self._pace, range_m, self._stride_power, still_s)
+        step = self._step_in if calm_s == _SOUGHT_S[0] else None
+        if step and (body_m := step.body_m(echoes, self._exits)):
+            return arrived_place(echoes, self._pace, body_m, step.power, still_s)
         return None
-
-    def _has_disturbed_a_calm(self, track: Track) -> bool:
-        """A slam can garble their paces. No fan ran there before, whose ghost began the track."""
-        exits, echoes = self._exits, self._echoes
-        if not exits.is_at_way_out(track.trail_m[0]) or exits.is_at_way_out(track.range_m):
-            return False
-        bins = echoes.axes.bins_near(track.range_m, CORE_REACH_M)
-        window = echoes.uncancelled(track.moving_s + track.idle_s + 3 * _CALM_S, bins)
-        calms = np.array_split(window[: echoes.axes.samples_in(3 * _CALM_S)], 3)
-        least = min(np.var(calm, axis=0).max() for calm in calms)
-        return bool(least < _FAINT_OVER_NOISE * echoes.noise_power)
 
     def _strides_in(self, track: Track) -> bool:
         """From the way out, and pace by pace, unlike a hop from a ghost to its source."""

@@ -61,6 +61,9 @@ class Exits:
             return bool(range_m > self._echoes.axes.ranges_m[-1] - _EDGE_OF_RANGE_M)
         return self._door.near_m - _DOOR_MARGIN_M <= range_m <= self._door.far_m + _DOOR_MARGIN_M
 
+    def is_short_of_the_door(self, range_m: float) -> bool:
+        return range_m < self._door.near_m if self._door else not self.is_at_way_out(range_m)
+
     def may_be_the_door(self, range_m: float) -> bool:
         """Opened and shut, it moves for long enough to pass for life."""
         is_there = self._echoes.axes.has_range and self.is_at_way_out(range_m)

@@ -30,11 +30,11 @@ class Headcount:
         self.walker_echo = 0.0  # of the last walk, as it would be at one metre
         self.straggler: Track | None = None  # what moved inside just after the last walk out
 
-    def update(self, track: Track | None, settled: list[Place], is_empty: bool) -> None:
-        """Each second. `settled` is from before its movement."""
+    def update(self, track: Track | None, resting: list[Place], is_empty: bool) -> None:
+        """Each second. `resting` is from before its movement."""
         self._now_s += 1
         if not self._has_track:
-            self._resting_m = [place.range_m for place in settled]
+            self._resting_m = [place.range_m for place in resting]
         self._has_track = track is not None
         if is_empty:  # whoever comes next may not come alone
             self._entered_s = self._now_s

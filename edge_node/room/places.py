@@ -152,6 +152,13 @@ class Places:
         return [place for place in self.heirs if place.is_there]
 
     @property
+    def arrivals(self) -> list[Place]:
+        """Where a walk has ended in the room, and none has set out since."""
+        return [
+            at for at in self._places if at.arrival_power and not (at.is_vacated or at.went_out)
+        ]
+
+    @property
     def is_unaccounted(self) -> bool:
         """The occupant has left the first place, so what begins to move in the bed may be they."""
         first = self._places[0]

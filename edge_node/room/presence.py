@@ -134,6 +134,7 @@ class Presence:
         ended = self.tracker.update(movement, fast_power)
         self._calm_s = 0 if self.walker and not self.walker.idle_s else self._calm_s + 1
         were_settled = self._places.settled
+        resting = were_settled or self._places.arrivals
         for found in cancelled:
             self._note_cancelled(found)
         for place in self._places:
@@ -146,7 +147,7 @@ class Presence:
             self._end_track(walk_out)
         if (track := self.tracker.track) is not None:
             self._follow_track(track, were_settled)
-        self._headcount.update(self.tracker.track, were_settled, self.state is State.EMPTY)
+        self._headcount.update(self.tracker.track, resting, self.state is State.EMPTY)
         self._note(self._walks.look_back(self._calm_s))
         self._watched = self._places.choose(self.walker is not None)
         if not self.walker:

@@ -34,6 +34,9 @@ STAYERS = {
     "a body that must not be learned while a lead is followed": ("brought-in", 7_400_044),
     "a stride in that a slam garbles": ("shut-in", 7_700_003),
     "an echo that a visitor at the door leaves as it was": ("found", 7_400_003),
+    "a visitor who comes before the first breath on the floor": ("found", 7_800_002),
+    "a fall with no pulse, a hand short of a door that stays shut": ("shut-in", 7_800_096),
+    "one between an escort's step out and a slam": ("brought-in", 7_800_093),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
@@ -41,6 +44,7 @@ LEAVERS = {
     "a chair that is left where they stood": ("chair", 6_900_040),
     "a door that has stood ajar for under a minute": ("looked-into", 6_900_000),
     "an infant carried through where a carer was cancelled": ("carried-out", 7_700_110),
+    "a door whose track overshoots the door area": ("looked-into", 7_800_002),
 }
 
 
