@@ -36,6 +36,12 @@ class LastSweep:
         self._exits = exits
         self._headcount = headcount
         self._in_doubt: list[tuple[float, float]] = []  # range and echo of those not seen to go
+        self._put_off: list[Place] = []
+        self._put_off_s = -math.inf
+
+    def put_off(self, left: list[Place]) -> None:
+        """These have been given up while the end of another walk out is still in doubt."""
+        self._put_off, self._put_off_s = left, self._echoes.seconds
 
     def find(self, left: list[Place], still_s: int) -> Place | None:
         """Somebody who has stayed and does not breathe. `left` are the places just given up."""
@@ -64,6 +70,8 @@ class LastSweep:
     def _find_by_pulse(self, left: list[Place], still_s: int) -> Place | None:
         if still_s < _LEAST_PULSE_S:
             return None
+        if self._echoes.seconds - self._put_off_s < _LONGEST_S:
+            left = left + self._put_off
         new_echo = partial(self._new_echo, left)
         # A machine can outdo the pulse in the room as a whole.
         near = [self._echoes.axes.bins_near(place.range_m, _REACH_M) for place in left]

@@ -275,6 +275,8 @@ class Presence:
         still_s = round(min(self._calm_s, self._search.movers.untracked_s + _TRACK_LAG_S))
         if left and not (place or self._places):
             place = self._sweep.find(left, still_s)
+        elif left and all(kept.may_be_out for kept in self._places):
+            self._sweep.put_off(left)
         place = place or self._sweep.find_late(still_s, not (self._places or self.tracker.track))
         # What moves on where somebody has left may yet be given up, and the room with it.
         if left and not (self._places and all(kept.was_left for kept in self._places)):

@@ -2,7 +2,8 @@
 
 import pytest
 
-from benchmarks.comings_and_goings import judge
+from benchmarks.comings_and_goings import judge, stage
+from benchmarks.stops import watch
 
 STAYERS = {
     "a pulse in a bed that has never been seen empty": ("turns", 6_900_039),
@@ -37,6 +38,7 @@ STAYERS = {
     "a visitor who comes before the first breath on the floor": ("found", 7_800_002),
     "a fall with no pulse, a hand short of a door that stays shut": ("shut-in", 7_800_096),
     "one between an escort's step out and a slam": ("brought-in", 7_800_093),
+    "a bed that is given up before the place at the door": ("turns", 7_900_075),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
@@ -56,3 +58,12 @@ def test_whoever_stays_and_stops_breathing_raises_the_alarm(why):
 @pytest.mark.parametrize("why", LEAVERS)
 def test_a_room_that_everybody_has_left_is_emptied(why):
     assert judge(*LEAVERS[why]) == "empty"
+
+
+@pytest.mark.parametrize("seed", [7_800_005, 7_800_016])
+def test_a_door_that_opens_as_slowly_as_a_step_and_a_fall_is_no_body(seed):
+    scene = stage("looked-into", seed)
+    door = scene.interferers[-1]
+    door.end_s = door.start_s + 3
+    scene.duration_s = round(door.end_s) + 30
+    assert not watch(scene).is_alarming.any()
