@@ -38,15 +38,15 @@ class Exits:
         is_outward = track.speed_m_s > _LEAVING_SPEED_M_S
         # The very last point can lie on a ghost, so it must follow from those before.
         last_m = (track.range_m, min(track.trail_m[-1], track.range_m + _LAST_STEP_M * is_outward))
+        # A brisk walker is a stride past their last point when they go out of sight.
+        onward_m = max(last_m) + track.speed_m_s / BLOCKS_PER_S * (track.speed_m_s > _BRISK_M_S)
         if self._door is None:
             is_lost = (
                 self._is_zoned or track.powers[-1] < _LOST_OVER_NOISE * self._echoes.noise_power
             )
-            # A brisk walker is a stride past their last point when they go out of sight.
-            onward_m = track.speed_m_s / BLOCKS_PER_S * (track.speed_m_s > _BRISK_M_S)
-            return (is_outward and is_lost) or self.is_at_way_out(max(last_m) + onward_m)
+            return (is_outward and is_lost) or self.is_at_way_out(onward_m)
         is_beyond = is_outward and max(last_m) > self._door.far_m
-        return is_beyond or any(self.is_at_way_out(range_m) for range_m in last_m)
+        return is_beyond or any(self.is_at_way_out(range_m) for range_m in (*last_m, onward_m))
 
     def went_through(self, track: Track) -> bool:
         """Not just to the way out, where someone who falls ends up as well."""

@@ -23,7 +23,7 @@ _REACH_M, _DRAWN_M = 0.55, 0.3
 _OVER_BREATHS, _PLAIN_OVER_NOISE = 10.0, 50.0
 _LEAST_PULSE_S, _LONGEST_S, _BREATH_S = 4, 20, 1.5
 _WALK_S, _WIDEST_BIN_M = 15, 0.1
-_BODY_OVER_NOISE = 12.0
+_BODY_OVER_NOISE, _LEAVER_SHARE = 12.0, 0.5
 _MOST_BACKDATED_S = 15  # which leaves time to hear breaths before the alarm
 _HALF_BODY_M = {Subject.ADULT: 0.2, Subject.INFANT: 0.1}
 _LEAST_APART_S = {Subject.ADULT: 2.0, Subject.INFANT: 0.5}  # a blanket that is thrown takes less
@@ -159,7 +159,10 @@ class LastSweep:
         if not (place.arrival_power and is_inside and self._pace.subject is Subject.ADULT):
             return False
         extra_power = self._exits.background.extra_echo(place.range_m, ghost_gain) or 0.0
-        return extra_power > max(place.arrival_power, _PLAIN_OVER_NOISE * self._echoes.noise_power)
+        # A slow last step onto the bed can be fainter than a blanket, unlike the walk out.
+        leaver_power = _LEAVER_SHARE * self._headcount.walker_echo / max(place.range_m, 1.0) ** 4
+        plain_power = _PLAIN_OVER_NOISE * self._echoes.noise_power
+        return extra_power > max(place.arrival_power, leaver_power, plain_power)
 
     def _is_as_left(self, place: Place) -> bool:
         """The new echo that breathed here has not changed, so the step out was a visitor's."""

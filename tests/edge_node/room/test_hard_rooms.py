@@ -124,6 +124,8 @@ QUIET = {
     "a sigh just after a turn, and then even breaths": [(7300301, 705)],
     "a walk out when a visitor has gone unseen": [(100312, 755)],
     "a tap that starts just after a walk out": [(7000272, 690)],
+    "a blanket that echoes more than the last step to bed did": [(8000158, 725)],
+    "a brisk walker who is lost a pace short of the door area": [(8000311, 550)],
 }
 
 
