@@ -15,6 +15,7 @@ from edge_node.dsp.clutter import power
 
 _LAG_S, _SMOOTHING_S, _LAST_S, _CALM_S = 0.3, 0.5, 0.25, 3.0
 _OVER_CALM, _OVER_TROUGH, _OF_WHAT_IS_NEARER = 6.0, 4.0, 0.5
+_JITTER_SHARE = 4e-5
 _TROUGH_WITHIN_M, _CALM_OVER_NOISE = 0.3, 10.0
 
 
@@ -38,7 +39,9 @@ def find_rests(
     change = power(window[lag:] - window[:-lag]) / 2
     floor = np.maximum(change[-calm:].mean(axis=0), noise_power)
     moving = sliding_window_view(change, span, axis=0).mean(axis=-1)
-    ends = ((moving > _OVER_CALM * floor) * np.arange(1, len(moving) + 1)[:, None]).max(axis=0)
+    # A walker upsets the phase that all bins share, which shakes every strong echo.
+    least = _OVER_CALM * np.maximum(floor, _JITTER_SHARE * power(window[-calm:].mean(axis=0)))
+    ends = ((moving > least) * np.arange(1, len(moving) + 1)[:, None]).max(axis=0)
     moving = np.maximum(moving - floor, 0) + noise_power  # a fan that goes on is no part of it
     reach, behind = (max(1, round(metres / step_m)) for metres in (reach_m, _TROUGH_WITHIN_M))
     rests = []

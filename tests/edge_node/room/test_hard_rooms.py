@@ -126,6 +126,7 @@ QUIET = {
     "a tap that starts just after a walk out": [(7000272, 690)],
     "a blanket that echoes more than the last step to bed did": [(8000158, 725)],
     "a brisk walker who is lost a pace short of the door area": [(8000311, 550)],
+    "a strong echo in the crib that jitters as a carer goes out": [(100012, 776)],
 }
 
 
