@@ -32,11 +32,10 @@ class Doorway:
     def note_track(self, track: Track, places: list[Place]) -> None:
         """`places` are as the track has left them."""
         is_deserted = all(place.is_vacated or place.may_be_out for place in places)
-        is_follow_up = self._echoes.seconds - self._ended_s < _SOUGHT_S[0]
-        if not (is_follow_up and self._step_in):
-            self._step_in = StepIn.of(track, self._echoes, self._exits)
         if track.is_human or not is_deserted:
             self._step_in = None
+        elif not (self._has_just_ended and self._step_in):
+            self._step_in = StepIn.of(track, self._echoes, self._exits)
         is_slam = self._exits.is_at_way_out(track.start_m) and not track.is_human
         is_slam &= self._exits.is_at_way_out(track.range_m) and is_deserted
         if is_slam and self._is_sought_inside:
@@ -58,9 +57,13 @@ class Doorway:
         self._end_m, self._echo_power = None if has_found_somebody else track.range_m, 0.0
 
     @property
+    def _has_just_ended(self) -> bool:
+        """The last track, so that its end has not been searched yet."""
+        return self._echoes.seconds - self._ended_s < _SOUGHT_S[0]
+
+    @property
     def _is_sought_inside(self) -> bool:
-        is_recent = self._echoes.seconds - self._ended_s < _SOUGHT_S[0]
-        if not is_recent or self._end_m is None:
+        if not self._has_just_ended or self._end_m is None:
             return False
         return bool(self._stride_power) or not self._exits.is_at_way_out(self._end_m)
 

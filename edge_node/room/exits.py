@@ -14,7 +14,7 @@ _EDGE_OF_RANGE_M, _THRESHOLD_M = 0.6, 0.35
 _LAST_STEP_M, _STRIDING_M_S, _BRISK_M_S = 0.35, 0.35, 0.7
 _LEAVING_SPEED_M_S, _LOST_OVER_NOISE = 0.3, 40.0
 # A body on the floor echoes far less than it did on its feet, but not this much less.
-_FALLEN_ECHO_SHARE, _ECHO_OVER_NOISE, _LINGERER_OVER_NOISE = 0.012, 12.0, 4.0
+_FALLEN_ECHO_SHARE, ECHO_OVER_NOISE, _LINGERER_OVER_NOISE = 0.012, 12.0, 4.0
 _STANDING_ECHO_SHARE, _BARE_ECHO_SHARE = 0.2, 0.01
 _FAINT_ECHO_SHARE = 0.06  # where the walker was faint, a fainter echo must do
 # A crib's own echo drifts by more, against an infant's.
@@ -74,7 +74,7 @@ class Exits:
     ) -> bool:
         """Whether a body echoes where a walk with this much power ended."""
         noise_power = self._echoes.noise_power
-        over_noise = _LINGERER_OVER_NOISE if has_lingered else _ECHO_OVER_NOISE
+        over_noise = _LINGERER_OVER_NOISE if has_lingered else ECHO_OVER_NOISE
         least = max(
             _FALLEN_ECHO_SHARE * arrival_power,
             min(over_noise * noise_power, _FAINT_ECHO_SHARE * arrival_power),
@@ -87,7 +87,7 @@ class Exits:
     ) -> float | None:
         """Whoever stops at a cancelled machine goes out of sight, and the track to their ghost."""
         least = max(
-            _OVER_GHOST * arrival_power, _OVER_GHOST * _ECHO_OVER_NOISE * self._echoes.noise_power
+            _OVER_GHOST * arrival_power, _OVER_GHOST * ECHO_OVER_NOISE * self._echoes.noise_power
         )
         for machine_m in self._echoes.interference.in_front_m(range_m):
             if (self.background.extra_echo(machine_m, ghost_gain, _BODY_M) or 0.0) > least:
@@ -105,7 +105,7 @@ class Exits:
         extra_power = self.background.extra_echo(range_m, reach_m=_BODY_M) or 0.0
         least = (
             _STANDING_ECHO_SHARE * arrival_power,
-            _ECHO_OVER_NOISE * self._echoes.noise_power,
+            ECHO_OVER_NOISE * self._echoes.noise_power,
         )
         return extra_power > max(least) and not self._is_past_threshold(range_m)
 
@@ -114,7 +114,7 @@ class Exits:
 
         `walker_echo` is the power of their walk at one metre.
         """
-        axes, least = self._echoes.axes, _ECHO_OVER_NOISE * self._echoes.noise_power
+        axes, least = self._echoes.axes, ECHO_OVER_NOISE * self._echoes.noise_power
         bodies = {}
         for range_m in axes.ranges_m[:: max(1, round(_SEARCH_STEP_M / axes.step_m))].tolist():
             extra_power = self.background.extra_echo(range_m, ghost_gain, _SEARCH_STEP_M) or 0.0

@@ -10,7 +10,7 @@ import numpy as np
 
 from edge_node.dsp.wake import find_rests
 from edge_node.room.echoes import Echoes
-from edge_node.room.exits import Exits
+from edge_node.room.exits import ECHO_OVER_NOISE, Exits
 from edge_node.room.headcount import Headcount
 from edge_node.room.interferer import CORE_REACH_M, may_be_ghost
 from edge_node.room.life import LEAKAGE_M
@@ -23,7 +23,7 @@ _REACH_M, _DRAWN_M = 0.55, 0.3
 _OVER_BREATHS, _PLAIN_OVER_NOISE = 10.0, 50.0
 _LEAST_PULSE_S, _LONGEST_S, _BREATH_S = 4, 20, 1.5
 _WALK_S, _WIDEST_BIN_M = 15, 0.1
-_BODY_OVER_NOISE, _LEAVER_SHARE = 12.0, 0.5
+_LEAVER_SHARE = 0.5
 _MOST_BACKDATED_S = 15  # which leaves time to hear breaths before the alarm
 _HALF_BODY_M = {Subject.ADULT: 0.2, Subject.INFANT: 0.1}
 _LEAST_APART_S = {Subject.ADULT: 2.0, Subject.INFANT: 0.5}  # a blanket that is thrown takes less
@@ -148,7 +148,7 @@ class LastSweep:
         ):
             return False
         extra_power = exits.background.extra_echo(range_m, reach_m=CORE_REACH_M)
-        return extra_power is None or extra_power > _BODY_OVER_NOISE * echoes.noise_power
+        return extra_power is None or extra_power > ECHO_OVER_NOISE * echoes.noise_power
 
     def _place_at(self, range_m: float, echo_power: float, still_s: float) -> Place:
         return arrived_place(self._echoes, self._pace, range_m, echo_power, still_s)

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge_node.room.echoes import Echoes
-from edge_node.room.exits import Exits
+from edge_node.room.exits import ECHO_OVER_NOISE, Exits
 from edge_node.room.interferer import CORE_REACH_M
 from edge_node.room.steps import STEP_M
 from edge_node.room.track import Track
 
 _LEAST_MOVING_S, _CALM_S, _CALMS = 2.0, 2, 3
-_CALM_OVER_NOISE, _BODY_OVER_NOISE = 2.0, 12.0
+_CALM_OVER_NOISE = 2.0
 _FALLEN_SHARE = 0.05  # of the power of their step at its strongest
 _TRUNK_M, _LIMBS_SHARE, _SWING_M = 0.3, 0.5, 0.7
 
@@ -48,7 +48,7 @@ class StepIn:
         near = echoes.axes.bins_near(self.innermost_m, STEP_M)
         index = near.start + int(extra[near].argmax())
         range_m = float(ranges_m[index])
-        if extra[index] < max(_FALLEN_SHARE * self.power, _BODY_OVER_NOISE * echoes.noise_power):
+        if extra[index] < max(_FALLEN_SHARE * self.power, ECHO_OVER_NOISE * echoes.noise_power):
             return None
         if exits.is_short_of_the_door(range_m + _SWING_M):
             return range_m
