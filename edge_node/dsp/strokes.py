@@ -1,6 +1,7 @@
 """Measures of a chest's path: time × coordinates, real or complex."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,33 @@ from edge_node.dsp.clutter import power
 
 def distances(points: NDArray[Any]) -> NDArray[np.float64]:
     """Between every two points."""
-    centred = points - points[0]
-    gram = (centred @ centred.conj().T).real
-    between: NDArray[np.float64] = np.sqrt(
-        np.maximum(gram.diagonal()[:, None] + gram.diagonal() - 2 * gram, 0)
-    )
-    return between
+    centred = np.ascontiguousarray(points - points[0])
+    parts = centred.view(centred.real.dtype)  # real products take half the time
+    squares: NDArray[np.float64] = parts @ parts.T
+    own = squares.diagonal().copy()
+    squares *= -2
+    squares += own[:, None] + own
+    return np.sqrt(np.maximum(squares, 0, out=squares), out=squares)
 
 
 def running_diameter(between: NDArray[np.float64], steps: int) -> NDArray[np.float64]:
     """The diameter of every run of `steps` + 1 points, from their distances."""
-    runs = np.arange(len(between) - steps)[:, None] + np.arange(steps + 1)
-    widest: NDArray[np.float64] = between[runs[:, :, None], runs[:, None]].max(axis=(1, 2))
+    widest: NDArray[np.float64] = between.take(_pairs_in_runs(len(between), steps)).max(axis=0)
     return widest
+
+
+@lru_cache(maxsize=256)
+def _pairs_in_runs(count: int, steps: int) -> NDArray[np.intp]:
+    """Flat indices into the distances, as pairs × runs."""
+    earlier, later = np.triu_indices(steps + 1)
+    return np.asarray((earlier * count + later)[:, None] + (count + 1) * np.arange(count - steps))
+
+
+def farthest_back(between: NDArray[np.float64], steps: int) -> NDArray[np.float64]:
+    """From each point to the farthest of the `steps` before it."""
+    points = np.arange(len(between))
+    earlier = np.maximum(points - np.arange(steps + 1)[:, None], 0)
+    return np.asarray(between[points, earlier].max(axis=0))
 
 
 def without_creep(points: NDArray[Any], steps: int) -> NDArray[Any]:

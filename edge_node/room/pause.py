@@ -11,7 +11,13 @@ from numpy.typing import NDArray
 
 from edge_node.dsp.bands import filter_rows, hann_kernel, quantile
 from edge_node.dsp.clutter import remove_clutter
-from edge_node.dsp.strokes import distances, running_diameter, turning_points, without_creep
+from edge_node.dsp.strokes import (
+    distances,
+    farthest_back,
+    running_diameter,
+    turning_points,
+    without_creep,
+)
 from edge_node.room.breath_size import BreathSize
 from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.front_end import Axes
@@ -298,7 +304,7 @@ class PauseTimer:
     def _whole_strokes(self, motion: Motion) -> NDArray[np.float64]:
         """Breaths of about the usual size count at any pace."""
         steps = round(_WHOLE_STROKE_S * self._scale / self._step_s)
-        far = np.triu(np.tril(motion.distances), -steps).max(axis=1)[-len(motion.travels) :]
+        far = farthest_back(motion.distances, steps)[-len(motion.travels) :]
         size = self.size.modest or np.inf
         whole: NDArray[np.float64] = np.minimum(
             far / max(_WHOLE_STROKE_SHARE * size, _OVER_SWAY * motion.sway_size),

@@ -12,7 +12,7 @@ from edge_node.simulation.random_rooms import RandomRoom
 from edge_node.simulation.render import Simulation
 from edge_node.simulation.scene import Scene
 from edge_node.subject import Subject
-from tests.edge_node.room.watching import alarm_s, during, watch
+from tests.edge_node.room.watching import alarm_s, during, watch_presence
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -23,7 +23,7 @@ from tests.edge_node.room.watching import alarm_s, during, watch
 def test_what_is_switched_on_at_their_own_range_does_not_stand_in_for_them(story, latest_s, seed):
     scene = close_call(story, seed, stops=True)
     stop_s = round(Simulation(scene).truth().stops_s[-1])
-    assert min(each.pause_s for each in during(watch(scene), stop_s + latest_s)) >= 20
+    assert min(each.pause_s for each in during(watch_presence(scene), stop_s + latest_s)) >= 20
 
 
 @pytest.mark.parametrize(
@@ -40,7 +40,7 @@ def test_what_is_switched_on_at_their_own_range_does_not_stand_in_for_them(story
 def test_a_tap_that_looks_like_a_body_now_and_then_ends_no_pause(story, seed):
     scene = close_call(story, seed, stops=True)
     stop_s = round(Simulation(scene).truth().stops_s[-1])
-    assert min(each.pause_s for each in during(watch(scene), stop_s + 30)) >= 20
+    assert min(each.pause_s for each in during(watch_presence(scene), stop_s + 30)) >= 20
 
 
 HARD_STOPS = {
@@ -106,7 +106,7 @@ def test_a_hard_stop_is_flagged(why):
     scene = close_call(story, seed, stops=True)
     due_s = round(Simulation(scene).truth().stops_s[-1]) + latest_s
     scene.duration_s = due_s + 10
-    assert min(each.pause_s for each in during(watch(scene), due_s)) >= 20
+    assert min(each.pause_s for each in during(watch_presence(scene), due_s)) >= 20
 
 
 LASTING_ALARMS = {
@@ -132,12 +132,12 @@ def test_an_alarm_is_not_ended_by_a_machine(why):
     story, seed, after_s = LASTING_ALARMS[why]
     scene = close_call(story, seed, stops=True, after_s=after_s)
     due_s = round(Simulation(scene).truth().stops_s[-1]) + 25
-    assert min(each.pause_s for each in during(watch(scene), due_s)) >= 20
+    assert min(each.pause_s for each in during(watch_presence(scene), due_s)) >= 20
 
 
 @pytest.mark.parametrize("seed", [200_059, 200_071])
 def test_a_fan_that_seems_to_walk_to_its_ghost_does_not_empty_the_crib(seed):
-    readings = watch(close_call("fan-at-the-crib", seed, stops=True))
+    readings = watch_presence(close_call("fan-at-the-crib", seed, stops=True))
     assert {reading.occupancy for reading in during(readings, 15)} == {OCCUPANCY_OCCUPIED}
     assert alarm_s(readings) is not None
 
@@ -149,7 +149,7 @@ def test_a_manikin_that_is_set_to_another_rate_does_not_turn_into_a_fan(seed, at
     scene = Scene("test", 130, seed)
     clockwork = replace(TYPICAL[Subject.ADULT], irregularity=0.0, heart_share=0.0)
     scene.person(1.9, physique=clockwork).until(at_s).breathe(rate_bpm)
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert {reading.occupancy for reading in during(readings, 10)} == {OCCUPANCY_OCCUPIED}
     assert alarm_s(readings) is None
 
@@ -159,7 +159,7 @@ def test_a_manikin_that_is_set_to_another_rate_does_not_turn_into_a_fan(seed, at
     [("fan-at-the-crib", 1), ("at-a-fan", 8), ("tap-at-the-bed", 10), ("at-a-tap", 11)],
 )
 def test_a_chest_is_heard_by_its_own_pattern(story, seed):
-    assert alarm_s(watch(close_call(story, seed, stops=False))) is None
+    assert alarm_s(watch_presence(close_call(story, seed, stops=False))) is None
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -167,14 +167,14 @@ def test_breathing_that_turns_slow_and_even_is_not_a_fan_that_outlasts_it(seed):
     scene = Scene("test", 100, seed)
     even = replace(TYPICAL[Subject.ADULT], breathing_rate_bpm=20, irregularity=0.05)
     scene.person(1.9, physique=even).until(40).breathe(7)
-    assert alarm_s(watch(scene)) is None
+    assert alarm_s(watch_presence(scene)) is None
 
 
 def test_a_door_that_is_left_ajar_has_no_pulse():
     scene = Scene("test", 85)
     scene.person(1.9).until(15).leave()
     scene.move_object(4.0, 50, by_m=-0.4, echo=1.0)
-    assert {reading.occupancy for reading in during(watch(scene), 48)} == {OCCUPANCY_EMPTY}
+    assert {reading.occupancy for reading in during(watch_presence(scene), 48)} == {OCCUPANCY_EMPTY}
 
 
 @pytest.mark.parametrize("seed", [0, 5])
@@ -185,7 +185,7 @@ def test_nor_has_it_on_a_zoned_radar(seed):
     at_m = min(scene.exit_m, scene.depth_m - 0.5) - rng.uniform(0, 0.5)
     scene.move_object(at_m, moved_s, by_m=-rng.uniform(0.1, 0.4), echo=10 ** rng.uniform(-0.5, 1.5))
     scene.duration_s = int(moved_s) + 28
-    assert during(watch(scene), moved_s + 20)[-1].occupancy == OCCUPANCY_EMPTY
+    assert during(watch_presence(scene), moved_s + 20)[-1].occupancy == OCCUPANCY_EMPTY
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -194,7 +194,7 @@ def test_nor_has_it_on_a_zoned_radar(seed):
     ["at-a-tap", "tap-at-the-bed", "at-a-fan", "fan-at-the-bed", "tap-then-fan", "two-fans"],
 )
 def test_they_are_heard_beside_it_while_they_breathe(story, seed):
-    readings = watch(close_call(story, seed, stops=False))
+    readings = watch_presence(close_call(story, seed, stops=False))
     assert {reading.occupancy for reading in during(readings, 25)} == {OCCUPANCY_OCCUPIED}
     assert alarm_s(readings) is None
 
@@ -204,7 +204,7 @@ def test_they_are_heard_beside_it_while_they_breathe(story, seed):
 def test_whoever_comes_in_and_never_rests_is_not_taken_for_a_tap(action, range_m, seed):
     scene = Scene("test", 90, seed)
     getattr(scene.person().until(10).enter(range_m), action)(60)
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert {reading.occupancy for reading in during(readings, 16)} == {OCCUPANCY_OCCUPIED}
     assert max(reading.pause_s for reading in readings.values()) < 10
 
@@ -214,12 +214,12 @@ def test_gentle_fidgeting_does_not_make_the_breaths_after_it_look_like_a_pause(s
     scene = Scene("test", 120, seed)
     shallow = replace(TYPICAL[Subject.ADULT], breath_m=0.002)
     scene.person(1.9, physique=shallow).until(30).fidget(55, 0.012)
-    assert alarm_s(watch(scene)) is None
+    assert alarm_s(watch_presence(scene)) is None
 
 
 @pytest.mark.parametrize("seed", [2, 13, 20, 100_015])
 def test_a_short_step_or_a_moment_like_water_does_not_make_a_busy_body_a_tap(seed):
-    assert alarm_s(watch(close_call("no-rest", seed, stops=False))) is None
+    assert alarm_s(watch_presence(close_call("no-rest", seed, stops=False))) is None
 
 
 def crib_that_is_emptied(seed):
@@ -235,7 +235,7 @@ def test_an_infant_who_stops_as_it_is_put_down_is_not_an_empty_crib(seed):
     stop_s = carer.carry_in(infant, 0.95).now_s + 1
     carer.leave()
     infant.until(stop_s).stop_breathing()
-    assert 20 <= alarm_s(watch(scene)) - stop_s <= 32
+    assert 20 <= alarm_s(watch_presence(scene)) - stop_s <= 32
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -243,11 +243,11 @@ def test_making_up_an_empty_crib_puts_nobody_in_it(seed):
     scene, _, carer = crib_that_is_emptied(seed)
     scene.move_object(0.95, carer.enter(1.3).now_s + 1, by_m=0.1, echo=0.3)
     carer.fidget(4).leave()
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert (readings[150].occupancy, alarm_s(readings)) == (OCCUPANCY_EMPTY, None)
 
 
 @pytest.mark.parametrize(("story", "seed"), [("visited-bed", 2100047), ("fan-at-the-bed", 4100081)])
 def test_the_hop_of_a_fans_track_to_its_ghost_is_no_step_out_of_bed(story, seed):
     scene = close_call(story, seed, stops=True)
-    assert min(each.pause_s for each in during(watch(scene), scene.duration_s - 35)) >= 20
+    assert min(each.pause_s for each in during(watch_presence(scene), scene.duration_s - 35)) >= 20

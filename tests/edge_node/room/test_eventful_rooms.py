@@ -7,7 +7,7 @@ import pytest
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY, OCCUPANCY_OCCUPIED
 from edge_node.simulation.random_scenes import random_coincidence, random_eventful, random_quiet
 from edge_node.simulation.render import Simulation
-from tests.edge_node.room.watching import alarm_s, during, watch
+from tests.edge_node.room.watching import alarm_s, during, watch_presence
 
 # Each with the seconds that it takes to make its point.
 ROOMS = {
@@ -81,7 +81,7 @@ def test_no_alarm_is_raised_and_no_room_is_emptied_wrongly(why):
     seed, seconds = (ROOMS | COINCIDENCES)[why]
     scene = (random_eventful if why in ROOMS else random_coincidence)(seed)
     scene.duration_s = seconds
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert alarm_s(readings) is None
     is_empty = [reading.occupancy == OCCUPANCY_EMPTY for reading in readings.values()]
     occupied = Simulation(scene).truth().occupied[1:]
@@ -91,30 +91,32 @@ def test_no_alarm_is_raised_and_no_room_is_emptied_wrongly(why):
 
 @pytest.mark.parametrize("seed", [5023, 5112])
 def test_a_movement_is_not_taken_back_for_a_tap_behind_it(seed):
-    assert max(reading.pause_s for reading in watch(random_coincidence(seed)).values()) < 16.5
+    assert (
+        max(reading.pause_s for reading in watch_presence(random_coincidence(seed)).values()) < 16.5
+    )
 
 
 def test_a_chest_is_not_cancelled_for_the_sake_of_its_own_ghost():
     scene = random_eventful(2700080)
     scene.duration_s = 50
-    assert max(reading.pause_s for reading in watch(scene).values()) < 10
+    assert max(reading.pause_s for reading in watch_presence(scene).values()) < 10
 
 
 def test_a_weak_sleeper_under_the_ghost_of_a_cancelled_fan_is_found():
-    readings = watch(random_coincidence(85))
+    readings = watch_presence(random_coincidence(85))
     assert {reading.occupancy for reading in during(readings, 25)} == {OCCUPANCY_OCCUPIED}
 
 
 def test_the_whir_of_a_fan_that_starts_in_an_empty_room_is_nobody():
     scene = random_eventful(2703176)
     scene.duration_s = 115
-    assert {reading.occupancy for reading in during(watch(scene), 82)} == {OCCUPANCY_EMPTY}
+    assert {reading.occupancy for reading in during(watch_presence(scene), 82)} == {OCCUPANCY_EMPTY}
 
 
 def test_somebody_whose_track_a_tap_has_drawn_aside_is_not_cancelled_where_they_stopped():
     scene = random_quiet(3800111, 900, sensor="x4")
     scene.duration_s = 205
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert alarm_s(readings) is None
     assert abs(readings[205].range_m - 2.25) < 0.1
 
@@ -129,7 +131,7 @@ def test_somebody_whose_track_a_tap_has_drawn_aside_is_not_cancelled_where_they_
 def test_an_exit_is_seen_despite(seed, empty_s):
     scene = random_quiet(seed, 900, sensor="x4")
     scene.duration_s = empty_s
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert alarm_s(readings) is None
     assert readings[empty_s].occupancy == OCCUPANCY_EMPTY
 
@@ -137,19 +139,19 @@ def test_an_exit_is_seen_despite(seed, empty_s):
 def test_the_watch_does_not_leave_a_turning_sleeper_for_a_fan_where_a_visitor_stood():
     scene = random_quiet(4200147, 900, sensor="x4")
     scene.duration_s = 315
-    assert all(abs(reading.range_m - 2.14) < 0.2 for reading in during(watch(scene), 290))
+    assert all(abs(reading.range_m - 2.14) < 0.2 for reading in during(watch_presence(scene), 290))
 
 
 def test_a_walk_whose_last_points_fall_on_ghosts_ends_at_the_body():
     scene = random_quiet(4300048, 900, sensor="x4")
     scene.duration_s = 520
-    assert all(abs(reading.range_m - 1.86) < 0.2 for reading in during(watch(scene), 495))
+    assert all(abs(reading.range_m - 1.86) < 0.2 for reading in during(watch_presence(scene), 495))
 
 
 def test_a_step_whose_start_is_covered_by_their_sway_is_followed():
     scene = random_quiet(4500196, 900, sensor="x4")
     scene.duration_s = 265
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert max(reading.pause_s for reading in during(readings, 240)) < 10
     assert all(abs(reading.range_m - 2.47) < 0.2 for reading in during(readings, 250))
 
@@ -157,38 +159,38 @@ def test_a_step_whose_start_is_covered_by_their_sway_is_followed():
 def test_a_chest_in_the_noise_is_heard_before_the_pause_since_lying_down_is_an_alarm():
     scene = random_quiet(4500116, 900, sensor="x4")
     scene.duration_s = 495
-    assert alarm_s(watch(scene)) is None
+    assert alarm_s(watch_presence(scene)) is None
 
 
 def test_a_walk_whose_last_second_is_mostly_ghosts_ends_at_the_body():
     scene = random_eventful(4400030)
     scene.duration_s = 265
-    assert all(abs(reading.range_m - 1.8) < 0.375 for reading in during(watch(scene), 263))
+    assert all(abs(reading.range_m - 1.8) < 0.375 for reading in during(watch_presence(scene), 263))
 
 
 def test_a_short_stroll_that_ends_in_another_posture_is_no_stop_under_a_machine():
     scene = random_quiet(3900176, 900, sensor="x4")
     scene.duration_s = 255
-    assert max(reading.pause_s for reading in during(watch(scene), 238)) < 10
+    assert max(reading.pause_s for reading in during(watch_presence(scene), 238)) < 10
 
 
 def test_the_watch_leaves_a_fan_as_soon_as_it_is_found_out():
     scene = random_eventful(2702094)
     scene.duration_s = 175
-    assert max(reading.pause_s for reading in during(watch(scene), 160)) < 10
+    assert max(reading.pause_s for reading in during(watch_presence(scene), 160)) < 10
 
 
 @pytest.mark.parametrize(("seed", "step_s"), [(2705047, 270), (2706638, 175)])
 def test_they_are_listened_for_where_their_step_led_as_well_as_where_it_began(seed, step_s):
     scene = random_eventful(seed)
     scene.duration_s = step_s + 25
-    assert max(reading.pause_s for reading in during(watch(scene), step_s)) < 18
+    assert max(reading.pause_s for reading in during(watch_presence(scene), step_s)) < 18
 
 
 def test_an_infant_who_stirs_as_a_visitor_comes_is_not_given_up_for_its_ghost():
     scene = random_eventful(3004005)
     scene.duration_s = 160
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert all(abs(reading.range_m - 1.09) < 0.1 for reading in during(readings, 118, 140))
     assert {reading.occupancy for reading in during(readings, 118)} == {OCCUPANCY_OCCUPIED}
 
@@ -196,4 +198,4 @@ def test_an_infant_who_stirs_as_a_visitor_comes_is_not_given_up_for_its_ghost():
 def test_a_fan_at_the_door_that_is_even_for_all_its_noise_keeps_no_room_occupied():
     scene = random_eventful(3001402)
     scene.duration_s = 247
-    assert watch(scene)[247].occupancy == OCCUPANCY_EMPTY
+    assert watch_presence(scene)[247].occupancy == OCCUPANCY_EMPTY

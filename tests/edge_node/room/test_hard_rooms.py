@@ -10,7 +10,7 @@ from edge_node.simulation.random_scenes import random_quiet, random_stop
 from edge_node.simulation.render import Simulation
 from edge_node.simulation.scene import Scene
 from edge_node.subject import Subject
-from tests.edge_node.room.watching import alarm_s, during, watch
+from tests.edge_node.room.watching import alarm_s, during, watch_presence
 
 STOPS = {
     "the twitches of a body that echoes little above the noise": [5100205],
@@ -135,7 +135,7 @@ def test_a_stop_is_flagged_in_time(why, seed):
     scene = random_stop(seed, sensor="x4")
     stop_s = Simulation(scene).truth().stops_s[-1]
     scene.duration_s = int(stop_s) + 26
-    assert 10 <= alarm_s(watch(scene)) - stop_s <= 25, why
+    assert 10 <= alarm_s(watch_presence(scene)) - stop_s <= 25, why
 
 
 @pytest.mark.parametrize(
@@ -144,32 +144,34 @@ def test_a_stop_is_flagged_in_time(why, seed):
 def test_daily_life_raises_no_alarm(why, seed, seconds):
     scene = random_quiet(seed, 900, sensor="x4")
     scene.duration_s = seconds
-    assert alarm_s(watch(scene)) is None, why
+    assert alarm_s(watch_presence(scene)) is None, why
 
 
 def test_a_faint_infant_who_breathes_unevenly_is_found_and_kept_through_a_visit():
     scene = random_quiet(1400188, 900, sensor="x4")
     scene.duration_s = 115
-    assert {reading.occupancy for reading in during(watch(scene), 20)} == {OCCUPANCY_OCCUPIED}
+    assert {reading.occupancy for reading in during(watch_presence(scene), 20)} == {
+        OCCUPANCY_OCCUPIED
+    }
 
 
 def test_a_fan_too_uneven_to_be_found_out_does_not_stand_in_for_whoever_walks_in():
     scene = random_stop(34656, sensor="x4")
-    assert 18 <= alarm_s(watch(scene)) - Simulation(scene).truth().stops_s[-1] <= 25
+    assert 18 <= alarm_s(watch_presence(scene)) - Simulation(scene).truth().stops_s[-1] <= 25
 
 
 @pytest.mark.parametrize("rate_bpm", [5, 7])
 def test_breathing_that_slows_abruptly_is_no_pause(rate_bpm):
     scene = Scene("test", 110)
     scene.person(1.9, rate_bpm=20).until(40).breathe(rate_bpm)
-    assert max(reading.pause_s for reading in watch(scene).values()) < 10
+    assert max(reading.pause_s for reading in watch_presence(scene).values()) < 10
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_slow_deep_breaths_are_not_taken_for_sway(seed):
     scene = Scene("test", 150, seed)
     scene.person(1.9, rate_bpm=17).until(45).breathe(6, depth=1.6)
-    assert max(reading.pause_s for reading in watch(scene).values()) < 12
+    assert max(reading.pause_s for reading in watch_presence(scene).values()) < 12
 
 
 @pytest.mark.parametrize("areas", [Scene("", 0).areas, ()])
@@ -178,7 +180,7 @@ def test_a_manikin_is_watched_through_a_visit(areas):
     clockwork = replace(TYPICAL[Subject.ADULT], irregularity=0.0, heart_share=0.0)
     scene.person(1.9, physique=clockwork).until(100).stop_breathing()
     scene.person().until(50).enter(3.0).wait(5).leave()
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert {reading.occupancy for reading in during(readings, 10)} == {OCCUPANCY_OCCUPIED}
     assert 117 <= alarm_s(readings) <= 125
 
@@ -186,7 +188,7 @@ def test_a_manikin_is_watched_through_a_visit(areas):
 def test_a_fan_that_passed_for_an_occupant_at_start_up_is_given_up():
     scene = Scene("test", 70, subject=Subject.INFANT, areas=())
     scene.fan(1.2, swings_per_min=20)
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert readings[10].occupancy == OCCUPANCY_OCCUPIED
     assert {reading.occupancy for reading in during(readings, 45)} == {OCCUPANCY_UNSPECIFIED}
 
@@ -195,7 +197,7 @@ def test_a_fan_that_is_switched_off_in_an_empty_room_makes_no_occupant():
     scene = Scene("test", 130)
     scene.person(1.9).until(40).leave()
     scene.fan(3.0, 10, 90)
-    assert {reading.occupancy for reading in during(watch(scene), 70)} == {OCCUPANCY_EMPTY}
+    assert {reading.occupancy for reading in during(watch_presence(scene), 70)} == {OCCUPANCY_EMPTY}
 
 
 @pytest.mark.parametrize(("opened_s", "shut_s"), [(2, 6), (3, 5.7), (9, 13), (20, 24.5)])
@@ -203,21 +205,23 @@ def test_a_door_that_is_opened_and_shut_makes_no_occupant(opened_s, shut_s):
     scene = Scene("test", 45)
     scene.slam_door(opened_s)
     scene.slam_door(shut_s)
-    assert {reading.occupancy for reading in watch(scene).values()} == {OCCUPANCY_UNSPECIFIED}
+    assert {reading.occupancy for reading in watch_presence(scene).values()} == {
+        OCCUPANCY_UNSPECIFIED
+    }
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_somebody_who_fidgets_at_the_door_as_the_node_starts_is_found(seed):
     scene = Scene("test", 15, seed)
     scene.person(3.8, Posture.STANDING).wait(2).fidget(2).wait(2).fidget(2)
-    assert watch(scene)[15].occupancy == OCCUPANCY_OCCUPIED
+    assert watch_presence(scene)[15].occupancy == OCCUPANCY_OCCUPIED
 
 
 def test_the_room_stays_occupied_when_one_of_two_goes_out():
     scene = Scene("test", 130)
     scene.person(1.5).until(50).leave()
     scene.person(2.9, rate_bpm=19).until(100).stop_breathing()
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert {reading.occupancy for reading in during(readings, 10)} == {OCCUPANCY_OCCUPIED}
     assert 117 <= alarm_s(readings) <= 125
 
@@ -227,19 +231,19 @@ def test_the_room_stays_occupied_when_one_of_two_goes_out():
 def test_whoever_gets_up_and_never_rests_is_not_taken_for_a_tap(action, seed):
     scene = Scene("test", 90, seed)
     getattr(scene.person(1.9).until(25).walk_to(2.7), action)(45)
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert {reading.occupancy for reading in during(readings, 10)} == {OCCUPANCY_OCCUPIED}
     assert alarm_s(readings) is None
 
 
 def test_faint_breaths_at_the_door_keep_the_room_occupied_after_they_stop():
-    readings = watch(random_stop(2730735, sensor="x4"))
+    readings = watch_presence(random_stop(2730735, sensor="x4"))
     assert {reading.occupancy for reading in during(readings, 10)} == {OCCUPANCY_OCCUPIED}
     assert 96 <= alarm_s(readings) <= 108
 
 
 def test_a_pause_goes_on_once_the_fan_whose_ghost_ended_it_is_cancelled():
     scene = random_stop(2771656, sensor="x4")
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert alarm_s(readings) <= 82
     assert readings[90].pause_s == pytest.approx(90 - Simulation(scene).truth().stops_s[-1], abs=2)

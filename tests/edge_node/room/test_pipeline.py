@@ -195,3 +195,13 @@ def test_an_area_that_the_sensor_cannot_see_is_a_warning():
     setup = RoomSetup(areas=(Area("bed", 40, 50), Area("door", 3.6, 4.4)))
     [warning] = readings_of(scene.format, samples[:20], setup)[1].warnings
     assert "'bed' lies outside" in warning
+
+
+@pytest.mark.parametrize("method", ["peaks", "cepstrum"])
+def test_the_rate_method_has_no_say_in_a_radars_pause_or_presence(method):
+    scene, samples, whole = stop_at_30_s()
+    other = seconds_of(scene.format, samples, replace(scene.setup, method=method))
+    for field in ("pause_s", "occupancy", "range_m"):
+        assert [getattr(s.reading, field) for s in other] == [
+            getattr(s.reading, field) for s in whole
+        ]

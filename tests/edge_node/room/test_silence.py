@@ -5,7 +5,7 @@ import pytest
 from benchmarks.close_calls import close_call
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY
 from edge_node.simulation.scene import Scene
-from tests.edge_node.room.watching import alarm_s, during, watch
+from tests.edge_node.room.watching import alarm_s, during, watch_presence
 
 DROWNED = {
     "a fan that a tap keeps from being cancelled": ("tap-then-fan", 14),
@@ -27,7 +27,7 @@ def drowned(story, seed):
 def test_the_alarm_comes_in_time_and_stays(why):
     scene, person, stop_s = drowned(*DROWNED[why])
     person.stop_breathing()
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert stop_s + 18 < alarm_s(readings) <= stop_s + 25
     assert min(each.pause_s for each in during(readings, stop_s + 25)) >= 20
 
@@ -36,14 +36,14 @@ def test_it_stays_for_minutes():
     scene, person, stop_s = drowned("two-fans", 30)
     person.stop_breathing()
     scene.duration_s = stop_s + 300
-    assert min(each.pause_s for each in during(watch(scene), stop_s + 25)) >= 20
+    assert min(each.pause_s for each in during(watch_presence(scene), stop_s + 25)) >= 20
 
 
 @pytest.mark.parametrize("seed", [8, 30, 95])
 def test_it_ends_when_they_breathe_again(seed):
     scene, person, stop_s = drowned("two-fans", seed)
     person.hold_breath(35)
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert readings[stop_s + 30].pause_s >= 20
     assert max(each.pause_s for each in during(readings, stop_s + 45)) < 20
 
@@ -54,7 +54,7 @@ def test_one_of_two_fans_can_be_switched_off(seed):
     scene.person(1.9)
     scene.fan(2.25, 30)
     scene.fan(1.55, 45, 95, swings_per_min=17)
-    assert alarm_s(watch(scene)) is None
+    assert alarm_s(watch_presence(scene)) is None
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -62,6 +62,6 @@ def test_a_fan_that_ran_unnoticed_at_the_bed_does_not_keep_them_from_leaving(see
     scene = Scene("test", 105, seed)
     left_s = scene.person(1.9).until(60).leave().now_s
     scene.fan(1.9, 40, swing_m=0.003, echo=0.3)
-    readings = watch(scene)
+    readings = watch_presence(scene)
     assert alarm_s(readings) is None
     assert {each.occupancy for each in during(readings, left_s + 30)} == {OCCUPANCY_EMPTY}

@@ -1,5 +1,6 @@
 """Scenes and plain arrays through the pipeline."""
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -25,6 +26,12 @@ def readings_of(frame_format, samples, setup=None):
 
 def watch(scene):
     return readings_of(scene.format, Simulation(scene).samples(), scene.setup)
+
+
+def watch_presence(scene):
+    """For tests that read no rate, so that the cheapest method will do."""
+    setup = replace(scene.setup, method="peaks")
+    return readings_of(scene.format, Simulation(scene).samples(), setup)
 
 
 @cache
