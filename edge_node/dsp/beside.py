@@ -99,7 +99,11 @@ def breathing_beside_a_fan(
 
 
 def breathing_beside_water(
-    window: NDArray[Any], sample_rate_hz: float, time_scale: float, noise_power: float
+    window: NDArray[Any],
+    sample_rate_hz: float,
+    time_scale: float,
+    noise_power: float,
+    least_bpm: float = 0.0,
 ) -> float:
     """The power of what is lately slow in a pattern that does not flicker, or 0 if nothing is."""
     moving = remove_clutter(window, 0)
@@ -116,6 +120,7 @@ def breathing_beside_water(
         if is_quick
         else found.contrast > _OVER_FLICKER * (0.5 if found.rhythm.slow_share > _ALL_SLOW else 1)
     )
+    is_heard &= found.rhythm.rate_bpm >= least_bpm
     if is_quick and not is_heard:
         is_heard = _keeps_to_a_line(signals, covariance, sample_rate_hz, time_scale)
     # The sway of somebody who stands there is too slow to show well in so short a time.

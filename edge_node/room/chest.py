@@ -106,6 +106,11 @@ class Chest:
         return float(traces @ power(self._components[:, 0]))
 
     @property
+    def flicker_power(self) -> float:
+        """The fast power here that never rests."""
+        return float(self._echoes.steady[self.bins].sum())
+
+    @property
     def water_power(self) -> float:
         """The square of the slow swing that goes with the steady flicker here, if it is water's."""
         if self._may_wrap or not self._axes.has_range:

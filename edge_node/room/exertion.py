@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.echoes import Echoes
-from edge_node.room.occupant import Occupant
+from edge_node.room.places import Place
 from edge_node.room.track import Track
 
 _REMEMBERED_TRACKS = 3
@@ -78,14 +78,14 @@ class Exertion:
         spot = self._spot_near(range_m) if self._sure else None
         return spot.range_m if spot and self._is_busy(spot) else None
 
-    def water_m(self, range_m: float, who: Occupant | None = None) -> float | None:
+    def water_m(self, range_m: float, place: Place | None = None) -> float | None:
         """Where, close to a range, something flickers without a rest that cannot be their body."""
         if (spot := self._spot_near(range_m)) is None:
             return None
         if spot.steady < max(_UNRESTING_SHARE * spot.fast, _WATER_ROUGHNESS * spot.moving):
             return None
         # Whatever part of a body flickers stops echoing steadily, whereas water takes nothing away.
-        is_added = who is not None and who.look.is_flickered_over and not self._is_busy(spot)
+        is_added = place is not None and place.is_flickered_over and not self._is_busy(spot)
         return spot.range_m if is_added or spot.fast < _WATER_SHARE * self._body_echo else None
 
     def is_slight(self, range_m: float) -> bool:

@@ -11,7 +11,7 @@ from edge_node.room.places import Place, Places
 from edge_node.room.signature import EVIDENCE_S, PATTERN_REACH_M, Signature
 
 _TAKEN_EVERY_S = 5
-_HEARD_SHARE = 0.08
+_HEARD_SHARE, _STOPPED_SHARE = 0.08, 0.25
 _FLICKER_OVER_NOISE, _FOREIGN_SIZE = 10.0, 2.0
 _LISTENS_AFTER_S, _LAG_S = 12, 5
 _SOUGHT_S = 2 * BREATHS_S  # so that the walk out has left the window
@@ -23,6 +23,7 @@ class KnownChest:
         self._pace = pace
         self._places = places
         self._signature: Signature | None = None
+        self._owner: Place | None = None  # where it was taken
         self._breath_size = 0.0  # when that was taken
         self._gone_s = 0
         self._hearing = Hearing()
@@ -40,12 +41,24 @@ class KnownChest:
         if own:
             self._water = watched.water_s, watched.water_level
             self._was_proven = watched.is_proven
+        is_due = round(self._echoes.seconds) % _TAKEN_EVERY_S == 0
+        if own and is_due and watched is self._owner:
+            self._note_company(watched, own)
         is_heard = own and who.timer.pause_s > _LISTENS_AFTER_S and self._hears(who, own)
         is_heard_twice = is_heard and who.listener.hears_in_water
         if self._hearing.ends_pause(bool(is_heard), who.timer.pause_s) or is_heard_twice:
             who.timer.note_life(self._echoes.seconds - _LAG_S)
-        elif round(self._echoes.seconds) % _TAKEN_EVERY_S == 0 and who.unstirred_s >= EVIDENCE_S:
+        elif is_due and who.unstirred_s >= EVIDENCE_S:
             self._renew(watched, own)
+
+    def _note_company(self, place: Place, own: Signature) -> None:
+        place.was_joined = place.was_joined or own.has_company
+        if place.occupant.chest.flicker_power < _STOPPED_SHARE * place.added_flicker:
+            place.added_flicker = 0.0
+        # No body flickers like that while its chest goes on as before.
+        is_restless = place.occupant.stirring_s >= BREATHS_S and not place.added_flicker
+        if is_restless and own.has_machine and own.breathes():
+            place.added_flicker = place.occupant.chest.flicker_power
 
     def _renew(self, place: Place, own: Signature | None) -> None:
         if own and own.heard_share(EVIDENCE_S) >= _HEARD_SHARE:
@@ -53,7 +66,8 @@ class KnownChest:
         if self._is_due(place, own) and (
             taken := Signature.take(self._echoes, self._pace, place.range_m)
         ):
-            self._signature, self._breath_size = taken, place.occupant.timer.size.usual or 0.0
+            self._signature, self._owner = taken, place
+            self._breath_size = place.occupant.timer.size.usual or 0.0
 
     def _hears(self, who: Occupant, own: Signature) -> bool:
         if own.has_company:
@@ -73,7 +87,8 @@ class KnownChest:
             return None
         # A signature that a fan has all to itself may be the fan's.
         machine = self._echoes.interference.hiding(own.range_m)
-        if not (own.has_company or (machine and not machine.telltale.swings)):
+        was_joined = self._owner is not None and self._owner.was_joined
+        if not (own.has_company or (machine and (was_joined or not machine.telltale.swings))):
             return None
         # A machine with their very pattern keeps the room occupied too, to be on the safe side.
         must_stay = self._gone_s == 1 and self._is_covered(own.range_m)
@@ -109,5 +124,8 @@ class KnownChest:
             return False
         if own is None or not own.has_company:
             return own is None or own.age_s > EVIDENCE_S
+        is_elsewhere = abs(own.range_m - place.range_m) > HIDDEN_M
+        if is_elsewhere and self._is_covered(own.range_m) and own.breathes():
+            return False  # this is a visitor who came in unseen
         # A new pattern is theirs only if the old one went as they moved, and not in a later stop.
         return who.unstirred_s < min(own.age_s, self._echoes.seconds - self._held_s)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from edge_node.dsp.beside import HEARD_S, breathing_beside_water
+from edge_node.dsp.machines import FASTEST_FAN_BPM
 from edge_node.dsp.shift import BEFORE_TURN_S, since_turn_s
 from edge_node.room.chest import Chest
 from edge_node.room.echoes import Echoes
@@ -14,7 +15,6 @@ from edge_node.room.pause import PauseTimer
 from edge_node.subject import Subject
 
 _LAG_S, _LINGERS_S = 3, 11
-_SPLASH_M, _FAR_SPLASH_M = 0.35, 0.5  # the latter where the search has found no breathing
 _OFTEN = 4
 _DUE_SOON_S = 16
 _TURN_SOUGHT_S = (12, 20)  # into a pause
@@ -55,15 +55,27 @@ class Listener:
 
     def through_water(self, range_m: float) -> None:
         """A tap runs at their range, and is not cancelled."""
-        echoes, axes = self._echoes, self._echoes.axes
-        if self._timer.pause_s <= HEARD_S or not has_patterns(axes):
+        if self._timer.pause_s <= HEARD_S:
             return
+        is_heard = self._hears_beside_water(range_m, least_bpm=0.0)
+        self._in_water_s = self._echoes.seconds if is_heard else -np.inf
+        if self._in_water.ends_pause(is_heard, self._timer.pause_s):
+            self._timer.note_life(self._echoes.seconds - HEARD_S)
+
+    def hears_an_infant_in_water(self, range_m: float) -> bool:
+        """Its breaths are too quick to be a fan that runs beside the tap."""
+        is_infant = self._pace.subject is Subject.INFANT
+        return is_infant and self._hears_beside_water(range_m, FASTEST_FAN_BPM)
+
+    def _hears_beside_water(self, range_m: float, least_bpm: float) -> bool:
+        echoes, axes = self._echoes, self._echoes.axes
+        if not has_patterns(axes):
+            return False
         window = echoes.window(WATER_SPAN_S)[:, axes.bins_near(range_m, HIDDEN_M)]
         rate_hz, time_scale = axes.sample_rate_hz, self._pace.time_scale
-        heard_power = breathing_beside_water(window, rate_hz, time_scale, echoes.noise_power)
-        self._in_water_s = echoes.seconds if heard_power else -np.inf
-        if self._in_water.ends_pause(heard_power > 0, self._timer.pause_s):
-            self._timer.note_life(echoes.seconds - HEARD_S)
+        return (
+            breathing_beside_water(window, rate_hz, time_scale, echoes.noise_power, least_bpm) > 0
+        )
 
     def for_a_turn(self, range_m: float) -> None:
         """A machine at its range drowns an infant's turn, after which it is unheard for a while."""
@@ -96,15 +108,13 @@ class Listener:
         }
         if not ready:
             return
-        machine_m = ready[0].interferer.range_m
-        splash_m = _SPLASH_M if is_confirmed else _FAR_SPLASH_M
         if (
             not is_due
-            and machine_m - range_m < HIDDEN_M  # no splash shows further in front
-            and chest.moving_m - machine_m < splash_m  # behind that lies their ghost
-            and (water_s := ready[0].only_water_s(echoes.noise_power, calm_s))
+            and ready[0].interferer.range_m - range_m < HIDDEN_M  # nothing of it shows in front
+            and ready[0].may_have_left(chest.moving_m, timer.size.usual or 0.0, is_confirmed)
+            and (alone_s := ready[0].alone_s(echoes.noise_power, calm_s))
         ):
-            timer.note_silence(water_s)
+            timer.note_silence(alone_s)
         # Each must be asked every second, and `any` would skip one.
         elif is_due and sum(each.hears_breathing(echoes.noise_power, calm_s) for each in ready):
             self._hearings_on_end = self._hearings_on_end + 1 if self.has_heard else 1

@@ -104,7 +104,7 @@ class LastLook:
 
     @property
     def is_flickered_over(self) -> bool:
-        return self._look is not None and self._look.is_flickered_over
+        return self._latest is not None and self._latest.is_flickered_over
 
     @property
     def has_dissolved(self) -> bool:

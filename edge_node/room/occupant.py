@@ -23,7 +23,7 @@ _DRAWN_SIZE, _DRAWN_M = 1.5, 0.2  # against their breaths before a visit
 _CANCELLING_S, _WALK_ENDED_S = 4, 2
 _LINE_SPAN_S, _LINE_LAG_S, _WEAK_LINE_LAG_S = 20, 8, 12
 _CONFIRMED_S = 10
-_BREATHED_S, _TURN_SHOWS_WITHIN_S, _LONGEST_TURN_S = 3.5, 8, 20
+_BREATHED_S, _TURN_SHOWS_WITHIN_S, _NO_TURN_S, _LONGEST_TURN_S = 3.5, 8, 14, 20
 _MAX_WANDER_M, _CENTRING_M = 0.25, 0.12
 _NEGLIGIBLE, _OVERSHADOWS = 0.005, 0.2  # of the power of their breathing
 # Recent fast power, against that of the chest's whole movement.
@@ -193,6 +193,8 @@ class Occupant:
         self.is_disturbed |= self.is_breathing  # then the echo that was known is the fan's
         self.timer.note_silence(seconds)
         self._confirmed_s = 0
+        if self.since_stir_s < seconds:
+            self._stirring, self._may_have_turned = Stirring(), False
 
     def note_arrival(self, echo_power: float) -> None:
         """They came to rest here from a movement with this much power."""
@@ -304,6 +306,7 @@ class Occupant:
             self.timer.note_life(self._echoes.seconds)
             self.is_disturbed = True
         self._may_have_turned &= self.since_stir_s < _TURN_SHOWS_WITHIN_S
+        self._may_have_turned &= self.timer.pause_s < _NO_TURN_S  # or a tap would keep this open
         # Its tail can pass for breaths, which would show that nothing has changed.
         self._has_moved_far |= is_large and self.is_disturbed and self.since_stir_s >= 1
         self._has_moved_far &= self._may_have_turned

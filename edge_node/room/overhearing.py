@@ -27,7 +27,9 @@ _FAN_UNREPEATED = 0.04  # a chest beside a tap repeats too, but less exactly
 _OVER_ALONE, _JUST_FOUND_S, _FLICKER_S = 3.0, 2, 7
 _LEAST_SHARE, _FOLLOWED_S = 0.04, 10  # of the power of their breathing so far
 _SLOW_SHARE = 0.6
-_LONG_UNHEARD_S, _SURE_S, _ONLY_WATER_S = 7, 3, 12
+_SPLASH_M, _FAR_SPLASH_M = 0.35, 0.5  # the latter where the search has found no breathing
+_FANS_TRACE = 0.1  # of its power, in the square of a breath's size
+_LONG_UNHEARD_S, _SURE_S, _ALONE_S = 7, 3, 12
 _ALARMING_S, _ENDS_AN_ALARM_S = 17, 5  # 17 s unheard is 20 s into a pause
 _WATER_BANDS_BPM, _SLOW_BY_CHANCE = (28, 100), 7.0
 
@@ -72,13 +74,21 @@ class Overhearing:
         self._unheard_s = 0 if is_heard else self._unheard_s + 1
         return is_heard
 
-    def only_water_s(self, noise_power: float, calm_s: float) -> float:
-        """Ask instead while breaths seem to come. They may be a splash that cancelling has left."""
-        if self._is_fan or not self._has_patterns or self._time_scale < 1:
-            return 0.0
+    def may_have_left(self, chest_m: float, breath_size: float, is_confirmed: bool) -> bool:
+        """Whether what seem to be an adult's breaths may be what cancelling has left of it."""
+        behind_m = chest_m - self.interferer.range_m
+        if not self._has_patterns or self._time_scale < 1:
+            return False
+        if self._is_fan:
+            is_small = breath_size**2 < _FANS_TRACE * float(self.interferer.swing_power.sum())
+            return is_small and self._was_never_alone  # the other way of hearing is too deaf
+        return behind_m < (_SPLASH_M if is_confirmed else _FAR_SPLASH_M)  # further lies their ghost
+
+    def alone_s(self, noise_power: float, calm_s: float) -> float:
+        """Ask instead while such breaths come. How long it has been heard alone, if long."""
         self.hears_breathing(noise_power, calm_s)
-        water_s = min(self._unheard_s, calm_s - HEARD_S)
-        return water_s if water_s > _ONLY_WATER_S else 0.0
+        alone_s = min(self._unheard_s, calm_s - HEARD_S)
+        return alone_s if alone_s > _ALONE_S else 0.0
 
     @property
     def _is_alarming(self) -> bool:

@@ -17,6 +17,7 @@ from edge_node.room.occupant import Occupant
 from edge_node.room.track import Track
 
 _MOST_PLACES = 4
+_SAME_FLICKER = 2.0
 _ENOUGH_VOTES, _MAX_VOTES = 4, 7
 # A twitch hides for this long whether someone has stayed; with a visitor about, so does a turn.
 _PATIENCE_S, _PATIENCE_WITH_VISITOR_S = 3, 10
@@ -48,9 +49,11 @@ class Place:
     is_left_over: bool = False  # somebody went out, and this may be no person's place
     is_proven: bool = False  # its breathing has been too uneven for a machine's
     has_fallen_silent: bool = False  # under a machine, so that was not all there was
+    was_joined: bool = False  # its breaths had a signature, and then something else moved there too
     first_profile: NDArray[np.float64] | None = None  # what moved in each bin, early on
     water_s: int = 0  # seconds in which flicker of about this level has looked like water
     water_level: float = 0.0
+    added_flicker: float = 0.0  # steady flicker under which their breaths have gone on as before
     even_looks: int = 0  # on end, at a swing that varied less than breaths do
     clockwork_looks: int = 0
     steady_rates_bpm: list[float] = field(default_factory=list)  # at the latest looks, on end
@@ -91,6 +94,13 @@ class Place:
         return bool(self.water_s) or self.occupant.is_hidden
 
     @property
+    def is_flickered_over(self) -> bool:
+        """What flickers here covers a resting body, as their echo or their breaths have shown."""
+        who = self.occupant
+        is_as_then = 0 < who.chest.flicker_power < _SAME_FLICKER * self.added_flicker
+        return is_as_then or who.look.is_flickered_over
+
+    @property
     def is_overheard(self) -> bool:
         """Whoever breathed here goes on under a tap, which hides whether their echo has stayed."""
         return self.is_proven and self.occupant.listener.keeps_hearing
@@ -106,7 +116,8 @@ class Place:
     def was_heard_before(self, flicker_s: float) -> bool:
         """Something breathed here well before a machine that has flickered for this long."""
         who = self.occupant
-        return bool(who.look.echo_power and flicker_s + WINDOW_S < min(who.age_s, HISTORY_S))
+        is_older = who.look.echo_power and flicker_s + WINDOW_S < min(who.age_s, HISTORY_S)
+        return bool(is_older) or self.was_joined
 
     def note_left(self) -> None:
         self.was_left = True
@@ -232,6 +243,7 @@ class Places:
                 place.is_vacated = False
                 return place
             is_silent = who.still_s >= patience_s and (who.is_pausing or place.ghost_surveys > 0)
+            is_silent &= not who.listener.keeps_hearing
             # What moves on where somebody was seen to leave for the door is no sign of them.
             others = [at for at in heirs[rank + 1 :] if not (at.was_left and at.is_left_over)]
             if is_silent and any(at.is_there or at.is_elected for at in others):

@@ -45,17 +45,17 @@ class Restlessness:
 
     def water_m(self, track: Track | None) -> list[float]:
         """Where water runs at somebody's own range."""
-        found_m = [self._exertion.water_m(at.range_m, at.occupant) for at in self._places.heirs]
+        found_m = [self._exertion.water_m(at.range_m, at) for at in self._places.heirs]
         if track is not None:
             found_m.append(self._exertion.water_m(track.range_m))
         return [at_m for at_m in found_m if at_m is not None]
 
     def is_water(self, place: Place) -> bool:
         """Whether that is what flickers there. Ask once a second, while something does."""
-        level = float(self._echoes.steady[place.occupant.chest.bins].sum())
+        level = place.occupant.chest.flicker_power
         if not 1 / _SAME_FLICKER < level / (place.water_level + 1e-300) < _SAME_FLICKER:
             place.water_s = 0
-        if self._exertion.water_m(place.range_m, place.occupant) is None:
+        if self._exertion.water_m(place.range_m, place) is None:
             if self._subject is Subject.ADULT:  # whose exercise looks like water now and then
                 place.water_s = max(min(place.water_s, _MOST_WATER_S) - 1, 0)
             # A tap looks like a body for a second now and then, and each would end the pause.
@@ -98,7 +98,7 @@ class Restlessness:
             return False  # it has hopped from their turn to something else
         if stirred.water_s >= _PLAIN_WATER_S and not has_left:
             return False
-        is_water = self._exertion.water_m(track.range_m, stirred.occupant) is not None
+        is_water = self._exertion.water_m(track.range_m, stirred) is not None
         if is_water or self.is_a_pulse(stirred, track):
             return False
         axes, variance = self._echoes.axes, self._echoes.variance

@@ -20,6 +20,7 @@ from edge_node.dsp.breath_line import BreathLine
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import principal_axes
 from edge_node.dsp.vanished import AFTER_S, Vanished
+from edge_node.room.chest import REACH_M
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.pace import Pace
 from edge_node.room.regularity import regularity
@@ -57,7 +58,9 @@ class Signature:
         powers, whole = power(slow @ axes).mean(axis=0), float(power(slow).mean(axis=0).sum())
         noise_power = min(echoes.noise_power * slow.shape[1], whole / 2)
         is_alone = powers[0] > _ONE_SOURCE_SHARE * (whole - noise_power)
-        if not is_alone or regularity(window, rate_hz, echoes.noise_power).is_even:
+        peak_m = echoes.axes.ranges_m[bins][np.abs(axes[:, 0]).argmax()]
+        is_there = abs(peak_m - range_m) <= max(REACH_M, echoes.axes.step_m)
+        if not (is_alone and is_there) or regularity(window, rate_hz, echoes.noise_power).is_even:
             return None
         stray_power = whole - float(powers.sum())
         rate_bpm = strongest_rate_bpm(window @ axes[:, 0], rate_hz)

@@ -19,7 +19,7 @@ from edge_node.room.places import Place
 from edge_node.room.signature import PATTERN_REACH_M, Signature
 
 _SURE_S = 17  # after a shorter pause, breaths under a machine need time to be heard again
-_LONGEST_JERK_S, _LATEST_S, _ALONE_S = 6, 8, 5
+_LONGEST_JERK_S, _LATEST_S, _ALONE_S, _HEARD_AGAIN_S = 6, 8, 5, 4
 _DATED_WITHIN_S, _FADING_SOUGHT_EVERY_S = 2, 2
 _BLADES_OVER_NOISE = 3.0
 _SHALLOW_SHARE, _OTHERS_SHARE = 0.025, 0.15  # of the power of their breaths
@@ -35,6 +35,7 @@ class _Stop:
     at_rest: NDArray[Any] | None = None  # the window in which it was found to be silent
     loud_s: int = 0
     alone_s: int = 0
+    heard_s: int = 0  # on end, off their line
 
 
 class Silence:
@@ -118,7 +119,11 @@ class Silence:
         # A turn can take breaths off their line for good. With no machine left, they show anyway.
         is_alone = stop.hushed and not self._has_machine(place, stop.hushed)
         stop.alone_s = stop.alone_s + 1 if is_alone else 0
-        return stop if stop.loud_s <= _LONGEST_JERK_S and stop.alone_s < _ALONE_S else None
+        listener, may_be_heard = place.occupant.listener, stop.hushed and place.water_s
+        is_heard = may_be_heard and listener.hears_an_infant_in_water(place.range_m)
+        stop.heard_s = stop.heard_s + 1 if is_heard else 0
+        has_ended = stop.alone_s >= _ALONE_S or stop.heard_s >= _HEARD_AGAIN_S
+        return None if has_ended or stop.loud_s > _LONGEST_JERK_S else stop
 
     def _has_only_leaked(self, stop: _Stop, latest: NDArray[Any]) -> bool:
         """A fan drifts out of an old null. A new one shows that they lie as silent as before."""

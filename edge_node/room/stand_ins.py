@@ -58,10 +58,8 @@ class StandIns:
             return False
         window = echoes.window(min(HISTORY_S, interference.uncancelled_s(range_m)))
         self._alone_s = silent_s(window[:, near], axes.sample_rate_hz, self._time_scale)
-        is_fan = self._has_outlasted(watched, range_m, calm_s) or (
-            is_due and self._has_drowned(watched, range_m)
-        )
-        if not is_fan:
+        has_outlasted = self._has_outlasted(watched, range_m, calm_s)
+        if not (has_outlasted or (is_due and self._has_drowned(watched, range_m))):
             return False
         # What fell silent may have been their fall, and not their breathing.
         hidden = echoes.window(SWINGS_S)[:, axes.bins_near(range_m, HIDDEN_M)]
@@ -71,6 +69,7 @@ class StandIns:
         # A second fan beside it makes it look as broad as a chest.
         if not interference.cancel_stand_in(range_m, watched.clockwork_looks > _SURE_LOOKS):
             return False
+        watched.has_fallen_silent |= has_outlasted
         # Something else moved on there long after the walk, so that did not lead out.
         watched.has_lingered = watched.has_lived and 0 < self._alone_s < calm_s - _LINGERED_S
         if not is_heard:

@@ -97,6 +97,18 @@ HARD_STOPS = {
     "an infant who is found by a heart as plain as breaths": ("put-down", 6_100_013, 25),
     "a fan's overtone along the line of their breaths": ("turns-in-crib", 6_500_000, 28),
     "a pulse in the doorway that takes half a minute to show": ("steps-in", 6_100_029, 25),
+    "a fan that outlasts somebody who had never breathed unevenly": ("at-a-fan", 8_300_006, 25),
+    "the same with a fan that looks uneven itself": ("at-a-fan", 8_300_086, 25),
+    "a fan that is found out long after it joined them": ("turns-in-bed", 7_500_048, 25),
+    "a tap that passes for their movement after a turn": ("turns-in-bed", 8_300_013, 25),
+    "a tap that starts as a fan is cancelled": ("fan-then-tap", 8_200_011, 25),
+    "a tap that is cancelled late in the pause": ("at-a-tap", 8_300_055, 25),
+    "a fan that passes for a turn as it is cancelled": ("at-a-fan", 8_300_043, 25),
+    "a fan at the edge of their signature": ("two-fans", 8_300_046, 25),
+    "what cancelling leaves of a fan at their very range": ("turns-in-bed", 8_300_034, 35),
+    "the same behind it": ("at-a-fan", 8_200_045, 40),
+    "a visitor who comes in unseen while a tap hides them": ("visited-bed", 8_300_023, 25),
+    "a carer who goes while a fan has the infant's own pattern": ("visited-crib", 8_300_097, 25),
 }
 
 
@@ -251,3 +263,8 @@ def test_making_up_an_empty_crib_puts_nobody_in_it(seed):
 def test_the_hop_of_a_fans_track_to_its_ghost_is_no_step_out_of_bed(story, seed):
     scene = close_call(story, seed, stops=True)
     assert min(each.pause_s for each in during(watch_presence(scene), scene.duration_s - 35)) >= 20
+
+
+@pytest.mark.parametrize("seed", [8_300_012, 8_300_034])
+def test_an_infant_whose_breaths_leave_their_line_is_still_heard_through_a_tap(seed):
+    assert alarm_s(watch_presence(close_call("turns-in-crib", seed, stops=False))) is None
