@@ -51,12 +51,16 @@ class LastSweep:
             for place in left
             if count.is_one_short and place.has_lived and not count.has_walk_from(place.range_m)
         ]
-        return (
+        found = (
             self._find_by_pulse(left, min(still_s, _LONGEST_S))
             or self._find_by_last_breaths(left, still_s)
             or self._find_by_echo(left, still_s)
             or self._find_in_the_wake(still_s)
         )
+        for place in left:
+            if found and abs(place.range_m - found.range_m) < _DRAWN_M:
+                found.occupant.follow_on_from(place.occupant)
+        return found
 
     def find_late(self, still_s: int, is_vacant: bool) -> Place | None:
         """Ask each second. The doubt ends once the room is in use again."""

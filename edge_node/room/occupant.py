@@ -180,6 +180,10 @@ class Occupant:
         if self._echoes.seconds - self._heard_s > _LINE_SPAN_S:
             self.timer.note_life(self._echoes.seconds - _LINE_LAG_S)
 
+    def follow_on_from(self, earlier: "Occupant") -> None:
+        """A line in the spectrum may be of the breaths that were timed here before."""
+        self._heard_s = max(self._heard_s, earlier._heard_s)
+
     def note_life_under_flicker(self) -> None:
         """The ghost of a tap keeps single breaths from being timed, but the search finds them."""
         self.timer.note_life(self._echoes.seconds - _LINE_LAG_S)

@@ -39,6 +39,7 @@ STAYERS = {
     "a fall with no pulse, a hand short of a door that stays shut": ("shut-in", 7_800_096),
     "one between an escort's step out and a slam": ("brought-in", 7_800_093),
     "a bed that is given up before the place at the door": ("turns", 7_900_075),
+    "last breaths whose line outlasts the place that timed them": ("turns", 8_100_097),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
