@@ -4,6 +4,7 @@ import numpy as np
 
 from edge_node.dsp.beside import HEARD_S, breathing_beside_water
 from edge_node.dsp.machines import FASTEST_FAN_BPM
+from edge_node.dsp.new_line import LINE_SPAN_S, TESTED_S, holds_a_new_line
 from edge_node.dsp.shift import BEFORE_TURN_S, since_turn_s
 from edge_node.room.chest import Chest
 from edge_node.room.echoes import Echoes
@@ -14,7 +15,7 @@ from edge_node.room.pace import Pace
 from edge_node.room.pause import PauseTimer
 from edge_node.subject import Subject
 
-_LAG_S, _LINGERS_S = 3, 11
+_LAG_S, _LINE_LAG_S, _LINGERS_S = 3, TESTED_S - 2, 11
 _OFTEN = 4
 _DUE_SOON_S = 16
 _TURN_SOUGHT_S = (12, 20)  # into a pause
@@ -28,7 +29,7 @@ class Listener:
         self._overhearings: dict[Interferer, Overhearing] = {}
         self._heard_s, self._hearings = -np.inf, 0
         self._hearings_on_end = 0
-        self._in_water = Hearing()
+        self._in_water, self._in_line = Hearing(), Hearing()
         self._turned_s = self._in_water_s = -np.inf
         self.last_seen_m = range_m  # where a movement too short to tell from a turn has ended
 
@@ -61,11 +62,23 @@ class Listener:
         self._in_water_s = self._echoes.seconds if is_heard else -np.inf
         if self._in_water.ends_pause(is_heard, self._timer.pause_s):
             self._timer.note_life(self._echoes.seconds - HEARD_S)
+        is_in_line = self._timer.pause_s > TESTED_S and self._hears_a_new_line(range_m)
+        if self._in_line.ends_pause(is_in_line, self._timer.pause_s):
+            self._timer.note_life(self._echoes.seconds - _LINE_LAG_S)
 
     def hears_an_infant_in_water(self, range_m: float) -> bool:
         """Its breaths are too quick to be a fan that runs beside the tap."""
         is_infant = self._pace.subject is Subject.INFANT
-        return is_infant and self._hears_beside_water(range_m, FASTEST_FAN_BPM)
+        is_heard = is_infant and self._hears_beside_water(range_m, FASTEST_FAN_BPM)
+        return is_heard or self._hears_a_new_line(range_m)
+
+    def _hears_a_new_line(self, range_m: float) -> bool:
+        """An infant's turn takes its breaths off the line that was known."""
+        echoes, axes = self._echoes, self._echoes.axes
+        if self._pace.subject is not Subject.INFANT or not has_patterns(axes):
+            return False
+        window = echoes.uncancelled(LINE_SPAN_S, axes.bins_near(range_m, HIDDEN_M))
+        return holds_a_new_line(window, axes.sample_rate_hz, echoes.noise_power)
 
     def _hears_beside_water(self, range_m: float, least_bpm: float) -> bool:
         echoes, axes = self._echoes, self._echoes.axes

@@ -96,6 +96,8 @@ def is_machine_alone(
     swing = unevenness(signal, sample_rate_hz, noise_power)
     if swing is None or swing.rate_bpm >= FASTEST_FAN_BPM:
         return False
+    if not was_at_rest and swing.measured > max(_EVEN, _FAR_OVER_NOISE * swing.from_noise):
+        return False  # breaths after a turn, to which a tap may lend a whir
     cycles = len(window) / sample_rate_hz * swing.rate_bpm / 60
     most = float(np.interp(cycles, _OUTLASTING_CYCLES, _OUTLASTING))
     has_whir = whirs(signal, sample_rate_hz, noise_power)

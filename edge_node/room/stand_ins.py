@@ -26,7 +26,8 @@ from edge_node.room.regularity import (
 )
 
 _EVERY_S = 5.5
-_ALONE_S, _LINGERED_S = 17, 6
+_ALONE_S, _FOUND_OUT_S, _LINGERED_S = 17, 23, 6
+_LISTENED_S = 5  # any further back, and the last breaths before a stop are still heard
 _RESTED_S = 10  # any less, and a turn with a sigh after it passes for a source that fell silent
 _DROWNED_S = 12  # it has kept time for longer, but this leaves some seconds to hear them in
 # A heartbeat, or blades that beat with the frames, keep a weak fan from looking like clockwork.
@@ -62,9 +63,9 @@ class StandIns:
         if not (has_outlasted or (is_due and self._has_drowned(watched, range_m))):
             return False
         # What fell silent may have been their fall, and not their breathing.
-        hidden = echoes.window(SWINGS_S)[:, axes.bins_near(range_m, HIDDEN_M)]
-        is_heard = breathing_beside_a_fan(
-            hidden, axes.sample_rate_hz, self._time_scale, echoes.noise_power
+        may_have_moved = has_outlasted and not self._was_at_rest(watched, calm_s)
+        is_heard = any(
+            self._hears_them(range_m, ago_s) for ago_s in range(1 + _LISTENED_S * may_have_moved)
         )
         # A second fan beside it makes it look as broad as a chest.
         if not interference.cancel_stand_in(range_m, watched.clockwork_looks > _SURE_LOOKS):
@@ -73,20 +74,33 @@ class StandIns:
         # Something else moved on there long after the walk, so that did not lead out.
         watched.has_lingered = watched.has_lived and 0 < self._alone_s < calm_s - _LINGERED_S
         if not is_heard:
-            watched.occupant.note_stand_in(self._alone_s or _DROWNED_S)
+            # Had a fan been alone all along, it would have been found out by now.
+            is_overdue = may_have_moved and self._alone_s > _FOUND_OUT_S
+            silent = _DROWNED_S if is_overdue or not self._alone_s else self._alone_s
+            watched.occupant.note_stand_in(silent)
             watched.has_lived &= self._alone_s > 0  # or nothing else was ever heard there
             # What fell silent with a walk from here and out of the room was the walker.
             has_gone = watched.was_left and watched.is_left_over and self._alone_s > calm_s
             watched.is_proven &= not has_gone
         return True
 
+    def _hears_them(self, range_m: float, ago_s: float) -> bool:
+        echoes, axes = self._echoes, self._echoes.axes
+        hidden = echoes.window(SWINGS_S + ago_s)[:, axes.bins_near(range_m, HIDDEN_M)]
+        then = hidden[: len(hidden) - round(ago_s * axes.sample_rate_hz)]
+        rate_hz, noise_power = axes.sample_rate_hz, echoes.noise_power
+        return breathing_beside_a_fan(then, rate_hz, self._time_scale, noise_power) > 0
+
+    def _was_at_rest(self, watched: Place, calm_s: float) -> bool:
+        """When the other source fell silent."""
+        has_rested = watched.occupant.rested_before(self._alone_s, _RESTED_S)
+        return has_rested and calm_s > self._alone_s + _RESTED_S
+
     def _has_outlasted(self, watched: Place, range_m: float, calm_s: float) -> bool:
         echoes, axes = self._echoes, self._echoes.axes
         if self._alone_s < _ALONE_S:
             return False
-        was_at_rest = calm_s > self._alone_s + _RESTED_S and watched.occupant.rested_before(
-            self._alone_s, _RESTED_S
-        )
+        was_at_rest = self._was_at_rest(watched, calm_s)
         window = echoes.window(self._alone_s)[:, axes.bins_near(range_m, CORE_REACH_M)]
         # A ventilated chest does not get up, and nor does it draw the watch to another range.
         is_a_person = (watched.is_proven and was_at_rest) or watched.occupant.has_wandered

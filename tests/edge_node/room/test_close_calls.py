@@ -174,6 +174,18 @@ def test_a_chest_is_heard_by_its_own_pattern(story, seed):
     assert alarm_s(watch_presence(close_call(story, seed, stops=False))) is None
 
 
+BREATHING_ON = {
+    "a fan that is found out long after their fall": ("at-a-fan", 8_500_022),
+    "breaths that are heard through it only now and then": ("turns-in-bed", 8_500_050),
+    "even breaths to which a tap lends a whir": ("turns-in-bed", 8_500_024),
+}
+
+
+@pytest.mark.parametrize("why", BREATHING_ON)
+def test_the_end_of_a_fall_or_a_turn_is_not_the_end_of_their_breathing(why):
+    assert alarm_s(watch_presence(close_call(*BREATHING_ON[why], stops=False))) is None
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_breathing_that_turns_slow_and_even_is_not_a_fan_that_outlasts_it(seed):
     scene = Scene("test", 100, seed)
@@ -265,6 +277,6 @@ def test_the_hop_of_a_fans_track_to_its_ghost_is_no_step_out_of_bed(story, seed)
     assert min(each.pause_s for each in during(watch_presence(scene), scene.duration_s - 35)) >= 20
 
 
-@pytest.mark.parametrize("seed", [8_300_012, 8_300_034])
+@pytest.mark.parametrize("seed", [8_300_012, 8_300_034, 8_500_018, 8_500_043])
 def test_an_infant_whose_breaths_leave_their_line_is_still_heard_through_a_tap(seed):
     assert alarm_s(watch_presence(close_call("turns-in-crib", seed, stops=False))) is None
