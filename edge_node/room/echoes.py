@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from edge_node.dsp.bands import BLOCKS_PER_S, block_means, fast_kernel, filter_rows, quantile
@@ -22,6 +23,7 @@ _SLOW_RISE, _FREE_RISE = 1.005, 1.5
 _SCATTER, _FIRST_GUESS_S = 3.0, 4
 _PERSON_REACH_M = 0.6
 _LEAST_JOLT_S, _JOLT_RISE = 4, 12.0
+_LONG_BURST_S, _CALM_S = 5, 2
 
 
 class Echoes:
@@ -74,12 +76,25 @@ class Echoes:
 
     def unjolted_s(self, bins: NDArray[Any], seconds: float) -> float:
         """Of the last seconds as they are now, how many follow the last burst in these bins."""
-        if (count := int(seconds)) < _LEAST_JOLT_S:
+        if seconds < _LEAST_JOLT_S:
             return seconds
-        fast = power(filter_rows(self.window(seconds)[:, bins], self._kernel)).mean(axis=1)
-        levels = block_means(fast[:, None], count)[:, 0]
+        levels = self._fast_levels(bins, seconds)
         jolts = np.flatnonzero(levels > _JOLT_RISE * np.median(levels))
-        return seconds * (1 - (jolts[-1] + 1) / count) if len(jolts) else seconds
+        return seconds * (1 - (jolts[-1] + 1) / len(levels)) if len(jolts) else seconds
+
+    def since_long_burst_s(self, bins: NDArray[Any], seconds: float) -> float | None:
+        """The same for one that is longer than any twitch. None if there has been none."""
+        if seconds < _LONG_BURST_S + _CALM_S:
+            return None
+        levels = self._fast_levels(bins, seconds)
+        is_burst = levels > _JOLT_RISE * levels[-_CALM_S:].max()
+        starts = np.flatnonzero(sliding_window_view(is_burst, _LONG_BURST_S).all(axis=1))
+        return float(len(levels) - starts[-1] - _LONG_BURST_S) if len(starts) else None
+
+    def _fast_levels(self, bins: NDArray[Any], seconds: float) -> NDArray[np.float64]:
+        """For each of the last seconds."""
+        fast = power(filter_rows(self.window(seconds)[:, bins], self._kernel)).mean(axis=1)
+        return block_means(fast[:, None], int(seconds))[:, 0]
 
     def note_break(self) -> None:
         self._ended_in_gap = True

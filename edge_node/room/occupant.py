@@ -377,6 +377,11 @@ class Occupant:
         if self.since_stir_s < 2 and now_s - stirring.bout_start_s < WINDOW_S + _CANCELLING_S:
             # A fall or a twitch of their own may have been a part of it.
             bout_s = now_s - stirring.bout_start_s
+            if (ago_s := self._echoes.since_long_burst_s(self.chest.bins, bout_s)) is not None:
+                self._still_from_s = self._calm_from_s = now_s - ago_s
+                self._stirring = Stirring()
+                self.timer.keep_life(now_s - ago_s)
+                return
             still_s = self._echoes.unjolted_s(self.chest.bins, bout_s)
             self._still_from_s, self._stirring = now_s - still_s, Stirring()
             if still_s < bout_s:  # so the timer cannot judge all of it again

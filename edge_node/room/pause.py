@@ -96,6 +96,12 @@ class PauseTimer:
     def note_life(self, at_s: float) -> None:
         self._alive_s = max(self._alive_s, at_s)
 
+    def keep_life(self, at_s: float) -> None:
+        """They surely moved until then, however the past is judged again."""
+        self.note_life(at_s)
+        for index, alive_s in enumerate(list(self._alive_before_s)):
+            self._alive_before_s[index] = max(alive_s, at_s)
+
     def hears_only_a_heart(self, chest: Chest) -> bool:
         """No breath of theirs has been seen, and a pulse is plain."""
         motion = None if self.size.is_known or self.may_fade else self._motion(chest)

@@ -160,7 +160,8 @@ class Tracker:
         # A ghost that flares up is reached in one jump, and a walk takes many steps.
         way = np.sign(onward.range_m - track.range_m)
         beyond_m = (np.array(onward.trail_m)[-stuck_s * BLOCKS_PER_S :] - track.range_m) * way
-        strides = np.diff(np.maximum.accumulate(np.maximum(beyond_m, 0))) > _STRIDE_M
+        gains_m = np.diff(np.maximum.accumulate(np.maximum(beyond_m, 0)))
+        strides = (gains_m > _STRIDE_M) & (gains_m < _GATE_M)
         return onward if np.count_nonzero(strides) >= _ONWARD_STRIDES else None
 
     def _retrace(self, seconds: int, ignored_power: NDArray[np.float64]) -> Track | None:

@@ -127,6 +127,8 @@ QUIET = {
     "a blanket that echoes more than the last step to bed did": [(8000158, 725)],
     "a brisk walker who is lost a pace short of the door area": [(8000311, 550)],
     "a strong echo in the crib that jitters as a carer goes out": [(100012, 776)],
+    "a tap that starts beside somebody who is just lying down": [(8000278, 295)],
+    "a slam that would draw the track on from somebody who moves": [(7000125, 892)],
 }
 
 
