@@ -23,6 +23,7 @@ from tests.edge_node.room.watching import (
     readings_of,
     seconds_of,
     watch,
+    watch_presence,
 )
 
 
@@ -205,3 +206,10 @@ def test_the_rate_method_has_no_say_in_a_radars_pause_or_presence(method):
         assert [getattr(s.reading, field) for s in other] == [
             getattr(s.reading, field) for s in whole
         ]
+
+
+def test_nor_have_the_rates_and_the_activity_as_a_whole():
+    scene, _, whole = stop_at_30_s()
+    bare = watch_presence(scene).values()
+    for field in ("pause_s", "occupancy", "range_m"):
+        assert [getattr(r, field) for r in bare] == [getattr(s.reading, field) for s in whole]

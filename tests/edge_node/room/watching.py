@@ -1,13 +1,17 @@
 """Scenes and plain arrays through the pipeline."""
 
-from dataclasses import replace
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 
+from breathwatch.v1.reading_pb2 import ACTIVITY_UNSPECIFIED
 from edge_node.frames import FrameFormat, Frames, Signal
+from edge_node.methods.base import Vitals
+from edge_node.room.activity import ActivityClassifier
 from edge_node.room.pipeline import Pipeline
 from edge_node.room.setup import RoomSetup
+from edge_node.room.vitals import VitalsMeter
 from edge_node.simulation.catalogue import make_scene
 from edge_node.simulation.render import Simulation
 
@@ -29,9 +33,13 @@ def watch(scene):
 
 
 def watch_presence(scene):
-    """For tests that read no rate, so that the cheapest method will do."""
-    setup = replace(scene.setup, method="peaks")
-    return readings_of(scene.format, Simulation(scene).samples(), setup)
+    """For the many tests that read neither rates nor activity, and are spared their cost."""
+    with (
+        patch.object(ActivityClassifier, "update", lambda *_: ACTIVITY_UNSPECIFIED),
+        patch.object(VitalsMeter, "measure", lambda *_: Vitals()),
+        patch.object(VitalsMeter, "waveform", lambda *_: None),
+    ):
+        return watch(scene)
 
 
 @cache
