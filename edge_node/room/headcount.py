@@ -12,7 +12,7 @@ from edge_node.room.track import HUMAN_TRAVEL_M, TRAIL_S, Track
 _LEAST_STEP_M, _APART_M = 0.25, 0.4
 _LONGEST_PACE_M = 0.6  # in a quarter second, or two of a faint walker
 _FORGOTTEN_S = 300  # a visitor can slip out unseen
-_UNCOUNTED_S, _JUST_AFTER_S = 60, 8
+_UNCOUNTED_S, _JUST_AFTER_S, _SEEN_OUT_S = 60, 8, 18
 _LONGEST_FALL_S = 3  # a tap that is turned on goes on for longer
 
 
@@ -61,6 +61,9 @@ class Headcount:
         elif self._now_s - self._went_s < _JUST_AFTER_S and track.moving_s <= _LONGEST_FALL_S:
             is_inside = not self._exits.is_at_way_out(track.range_m)
             self.straggler = track if is_inside else self.straggler
+        has_come_back = has_come and self._now_s - self._went_s < _SEEN_OUT_S
+        if has_come_back and self._exits.is_short_of_the_door(track.range_m) and not track.is_human:
+            self.straggler = track
 
     def start_anew(self) -> None:
         """Somebody has been seen out, and whoever is left is accounted for."""

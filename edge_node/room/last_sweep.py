@@ -20,7 +20,7 @@ from edge_node.room.unheard import arrived_place, find_by_faint_pulse, find_by_p
 from edge_node.subject import Subject
 
 _REACH_M, _DRAWN_M = 0.55, 0.3
-_OVER_BREATHS, _PLAIN_OVER_NOISE = 10.0, 50.0
+_OVER_BREATHS, _LEAST_OF_BREATHS, _PLAIN_OVER_NOISE = 10.0, 0.1, 50.0
 _LEAST_PULSE_S, _LONGEST_S, _BREATH_S = 4, 20, 1.5
 _WALK_S, _WIDEST_BIN_M = 15, 0.1
 _LEAVER_SHARE = 0.5
@@ -55,7 +55,7 @@ class LastSweep:
             self._find_by_pulse(left, min(still_s, _LONGEST_S))
             or self._find_by_last_breaths(left, still_s)
             or self._find_by_echo(left, still_s)
-            or self._find_in_the_wake(still_s)
+            or self._find_in_the_wake(left, still_s)
         )
         for place in left:
             if found and abs(place.range_m - found.range_m) < _DRAWN_M:
@@ -126,7 +126,7 @@ class LastSweep:
                 return self._place_at(range_m, echo_power, still_s)
         return None
 
-    def _find_in_the_wake(self, still_s: int) -> Place | None:
+    def _find_in_the_wake(self, left: list[Place], still_s: int) -> Place | None:
         """Their last breaths, or their fall, were in front of whoever walked out."""
         echoes, axes, subject = self._echoes, self._echoes.axes, self._pace.subject
         may_be_two = self._headcount.is_unsure or subject is Subject.INFANT
@@ -138,12 +138,12 @@ class LastSweep:
             window, axes.sample_rate_hz, axes.step_m, _HALF_BODY_M[subject], echoes.noise_power
         ):
             range_m = float(axes.ranges_m[rest.bin])
-            if rest.moved_s >= _LEAST_APART_S[subject] and self._may_be_a_body(range_m):
+            if rest.moved_s >= _LEAST_APART_S[subject] and self._may_be_a_body(range_m, left):
                 echo_power = float(np.var(window[:, rest.bin]))
                 return self._place_at(range_m, echo_power, min(rest.still_s, _MOST_BACKDATED_S))
         return None
 
-    def _may_be_a_body(self, range_m: float) -> bool:
+    def _may_be_a_body(self, range_m: float, left: list[Place]) -> bool:
         exits, echoes = self._exits, self._echoes
         if (
             range_m < LEAKAGE_M
@@ -152,7 +152,13 @@ class LastSweep:
         ):
             return False
         extra_power = exits.background.extra_echo(range_m, reach_m=CORE_REACH_M)
-        return extra_power is None or extra_power > ECHO_OVER_NOISE * echoes.noise_power
+        # Close to the sensor, mere drift stands far over the noise.
+        breaths = [
+            at.occupant.look.breath_power * min(at.range_m / range_m, 1.0) ** 4 for at in left
+        ]
+        faintest = min(filter(None, breaths), default=0.0)
+        least = max(ECHO_OVER_NOISE * echoes.noise_power, _LEAST_OF_BREATHS * faintest)
+        return extra_power is None or extra_power > least
 
     def _place_at(self, range_m: float, echo_power: float, still_s: float) -> Place:
         return arrived_place(self._echoes, self._pace, range_m, echo_power, still_s)

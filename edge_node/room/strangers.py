@@ -141,10 +141,18 @@ class Strangers:
         has_waited = self._movers.age_s(mover.since_s) >= _DOUBT_WHEN_EMPTY_S
         return verdict is Regularity.RAGGED and has_lasted and has_waited
 
-    def meet(self, movers: list[Mover], seconds: float, is_missing: bool, may_hide: bool) -> None:
+    def meet(
+        self,
+        movers: list[Mover],
+        seconds: float,
+        is_missing: bool,
+        may_hide: bool,
+        may_be_a_fan: bool,
+    ) -> None:
         """Admit or cancel at most one, in a room with somebody in it.
 
-        `may_hide` says that the first place may be a fan's, with a weak chest among its ghosts.
+        `may_be_a_fan` is said of the first place, and `may_hide` adds that there may be a weak
+        chest among its ghosts.
         """
         self.has_lead = False
         self.bodies_m = [mover.range_m for mover in movers if self._is_a_new_body(mover)]
@@ -154,6 +162,8 @@ class Strangers:
                 continue
             if self._is_left_by_cancelling(mover, seconds):
                 continue
+            # A faint sleeper comes and goes in the noise, and must not pass for a fan's start.
+            mover.is_new &= not (may_be_a_fan and self._setup.is_in_bed(mover.range_m))
             has_come = self._has_come(mover, seconds, hears_ghost)
             self.has_lead |= has_come is not False and mover.is_distinct
             is_sought = is_missing or hears_ghost or self._has_only_its_faint_ghost(mover)

@@ -40,6 +40,8 @@ STAYERS = {
     "one between an escort's step out and a slam": ("brought-in", 7_800_093),
     "a bed that is given up before the place at the door": ("turns", 7_900_075),
     "last breaths whose line outlasts the place that timed them": ("turns", 8_100_097),
+    "a track that comes back from the threshold to their fall": ("follows", 8_100_094),
+    "a short stride back in, and a fall at the edge of the door area": ("shut-in", 8_100_012),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),

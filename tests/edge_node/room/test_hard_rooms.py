@@ -129,6 +129,7 @@ QUIET = {
     "a strong echo in the crib that jitters as a carer goes out": [(100012, 776)],
     "a tap that starts beside somebody who is just lying down": [(8000278, 295)],
     "a slam that would draw the track on from somebody who moves": [(7000125, 892)],
+    "drift in an empty crib, in the wake of the carer": [(8600257, 775)],
 }
 
 
@@ -147,6 +148,11 @@ def test_daily_life_raises_no_alarm(why, seed, seconds):
     scene = random_quiet(seed, 900, sensor="x4")
     scene.duration_s = seconds
     assert alarm_s(watch_presence(scene)) is None, why
+
+
+def test_a_faint_sleeper_who_shows_late_is_not_cancelled_for_a_fan_in_the_marked_bed():
+    scene = random_stop(8600440, sensor="x4")
+    assert 20 <= alarm_s(watch_presence(scene)) - Simulation(scene).truth().stops_s[-1] <= 27
 
 
 def test_a_faint_infant_who_breathes_unevenly_is_found_and_kept_through_a_visit():
