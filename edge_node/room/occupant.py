@@ -17,7 +17,7 @@ from edge_node.subject import Subject
 _BREATHING_WITHIN_S = 2.5
 _IN_PAUSE_S, _WELL_INTO_PAUSE_S = 2.5, 5.0
 _SLIGHT_S = 2.0
-_CORE_M, _FLICKER_SIZE = 0.12, 0.25
+_CORE_M, _FLICKER_SIZE, _DROWNING_SIZE = 0.12, 0.25, 0.15
 _TURNING_SIZE, _FOREIGN_SIZE = 2.8, 2.0  # of a breath
 _DRAWN_SIZE, _DRAWN_M = 1.5, 0.2  # against their breaths before a visit
 _CANCELLING_S, _WALK_ENDED_S = 4, 2
@@ -121,6 +121,12 @@ class Occupant:
     def is_confirmed(self) -> bool:
         """Their breathing has been the life at this place for a while since they last moved."""
         return self._confirmed_s >= _CONFIRMED_S
+
+    @property
+    def is_drowned(self) -> bool:
+        """A pause under flicker that is too steady to be a stir, and rivals their breaths."""
+        least = _DROWNING_SIZE * (self.timer.size.usual or np.inf)
+        return self.timer.pause_s > WINDOW_S and self.chest.water_power > least**2
 
     @property
     def is_hidden(self) -> bool:

@@ -188,7 +188,7 @@ class Presence:
             or self._walks.set_out_from(place, track)
             or not self._is_ghost_movement(movement, place.range_m)
         )
-        if is_theirs and (place.occupant.stirring_s or place.water_s):
+        if is_theirs and (place.occupant.stirring_s or place.water_s or place.occupant.is_drowned):
             is_theirs = not self._restlessness.is_water(place)
         if is_theirs and movement.power.any():
             is_theirs = not self._restlessness.is_a_pulse(place, track)

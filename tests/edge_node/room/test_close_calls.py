@@ -181,6 +181,10 @@ BREATHING_ON = {
 }
 
 
+def test_they_are_listened_for_under_a_tap_too_steady_to_be_a_stir():
+    assert alarm_s(watch_presence(close_call("at-a-tap", 8_500_054, stops=False))) is None
+
+
 @pytest.mark.parametrize("why", BREATHING_ON)
 def test_the_end_of_a_fall_or_a_turn_is_not_the_end_of_their_breathing(why):
     assert alarm_s(watch_presence(close_call(*BREATHING_ON[why], stops=False))) is None
