@@ -5,10 +5,11 @@ _ENDS_AN_ALARM_S = 4
 
 
 class Hearing:
-    def __init__(self) -> None:
+    def __init__(self, least_s: int = 1) -> None:
+        self._least_s = least_s
         self._heard_s = 0  # on end
 
     def ends_pause(self, is_heard: bool, pause_s: float) -> bool:
         """Ask each second."""
         self._heard_s = self._heard_s + 1 if is_heard else 0
-        return self._heard_s >= (_ENDS_AN_ALARM_S if pause_s > ALARMING_S else 1)
+        return self._heard_s >= (_ENDS_AN_ALARM_S if pause_s > ALARMING_S else self._least_s)

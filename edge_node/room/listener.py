@@ -29,7 +29,7 @@ class Listener:
         self._overhearings: dict[Interferer, Overhearing] = {}
         self._heard_s, self._hearings = -np.inf, 0
         self._hearings_on_end = 0
-        self._in_water, self._in_line = Hearing(), Hearing()
+        self._in_water, self._in_line = Hearing(), Hearing(least_s=2)
         self._turned_s = self._in_water_s = -np.inf
         self.last_seen_m = range_m  # where a movement too short to tell from a turn has ended
 

@@ -109,6 +109,7 @@ HARD_STOPS = {
     "the same behind it": ("at-a-fan", 8_200_045, 40),
     "a visitor who comes in unseen while a tap hides them": ("visited-bed", 8_300_023, 25),
     "a carer who goes while a fan has the infant's own pattern": ("visited-crib", 8_300_097, 25),
+    "water that keeps to a new line for a second": ("tap-at-the-crib", 8_700_018, 25),
 }
 
 
