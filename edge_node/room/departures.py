@@ -249,8 +249,11 @@ class Departures:
             and self._exits.may_be_bed(place.range_m)
             and place.range_m < others[0].range_m
         )
+        # What moves on at the place that they came from may be a fan, and no part of their body.
+        is_last_arrival = place in self._places.arrivals
+        rivals = [other for other in others if not (is_last_arrival and other.was_left)]
         return (
-            any(abs(other.range_m - place.range_m) < _ONE_BODY_M for other in others)
+            any(abs(other.range_m - place.range_m) < _ONE_BODY_M for other in rivals)
             or place.ghost_surveys > _GHOST_SURVEYS
             or (place.outvoted_surveys > _OUTVOTED_SURVEYS and not may_be_sleeper)
             or place.occupant.timer.pause_s > SOUGHT_S

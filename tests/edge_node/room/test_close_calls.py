@@ -106,10 +106,11 @@ HARD_STOPS = {
     "a fan that passes for a turn as it is cancelled": ("at-a-fan", 8_300_043, 25),
     "a fan at the edge of their signature": ("two-fans", 8_300_046, 25),
     "what cancelling leaves of a fan at their very range": ("turns-in-bed", 8_300_034, 35),
-    "the same behind it": ("at-a-fan", 8_200_045, 40),
+    "the same behind it": ("at-a-fan", 8_200_045, 25),
     "a visitor who comes in unseen while a tap hides them": ("visited-bed", 8_300_023, 25),
     "a carer who goes while a fan has the infant's own pattern": ("visited-crib", 8_300_097, 25),
     "water that keeps to a new line for a second": ("tap-at-the-crib", 8_700_018, 25),
+    "a fan that starts at the place that they have stepped from": ("at-a-fan", 8_800_021, 25),
 }
 
 
