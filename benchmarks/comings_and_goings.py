@@ -129,6 +129,14 @@ def _be_carried_out(room: RandomRoom, infant: Person) -> None:
     carer.carry_out(infant, room.speed_m_s())
 
 
+def _be_carried_past_a_tap(room: RandomRoom, infant: Person) -> None:
+    """It runs from when the carer comes, and is turned off as they go."""
+    rng, start_s = room.rng, infant.now_s
+    _be_carried_out(room, infant)
+    tap_m = rng.uniform(room.bed_m + 0.6, room.scene.depth_m - 1.0)
+    room.water(tap_m, start_s + rng.uniform(0, 3), infant.now_s - rng.uniform(0, 4))
+
+
 # The occupant stays, and stops breathing when their part is over.
 STAYS: dict[str, tuple[Subject, _Story]] = {
     "turns": (Subject.ADULT, _turn_as_a_visitor_goes),
@@ -145,6 +153,7 @@ EMPTIES: dict[str, tuple[Subject, _Story]] = {
     "looked-into": (Subject.ADULT, _look_into_the_empty_room),
     "chair": (Subject.ADULT, _move_a_chair),
     "carried-out": (Subject.INFANT, _be_carried_out),
+    "past-a-tap": (Subject.INFANT, _be_carried_past_a_tap),
 }
 
 

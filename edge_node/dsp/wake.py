@@ -17,6 +17,7 @@ _LAG_S, _SMOOTHING_S, _LAST_S, _CALM_S = 0.3, 0.5, 0.25, 3.0
 _OVER_CALM, _OVER_TROUGH, _OF_WHAT_IS_NEARER = 6.0, 4.0, 0.5
 _JITTER_SHARE = 4e-5
 _TROUGH_WITHIN_M, _CALM_OVER_NOISE = 0.3, 10.0
+_FLICKER_SHARE = 0.45  # of the change over the lag, in a third of it; breaths make under 0.2
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Rest:
     bin: int
     moved_s: float  # apart from all else, before it came to rest
     still_s: float
+    has_flickered: bool  # meanwhile, as water or a fall does and breathing does not
 
 
 def find_rests(
@@ -55,7 +57,9 @@ def find_rests(
         is_apart = _is_apart(moving[:end], body, behind)
         if moved := int(np.logical_and.accumulate(is_apart[::-1]).sum()):
             still = len(moving) - end + lag + span
-            rests.append(Rest(index, moved / sample_rate_hz, still / sample_rate_hz))
+            last_moves = window[end - moved : end + lag + span, index - 1 : index + 2]
+            has_flickered = _flickers(last_moves, lag, noise_power)
+            rests.append(Rest(index, moved / sample_rate_hz, still / sample_rate_hz, has_flickered))
     return rests
 
 
@@ -67,3 +71,11 @@ def _is_apart(moving: NDArray[np.float64], body: slice, behind: int) -> NDArray[
     troughs = np.where(is_behind, farther, np.inf).min(axis=1)
     nearer = moving[:, : body.start].max(axis=1, initial=0)
     return np.asarray((peaks > _OVER_TROUGH * troughs) & (peaks > _OF_WHAT_IS_NEARER * nearer))
+
+
+def _flickers(signal: NDArray[Any], lag: int, noise_power: float) -> bool:
+    quick, slow = (
+        power(signal[samples:] - signal[:-samples]).mean() / 2 - noise_power
+        for samples in (max(1, round(lag / 3)), lag)
+    )
+    return bool(quick > max(_FLICKER_SHARE * slow, noise_power))

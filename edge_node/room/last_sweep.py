@@ -138,10 +138,17 @@ class LastSweep:
             window, axes.sample_rate_hz, axes.step_m, _HALF_BODY_M[subject], echoes.noise_power
         ):
             range_m = float(axes.ranges_m[rest.bin])
+            if rest.has_flickered and self._is_out_of_the_crib(range_m, left):
+                continue  # a tap that the carer has turned off
             if rest.moved_s >= _LEAST_APART_S[subject] and self._may_be_a_body(range_m, left):
                 echo_power = float(np.var(window[:, rest.bin]))
                 return self._place_at(range_m, echo_power, min(rest.still_s, _MOST_BACKDATED_S))
         return None
+
+    def _is_out_of_the_crib(self, range_m: float, left: list[Place]) -> bool:
+        return self._pace.subject is Subject.INFANT and not any(
+            place.has_lived and abs(place.range_m - range_m) < _DRAWN_M for place in left
+        )
 
     def _may_be_a_body(self, range_m: float, left: list[Place]) -> bool:
         exits, echoes = self._exits, self._echoes

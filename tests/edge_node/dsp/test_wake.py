@@ -33,6 +33,13 @@ def test_breaths_that_end_in_front_of_a_walker_are_placed_and_dated():
     assert RANGES_M[rest.bin] == pytest.approx(1.0)
     assert rest.still_s == pytest.approx(12, abs=0.7)
     assert rest.moved_s > 3
+    assert not rest.has_flickered
+
+
+def test_water_that_is_turned_off_in_front_of_a_walker_has_flickered():
+    splashes = np.random.default_rng(1).normal(0, 30, (len(TIME_S), 1)) * (TIME_S < 8)[:, None]
+    (rest,) = rests(walker(0.7), echo(np.full_like(TIME_S, 1.0), splashes))
+    assert rest.has_flickered
 
 
 def test_what_goes_on_moving_has_not_come_to_rest():

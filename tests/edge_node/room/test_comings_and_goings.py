@@ -42,6 +42,7 @@ STAYERS = {
     "last breaths whose line outlasts the place that timed them": ("turns", 8_100_097),
     "a track that comes back from the threshold to their fall": ("follows", 8_100_094),
     "a short stride back in, and a fall at the edge of the door area": ("shut-in", 8_100_012),
+    "last moves in the crib that are as quick as splashes": ("turned-in-crib", 8_800_042),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
@@ -50,6 +51,7 @@ LEAVERS = {
     "a door that has stood ajar for under a minute": ("looked-into", 6_900_000),
     "an infant carried through where a carer was cancelled": ("carried-out", 7_700_110),
     "a door whose track overshoots the door area": ("looked-into", 7_800_002),
+    "a tap that is turned off in a carer's wake": ("past-a-tap", 8_800_090),
 }
 
 
