@@ -130,6 +130,7 @@ QUIET = {
     "a tap that starts beside somebody who is just lying down": [(8000278, 295)],
     "a slam that would draw the track on from somebody who moves": [(7000125, 892)],
     "drift in an empty crib, in the wake of the carer": [(8600257, 775)],
+    "a tap that is turned off there": [(8900092, 320)],
 }
 
 
