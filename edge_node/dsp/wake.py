@@ -38,7 +38,7 @@ def find_rests(
     )
     if len(window) < lag + span + calm:
         return []
-    change = power(window[lag:] - window[:-lag]) / 2
+    change = _change(window, lag)
     floor = np.maximum(change[-calm:].mean(axis=0), noise_power)
     moving = sliding_window_view(change, span, axis=0).mean(axis=-1)
     # A walker upsets the phase that all bins share, which shakes every strong echo.
@@ -63,6 +63,11 @@ def find_rests(
     return rests
 
 
+def _change(signal: NDArray[Any], lag: int) -> NDArray[np.float64]:
+    """Halved, so that noise alone gives its own power."""
+    return power(signal[lag:] - signal[:-lag]) / 2
+
+
 def _is_apart(moving: NDArray[np.float64], body: slice, behind: int) -> NDArray[np.bool_]:
     """At each time: it stands over a trough behind it, and is no ghost of something nearer."""
     peaks = moving[:, body].max(axis=1)
@@ -74,8 +79,6 @@ def _is_apart(moving: NDArray[np.float64], body: slice, behind: int) -> NDArray[
 
 
 def _flickers(signal: NDArray[Any], lag: int, noise_power: float) -> bool:
-    quick, slow = (
-        power(signal[samples:] - signal[:-samples]).mean() / 2 - noise_power
-        for samples in (max(1, round(lag / 3)), lag)
-    )
+    quick = _change(signal, max(1, round(lag / 3))).mean() - noise_power
+    slow = _change(signal, lag).mean() - noise_power
     return bool(quick > max(_FLICKER_SHARE * slow, noise_power))

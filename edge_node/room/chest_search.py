@@ -72,9 +72,8 @@ class ChestSearch:
             if self._visit(place, movers[owners.index(place)] if place in owners else None, seconds)
         ]
         if self._has_range:
-            may_hide = is_suspect and any(mover.is_weak for mover in strangers)
-            self._has_stranger |= may_hide
-            self.strangers.meet(strangers, seconds, is_missing, may_hide, is_suspect)
+            self._has_stranger |= is_suspect and any(mover.is_weak for mover in strangers)
+            self.strangers.meet(strangers, seconds, is_missing, is_suspect)
             self._trials.update(calm_s)
             if watched and all(mover.range_m > watched.range_m - _ON_IT_M for mover in movers):
                 self._listen_closely(watched.occupant)

@@ -142,17 +142,11 @@ class Strangers:
         return verdict is Regularity.RAGGED and has_lasted and has_waited
 
     def meet(
-        self,
-        movers: list[Mover],
-        seconds: float,
-        is_missing: bool,
-        may_hide: bool,
-        may_be_a_fan: bool,
+        self, movers: list[Mover], seconds: float, is_missing: bool, may_be_a_fan: bool
     ) -> None:
         """Admit or cancel at most one, in a room with somebody in it.
 
-        `may_be_a_fan` is said of the first place, and `may_hide` adds that there may be a weak
-        chest among its ghosts.
+        `may_be_a_fan` is said of the first place, so a weak chest may hide among its ghosts.
         """
         self.has_lead = False
         self.bodies_m = [mover.range_m for mover in movers if self._is_a_new_body(mover)]
@@ -171,7 +165,7 @@ class Strangers:
                 is_settled = self._meet_arrival(mover, seconds, bool(has_come), is_sought)
             else:
                 is_unannounced = has_come is False and not is_missing
-                is_settled = self._meet_bystander(mover, seconds, is_unannounced, may_hide) or (
+                is_settled = self._meet_bystander(mover, seconds, is_unannounced, may_be_a_fan) or (
                     is_missing and self._admit_if_ragged(mover, seconds)
                 )
             if is_settled:
@@ -262,7 +256,7 @@ class Strangers:
         return not is_slower_than_water(core, axes.sample_rate_hz)
 
     def _meet_bystander(
-        self, mover: Mover, seconds: float, is_unannounced: bool, may_hide: bool
+        self, mover: Mover, seconds: float, is_unannounced: bool, may_be_a_fan: bool
     ) -> bool:
         """Nobody came there: it has just been switched on, or it was there all along."""
         first, is_no_ghost = self._places.heirs[0], _is_no_ghost(mover, seconds)
@@ -274,7 +268,7 @@ class Strangers:
         is_suspect = mover.is_new and mover.is_distinct and is_due and not may_be_occupant
         if is_suspect and self._interference.cancel_on_suspicion(mover.range_m):
             return True
-        if mover.is_weak and not may_hide:
+        if mover.is_weak and not may_be_a_fan:
             return False
         verdict = self._movers.regularity(mover)
         is_machine = verdict.is_even if first.is_proven else verdict.is_exact
