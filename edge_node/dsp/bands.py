@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 BLOCKS_PER_S = 4
@@ -58,8 +58,12 @@ def filter_rows(window: NDArray[Any], kernel: NDArray[np.float64], stride: int =
     if count < len(kernel) or count * count < _MAX_MATRIX_SIZE * stride:
         filtered: NDArray[Any] = _filter_matrix(count, kernel.tobytes(), stride) @ window
     else:
-        runs = sliding_window_view(window, len(kernel), axis=0)
-        filtered = runs[(count - len(kernel)) % stride :: stride] @ kernel
+        # `sliding_window_view` takes longer over its checks than the product does.
+        later_runs, first = divmod(count - len(kernel), stride)
+        row_bytes, *other_bytes = window.strides
+        shape = later_runs + 1, *window.shape[1:], len(kernel)
+        runs = as_strided(window[first:], shape, (stride * row_bytes, *other_bytes, row_bytes))
+        filtered = runs @ kernel
     return filtered
 
 

@@ -1,6 +1,7 @@
 """Tests that tell a machine's echo from a chest's."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ _WHIR_OVER_NOISE = 2.5
 _MAX_WHIR_UNSTEADINESS = 2.5
 _MIN_WHITENESS = 0.4
 _SPLASH_HZ, _SPLASH_FLATNESS, _SPLASH_SHARE = 2.0, 0.4, 0.02
-_SWING_HZ = (0.07, 1.4)
+_SWING_HZ, _PADDING = (0.07, 1.4), 8
 FASTEST_FAN_BPM = 27.0  # so a doll that breathes as an infant does can test a crib
 _LEAST_CYCLES = 2.3
 _ARC_OVER_NOISE = 5.0
@@ -103,10 +104,8 @@ def unevenness(
     """
     swing = _displacement(signal, noise_power)
     count, time_s = len(swing), np.arange(len(swing)) / sample_rate_hz
-    rates_hz = np.fft.rfftfreq(8 * count, 1 / sample_rate_hz)
-    in_band = (rates_hz > _SWING_HZ[0]) & (rates_hz < _SWING_HZ[1])
-    spectrum = power(np.fft.rfft(swing * np.hanning(count), 8 * count))
-    rate_hz = float(rates_hz[in_band][spectrum[in_band].argmax()])
+    taper, lines, rates_hz = _swing_band(count, sample_rate_hz)
+    rate_hz = float(rates_hz[power(np.fft.rfft(swing * taper, _PADDING * count)[lines]).argmax()])
     for _ in range(2):
         if rate_hz * time_s[-1] < _LEAST_CYCLES:
             return None
@@ -115,7 +114,7 @@ def unevenness(
         starts = np.arange(int(count - period))
         cycles = (np.interp(starts + period, np.arange(count + 1), sums) - sums[starts]) / period
         centred_s = time_s[starts] - time_s[starts].mean()
-        angles = np.unwrap(np.angle(cycles))
+        angles = _turned(cycles)
         slope = float(centred_s @ angles / (centred_s @ centred_s))
         rate_hz += slope / (2 * np.pi)
     if rate_hz * time_s[-1] < _LEAST_CYCLES:
@@ -147,4 +146,21 @@ def _displacement(signal: NDArray[Any], noise_power: float) -> NDArray[np.float6
     arc = fit_arc(signal, may_wrap=True) if np.iscomplexobj(signal) else None
     if arc is None or arc.radius**2 < _ARC_OVER_NOISE * noise_power:
         return along_axis(signal)
-    return along_axis(arc.radius * np.unwrap(np.angle(signal - arc.centre)))
+    return along_axis(arc.radius * _turned(signal - arc.centre))
+
+
+def _turned(spokes: NDArray[np.complex128]) -> NDArray[np.float64]:
+    """The unwrapped angle."""
+    steps = spokes.copy()
+    steps[1:] *= spokes[:-1].conj()
+    return np.angle(steps).cumsum()
+
+
+@lru_cache(maxsize=256)
+def _swing_band(
+    count: int, sample_rate_hz: float
+) -> tuple[NDArray[np.float64], NDArray[np.intp], NDArray[np.floating]]:
+    """The taper, the lines of the spectrum at which a swing can lie, and their rates."""
+    rates_hz = np.fft.rfftfreq(_PADDING * count, 1 / sample_rate_hz)
+    lines = np.flatnonzero((rates_hz > _SWING_HZ[0]) & (rates_hz < _SWING_HZ[1]))
+    return np.hanning(count), lines, rates_hz[lines]
