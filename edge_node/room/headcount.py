@@ -7,7 +7,7 @@ import numpy as np
 from edge_node.room.exits import Exits
 from edge_node.room.places import Place
 from edge_node.room.steps import ELSEWHERE_M, STEP_M
-from edge_node.room.track import HUMAN_TRAVEL_M, TRAIL_S, Track
+from edge_node.room.track import HUMAN_TRAVEL_M, LEAP_M, TRAIL_S, Track
 
 _LEAST_STEP_M, _APART_M = 0.25, 0.4
 _LONGEST_PACE_M = 0.6  # in a quarter second, or two of a faint walker
@@ -39,17 +39,23 @@ class Headcount:
         if is_empty:  # whoever comes next may not come alone
             self._entered_s = self._now_s
 
+    def note_way_in(self, track: Track) -> None:
+        """Of a track as it was seen, which may have gone on with somebody else's movement."""
+        if _paced_inwards_m(track) > HUMAN_TRAVEL_M and self._is_anothers(track):
+            self._note_visitor(walks_out=0, is_surely_in=False)
+        elif self._has_come_back(track):
+            self._entered_s = self._now_s
+
     def note_track(self, track: Track) -> None:
         first_m, inward_m = track.trail_m[0], track.trail_m[0] - min(track.trail_m)
         began_at_door = self._exits.is_at_way_out(first_m) and not _leaps_inwards(track)
         has_come = began_at_door and first_m - track.range_m > _LEAST_STEP_M
+        has_come |= _is_a_step_in(track)
         has_looked_in = began_at_door and track.is_human and inward_m > ELSEWHERE_M
         is_a_step_out = inward_m < _LEAST_STEP_M < track.range_m - first_m
         has_gone = (track.is_human or is_a_step_out) and self._exits.is_way_out(track)
-        is_another = any(first_m - range_m > _APART_M for range_m in self._resting_m)
-        if is_another and (has_come or has_looked_in):
-            self._visited_s, self._walks_out, self._set_out_m = self._now_s, int(not has_come), []
-            self._is_surely_in = has_come and inward_m > HUMAN_TRAVEL_M
+        if self._is_anothers(track) and (has_come or has_looked_in):
+            self._note_visitor(int(not has_come), has_come and inward_m > HUMAN_TRAVEL_M)
         elif self.is_one_short:
             self._walks_out += has_gone
             self._is_surely_in &= not began_at_door
@@ -64,6 +70,19 @@ class Headcount:
         has_come_back = has_come and self._now_s - self._went_s < _SEEN_OUT_S
         if has_come_back and self._exits.is_short_of_the_door(track.range_m) and not track.is_human:
             self.straggler = track
+
+    def _is_anothers(self, track: Track) -> bool:
+        return any(track.trail_m[0] - range_m > _APART_M for range_m in self._resting_m)
+
+    def _note_visitor(self, walks_out: int, is_surely_in: bool) -> None:
+        self._visited_s, self._set_out_m = self._now_s, []
+        self._walks_out, self._is_surely_in = walks_out, is_surely_in
+
+    def _has_come_back(self, track: Track) -> bool:
+        """From the way out, and further than a door swings."""
+        farthest = int(np.argmax(track.trail_m))
+        is_from_there = self._exits.is_at_way_out(track.trail_m[farthest])
+        return is_from_there and _paced_inwards_m(track, farthest) > HUMAN_TRAVEL_M
 
     def start_anew(self) -> None:
         """Somebody has been seen out, and whoever is left is accounted for."""
@@ -93,6 +112,18 @@ def _is_unbroken(track: Track) -> bool:
     # A walk that was traced in hindsight keeps the start of the track that missed it.
     was_seen_there = ways_m.min() < STEP_M or track.moving_s >= TRAIL_S
     return was_seen_there and abs(track.range_m - track.start_m) > ELSEWHERE_M and not has_hopped
+
+
+def _paced_inwards_m(track: Track, first: int = 0) -> float:
+    """From this point of its trail, until it first stops, turns or leaps."""
+    paces_m = -np.diff(list(track.trail_m)[first:])
+    return float(paces_m[np.logical_and.accumulate((paces_m > 0) & (paces_m < LEAP_M))].sum())
+
+
+def _is_a_step_in(track: Track) -> bool:
+    """The last steps are all that shows of a faint walker. A door swings back."""
+    way_m = track.trail_m[0] - track.trail_m[-1]
+    return _LEAST_STEP_M < way_m and math.isclose(_paced_inwards_m(track), way_m)
 
 
 def _leaps_inwards(track: Track) -> bool:

@@ -14,6 +14,7 @@ from edge_node.room.exits import ECHO_OVER_NOISE, Exits
 from edge_node.room.headcount import Headcount
 from edge_node.room.interferer import CORE_REACH_M, may_be_ghost
 from edge_node.room.life import LEAKAGE_M
+from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
 from edge_node.room.unheard import arrived_place, find_by_faint_pulse, find_by_pulse
@@ -23,7 +24,7 @@ _REACH_M, _DRAWN_M = 0.55, 0.3
 _OVER_BREATHS, _LEAST_OF_BREATHS, _PLAIN_OVER_NOISE = 10.0, 0.1, 50.0
 _LEAST_PULSE_S, _LONGEST_S, _BREATH_S = 4, 20, 1.5
 _WALK_S, _WIDEST_BIN_M = 15, 0.1
-_LEAVER_SHARE = 0.5
+_LEAVER_SHARE, _FAINTEST_OVER_NOISE = 0.5, 4.0
 _MOST_BACKDATED_S = 15  # which leaves time to hear breaths before the alarm
 _HALF_BODY_M = {Subject.ADULT: 0.2, Subject.INFANT: 0.1}
 _LEAST_APART_S = {Subject.ADULT: 2.0, Subject.INFANT: 0.5}  # a blanket that is thrown takes less
@@ -35,7 +36,7 @@ class LastSweep:
         self._pace = pace
         self._exits = exits
         self._headcount = headcount
-        self._in_doubt: list[tuple[float, float]] = []  # range and echo of those not seen to go
+        self._in_doubt: list[tuple[float, float]] = []  # range and echo of whoever may have stayed
         self._put_off: list[Place] = []
         self._put_off_s = -math.inf
 
@@ -50,7 +51,7 @@ class LastSweep:
             (place.range_m, _pulsing_echo(place))
             for place in left
             if count.is_one_short and place.has_lived and not count.has_walk_from(place.range_m)
-        ]
+        ] + self._possible_bodies()
         found = (
             self._find_by_pulse(left, min(still_s, _LONGEST_S))
             or self._find_by_last_breaths(left, still_s)
@@ -70,6 +71,20 @@ class LastSweep:
             if found := find_by_faint_pulse(echoes, pace, background, range_m, echo_power, still_s):
                 return found
         return None
+
+    def _possible_bodies(self) -> list[tuple[float, float]]:
+        """Range and echo, wherever the room is not known to echo as it does when empty."""
+        axes, least = self._echoes.axes, _FAINTEST_OVER_NOISE * self._echoes.noise_power
+        if axes.step_m > _WIDEST_BIN_M:
+            return []
+        bodies = []
+        for range_m in np.arange(LEAKAGE_M + SAME_PLACE_M, axes.ranges_m[-1], _DRAWN_M).tolist():
+            echo_power = self._exits.background.extra_echo(range_m, reach_m=_DRAWN_M / 2)
+            if echo_power is None:
+                echo_power = self._headcount.walker_echo / max(range_m, 1.0) ** 4
+            if echo_power > least:
+                bodies.append((range_m, echo_power))
+        return bodies
 
     def _find_by_pulse(self, left: list[Place], still_s: int) -> Place | None:
         if still_s < _LEAST_PULSE_S:

@@ -141,6 +141,7 @@ class Presence:
             self._update_place(place, movement)
         self._hindsight.record()
         if ended is not None:
+            self._headcount.note_way_in(ended)  # hindsight may keep only its way out
             self._end_track(self._hindsight.review(ended))
         elif walk_out := self._hindsight.missed_by(self.tracker.track):
             self.tracker.track = None

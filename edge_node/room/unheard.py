@@ -22,7 +22,7 @@ _OVER_USUAL, _OVER_USUAL_IN_LINE, _JITTERY_OVER_NOISE = 16.0, 30.0, 3e4
 # Of a body's echo, what its heart moves. Bedding and doors have no pulse; a fan brings no echo.
 _LEAST_PULSE, _MOST_PULSE = 5e-6, 0.1
 _LEAST_OF_MOVEMENT = 0.01  # any less is an overtone of a swing
-_FAINT_PULSE_S, _FAINT_OVER_NOISE = (19, 24, 30, 37, 45, 55), 3.0
+_FAINT_PULSE_S, _FAINT_OVER_NOISE = (15, 19, 21, 24, 27, 30, 37, 45, 55), 3.0
 _SPAN_SHARES = (1, 2 / 3, 1 / 2)  # their last breaths can drown the pulse that follows
 
 

@@ -43,6 +43,14 @@ STAYERS = {
     "a track that comes back from the threshold to their fall": ("follows", 8_100_094),
     "a short stride back in, and a fall at the edge of the door area": ("shut-in", 8_100_012),
     "last moves in the crib that are as quick as splashes": ("turned-in-crib", 8_800_042),
+    "a way in that is left out when the walk out is traced again": ("turns", 9_100_093),
+    "the last three paces of a faint visitor's way in": ("found", 9_000_023),
+    "only two of them": ("found", 7_200_043),
+    "a way in that runs on into the sleeper's turn": ("turned-in-bed", 9_000_027),
+    "a faint pulse after a fall that passed for a second walk out": ("follows", 9_100_041),
+    "one where the empty room is not known": ("follows", 9_000_099),
+    "one just inside, where no way in was seen": ("shut-in", 9_100_052),
+    "one track that leads out, back in, and on to the slam": ("shut-in", 8_800_047),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
