@@ -8,7 +8,7 @@ from edge_node.room.exits import Exits
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
-from edge_node.room.step_in import StepIn
+from edge_node.room.step_in import StepIn, is_the_door
 from edge_node.room.steps import STEP_M
 from edge_node.room.track import HUMAN_TRAVEL_M, LEAP_M, Track
 from edge_node.room.unheard import arrived_place, find_by_faint_pulse, find_by_pulse
@@ -94,8 +94,12 @@ class Doorway:
         )
         if place := find_by_pulse(echoes, self._pace, background.core_echo, bins, calm_s, still_s):
             return place
-        # No door stands this far in, so a new echo will do where the pulse is lost in the noise.
-        if self._stride_power and self._exits.lies_there(range_m, self._stride_power, 1.0):
+        # After a stride, a new echo will do where the pulse is lost in the noise.
+        if (
+            self._stride_power
+            and self._exits.lies_there(range_m, self._stride_power, 1.0)
+            and not is_the_door(echoes, self._exits, range_m)
+        ):
             return arrived_place(echoes, self._pace, range_m, self._stride_power, still_s)
         step = self._step_in if calm_s == _SOUGHT_S[0] else None
         if step and (body_m := step.body_m(echoes, self._exits)):

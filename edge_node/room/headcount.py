@@ -25,7 +25,7 @@ class Headcount:
         self._visited_s = self._entered_s = self._went_s = -math.inf
         # Since a visitor came:
         self._walks_out = 0
-        self._is_surely_in = False  # further than a door swings, and nothing has stirred there
+        self._is_surely_in = False  # further than a door swings, and nobody has stirred since
         self._set_out_m: list[float] = []
         self.walker_echo = 0.0  # of the last walk, as it would be at one metre
         self.straggler: Track | None = None  # what moved inside just after the last walk out
@@ -50,16 +50,19 @@ class Headcount:
         first_m, inward_m = track.trail_m[0], track.trail_m[0] - min(track.trail_m)
         began_at_door = self._exits.is_at_way_out(first_m) and not _leaps_inwards(track)
         has_come = began_at_door and first_m - track.range_m > _LEAST_STEP_M
-        has_come |= _is_a_step_in(track)
+        has_come |= _one_way_m(track) < -_LEAST_STEP_M  # all that shows of a faint walker
         has_looked_in = began_at_door and track.is_human and inward_m > ELSEWHERE_M
         is_a_step_out = inward_m < _LEAST_STEP_M < track.range_m - first_m
         has_gone = (track.is_human or is_a_step_out) and self._exits.is_way_out(track)
         if self._is_anothers(track) and (has_come or has_looked_in):
-            self._note_visitor(int(not has_come), has_come and inward_m > HUMAN_TRAVEL_M)
+            is_surely_in = has_come and track.is_human and inward_m > HUMAN_TRAVEL_M
+            self._note_visitor(int(not has_come), is_surely_in)
         elif self.is_one_short:
             self._walks_out += has_gone
-            self._is_surely_in &= not began_at_door
-            self._set_out_m += [track.start_m] if _is_unbroken(track) else []
+            has_set_out = self._is_anothers(track) and _one_way_m(track) > _LEAST_STEP_M
+            self._is_surely_in &= not (began_at_door or has_set_out)
+            starts_m = {track.start_m, track.strongest_start_m}  # the first can lie on a ghost
+            self._set_out_m += [at_m for at_m in starts_m if _is_unbroken(track, at_m)]
         if track.is_human:
             self.walker_echo = track.usual_range_free_power
         if has_gone:
@@ -104,14 +107,14 @@ class Headcount:
         return is_from_there and not self._is_surely_in
 
 
-def _is_unbroken(track: Track) -> bool:
+def _is_unbroken(track: Track, start_m: float) -> bool:
     """A track can hop from somebody who turns over to a visitor who walks."""
-    ways_m = np.abs(np.array(track.trail_m) - track.start_m)
+    ways_m = np.abs(np.array(track.trail_m) - start_m)
     is_leaving = (ways_m[:-1] < STEP_M) & (np.minimum.accumulate(ways_m[::-1])[-2::-1] >= STEP_M)
     has_hopped = (np.diff(ways_m)[is_leaving] > _LONGEST_PACE_M).any()
     # A walk that was traced in hindsight keeps the start of the track that missed it.
     was_seen_there = ways_m.min() < STEP_M or track.moving_s >= TRAIL_S
-    return was_seen_there and abs(track.range_m - track.start_m) > ELSEWHERE_M and not has_hopped
+    return was_seen_there and abs(track.range_m - start_m) > ELSEWHERE_M and not has_hopped
 
 
 def _paced_inwards_m(track: Track, first: int = 0) -> float:
@@ -120,10 +123,11 @@ def _paced_inwards_m(track: Track, first: int = 0) -> float:
     return float(paces_m[np.logical_and.accumulate((paces_m > 0) & (paces_m < LEAP_M))].sum())
 
 
-def _is_a_step_in(track: Track) -> bool:
-    """The last steps are all that shows of a faint walker. A door swings back."""
-    way_m = track.trail_m[0] - track.trail_m[-1]
-    return _LEAST_STEP_M < way_m and math.isclose(_paced_inwards_m(track), way_m)
+def _one_way_m(track: Track) -> float:
+    """How far outwards it led, or 0 if it turned or leapt. A door that slams swings back."""
+    paces_m = np.diff(track.trail_m)
+    onward_m = paces_m * np.sign(paces_m.sum())
+    return float(paces_m.sum()) if ((onward_m > 0) & (onward_m < LEAP_M)).all() else 0.0
 
 
 def _leaps_inwards(track: Track) -> bool:

@@ -60,6 +60,10 @@ LEAVERS = {
     "an infant carried through where a carer was cancelled": ("carried-out", 7_700_110),
     "a door whose track overshoots the door area": ("looked-into", 7_800_002),
     "a tap that is turned off in a carer's wake": ("past-a-tap", 8_800_090),
+    "a visitor of whose way out only the first paces are seen": ("after-a-visit", 9_100_140),
+    "a door whose track runs as far in as a walk": ("let-out", 9_100_128),
+    "a walk from the bed that begins on a ghost": ("let-out", 9_000_095),
+    "a door that opens like a stride, where no door is set": ("looked-into", 9_100_039),
 }
 
 
