@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.exits import Exits
 from edge_node.room.places import Place
 from edge_node.room.steps import ELSEWHERE_M, STEP_M
-from edge_node.room.track import HUMAN_TRAVEL_M, LEAP_M, TRAIL_S, Track
+from edge_node.room.track import HUMAN_TRAVEL_M, LEAP_M, ONE_SPOT_M, TRAIL_S, Track
 
-_LEAST_STEP_M, _APART_M = 0.25, 0.4
+_LEAST_STEP_M, _APART_M, _SWING_M = 0.25, 0.4, 0.55
 _LONGEST_PACE_M = 0.6  # in a quarter second, or two of a faint walker
 _FORGOTTEN_S = 300  # a visitor can slip out unseen
 _UNCOUNTED_S, _JUST_AFTER_S, _SEEN_OUT_S = 60, 8, 18
@@ -19,11 +20,12 @@ _LONGEST_FALL_S = 3  # a tap that is turned on goes on for longer
 class Headcount:
     def __init__(self, exits: Exits) -> None:
         self._exits = exits
-        self._resting_m: list[float] = []  # when the present track began
+        self._resting: dict[Place, float] = {}  # with their ranges, when the present track began
         self._has_track = False
         self._now_s = 0.0
         self._visited_s = self._entered_s = self._went_s = -math.inf
         # Since a visitor came:
+        self._hosts: list[Place] = []
         self._walks_out = 0
         self._is_surely_in = False  # further than a door swings, and nobody has stirred since
         self._set_out_m: list[float] = []
@@ -34,7 +36,7 @@ class Headcount:
         """Each second. `resting` is from before its movement."""
         self._now_s += 1
         if not self._has_track:
-            self._resting_m = [place.range_m for place in resting]
+            self._resting = {place: place.range_m for place in resting}
         self._has_track = track is not None
         if is_empty:  # whoever comes next may not come alone
             self._entered_s = self._now_s
@@ -55,7 +57,8 @@ class Headcount:
         is_a_step_out = inward_m < _LEAST_STEP_M < track.range_m - first_m
         has_gone = (track.is_human or is_a_step_out) and self._exits.is_way_out(track)
         if self._is_anothers(track) and (has_come or has_looked_in):
-            is_surely_in = has_come and track.is_human and inward_m > HUMAN_TRAVEL_M
+            is_no_door = track.is_human or not self._exits.is_at_way_out(track.range_m + _SWING_M)
+            is_surely_in = has_come and is_no_door and inward_m > HUMAN_TRAVEL_M
             self._note_visitor(int(not has_come), is_surely_in)
         elif self.is_one_short:
             self._walks_out += has_gone
@@ -75,10 +78,18 @@ class Headcount:
             self.straggler = track
 
     def _is_anothers(self, track: Track) -> bool:
-        return any(track.trail_m[0] - range_m > _APART_M for range_m in self._resting_m)
+        trail_m = np.array(track.trail_m)
+        off = int((np.abs(trail_m - trail_m[0]) > ONE_SPOT_M).argmax())
+        # A tap can hold a track until somebody who rests beside it sets off.
+        has_hopped = off >= BLOCKS_PER_S and trail_m[off - 1] - trail_m[off] > LEAP_M
+        return any(
+            trail_m[0] - range_m > _APART_M
+            and not (has_hopped and abs(trail_m[off] - range_m) < ONE_SPOT_M / 2)
+            for range_m in self._resting.values()
+        )
 
     def _note_visitor(self, walks_out: int, is_surely_in: bool) -> None:
-        self._visited_s, self._set_out_m = self._now_s, []
+        self._visited_s, self._set_out_m, self._hosts = self._now_s, [], list(self._resting)
         self._walks_out, self._is_surely_in = walks_out, is_surely_in
 
     def _has_come_back(self, track: Track) -> bool:
@@ -100,6 +111,11 @@ class Headcount:
     def is_unsure(self) -> bool:
         is_uncounted = self._went_s - self._entered_s < _UNCOUNTED_S
         return self.is_one_short or is_uncounted or self.straggler is not None
+
+    @property
+    def hosts(self) -> list[Place]:
+        """Where whoever was visited rested, and no walk has set out. It may have been given up."""
+        return [place for place in self._hosts if self.is_one_short and not place.was_left]
 
     def has_walk_from(self, range_m: float) -> bool:
         """While a visitor is surely in, a track from there may have passed over to them."""

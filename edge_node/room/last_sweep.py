@@ -128,6 +128,10 @@ class LastSweep:
         """Bedding or a chair can leave one too, so the tracks must give a reason to look."""
         ghost_gain = max(place.occupant.look.echo_over_breath for place in left)
         count = self._headcount
+        for place in count.hosts:
+            # A faint sleeper can lose the watch to a visitor who stands close.
+            if place not in left and self._holds_a_body(place, ghost_gain):
+                return self._place_at(place.range_m, _body_echo(place), still_s)
         for place in left:
             is_owed = count.is_one_short and self._holds_a_body(place, ghost_gain)
             if is_owed or self._echoes_as_its_walker(place, ghost_gain) or self._is_as_left(place):
