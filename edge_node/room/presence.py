@@ -252,17 +252,23 @@ class Presence:
         if is_vacant and (fallen := self._doorway.find(round(search.movers.untracked_s))):
             self._places.add(fallen)
             self.note_life()
-        if last and not self._places:  # it has proved to be a machine
-            if last.is_abandoned:
-                self._see_out()
-            else:
-                self._note(Event.MISTAKEN)
+        if last and not self._places:
+            self._note_a_machine(last)
         elif self._axes.has_range:
             self._let_go()
         self._watched = watched = self._places.choose(is_walking=False)
         if watched and (watched in alive or (watched.is_there and watched.has_arrived)):
             watched.has_lived |= watched.is_there and watched in alive
             self.note_life()
+
+    def _note_a_machine(self, last: Place) -> None:
+        """What moved at the last place has proved to be one. Only a walk out empties the room."""
+        if not last.is_abandoned:
+            self._note(Event.MISTAKEN)
+        elif not last.is_left_over and (place := self._walks.last_stay()):
+            self._places.add(place)
+        else:
+            self._see_out()
 
     def _let_go(self) -> None:
         before = list(self._places)

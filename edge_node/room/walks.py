@@ -23,6 +23,7 @@ from edge_node.room.steps import (
 )
 from edge_node.room.stirring import LONGEST_TWITCH_S
 from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
+from edge_node.room.unheard import arrived_place
 
 BODY_GHOST_REACH_M = 1.6
 _TAP_S = 6
@@ -42,6 +43,7 @@ class Walks:
         self._were_vacated: list[Place] = []  # before it
         self._began_elsewhere = self._has_walked = False
         self._arrived_m = 0.0  # where the walk before ended
+        self._last_arrival: Place | None = None
         self._start_m: float | None = None  # tells that track from one that has replaced it
 
     def limbs_m(self, place: Place, track: Track | None) -> float | None:
@@ -214,6 +216,14 @@ class Walks:
                 return self.arrive(rest, self._exits.is_way_out(rest))
         return None
 
+    def last_stay(self) -> Place | None:
+        """Anew, the place where the last walk ended, unless that led out."""
+        place = self._last_arrival
+        if place is None or place.may_be_out:
+            return None
+        still_s = min(self._echoes.seconds - place.since_s, _LONGEST_UNWATCHED_S)
+        return arrived_place(self._echoes, self._pace, place.range_m, place.arrival_power, still_s)
+
     def _may_step_out(self, place: Place) -> bool:
         """A fall can draw a track to a ghost or a tap, and cancelling can then hide the body."""
         reach_m = (0.0, STEP_M, ELSEWHERE_M)
@@ -284,6 +294,7 @@ class Walks:
         occupant.note_arrival(track.echo_power)
         went_through = self._exits.went_through(track)
         place = Place(occupant, since_s, True, track.echo_power, went_out, went_through)
+        self._last_arrival = place
         place.arrival_speed_m_s, place.walker_echo = track.speed_m_s, track.first_echo
         place.last_rest = track.last_rest() if went_out else None
         place.has_stood = went_out and self._exits.stands_there(track.range_m, track.echo_power)

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.close_calls import close_call
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY, OCCUPANCY_OCCUPIED
+from edge_node.room.departures import Departures
 from edge_node.room.setup import BED, DOOR, Area
 from edge_node.simulation.body import TYPICAL
 from edge_node.simulation.random_rooms import RandomRoom
@@ -286,3 +287,10 @@ def test_the_hop_of_a_fans_track_to_its_ghost_is_no_step_out_of_bed(story, seed)
 @pytest.mark.parametrize("seed", [8_300_012, 8_300_034, 8_500_018, 8_500_043])
 def test_an_infant_whose_breaths_leave_their_line_is_still_heard_through_a_tap(seed):
     assert alarm_s(watch_presence(close_call("turns-in-crib", seed, stops=False))) is None
+
+
+def test_a_room_is_not_emptied_with_no_walk_out_even_if_their_place_is_given_up(monkeypatch):
+    monkeypatch.setattr(Departures, "_is_spare", lambda *_: True)
+    readings = watch_presence(close_call("at-a-fan", 8_800_021, stops=True))
+    assert {reading.occupancy for reading in during(readings, 10)} == {OCCUPANCY_OCCUPIED}
+    assert readings[len(readings)].pause_s >= 20
