@@ -17,6 +17,7 @@ _LAG_S, _SMOOTHING_S, _LAST_S, _CALM_S = 0.3, 0.5, 0.25, 3.0
 _OVER_CALM, _OVER_TROUGH, _OF_WHAT_IS_NEARER = 6.0, 4.0, 0.5
 _JITTER_SHARE = 4e-5
 _TROUGH_WITHIN_M, _CALM_OVER_NOISE = 0.3, 10.0
+_NEAR_M, _FAR_M, _MOST_RISE = 0.05, 0.1, 1.5
 _FLICKER_SHARE = 0.45  # of the change over the lag, in a third of it; breaths make under 0.2
 
 
@@ -28,23 +29,55 @@ class Rest:
     has_flickered: bool  # meanwhile, as water or a fall does and breathing does not
 
 
+@dataclass(frozen=True)
+class _Wake:
+    moving: NDArray[np.float64]  # time x bins, without a fan that goes on
+    ends: NDArray[np.intp]  # the row after each bin's last movement
+    floor: NDArray[np.float64]
+    lag: int
+    span: int
+
+    @classmethod
+    def of(cls, window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> "_Wake | None":
+        lag, span, calm = (
+            max(1, round(seconds * sample_rate_hz)) for seconds in (_LAG_S, _SMOOTHING_S, _CALM_S)
+        )
+        if len(window) < lag + span + calm:
+            return None
+        change = _change(window, lag)
+        floor = np.maximum(change[-calm:].mean(axis=0), noise_power)
+        moving = sliding_window_view(change, span, axis=0).mean(axis=-1)
+        # A walker upsets the phase that all bins share, which shakes every strong echo.
+        least = _OVER_CALM * np.maximum(floor, _JITTER_SHARE * power(window[-calm:].mean(axis=0)))
+        ends = ((moving > least) * np.arange(1, len(moving) + 1)[:, None]).max(axis=0)
+        return cls(np.maximum(moving - floor, 0) + noise_power, ends, floor, lag, span)
+
+
+def rest_at(
+    window: NDArray[Any], sample_rate_hz: float, step_m: float, index: int, noise_power: float
+) -> float | None:
+    """The seconds since a small body in this bin last moved, unless it was then on its way out.
+
+    Only its near flank is looked at, which shows even when somebody stands right behind it.
+    """
+    near, far = index - max(1, round(_NEAR_M / step_m)), index + max(2, round(_FAR_M / step_m))
+    wake = _Wake.of(window, sample_rate_hz, noise_power)
+    if wake is None or near < 0 or far >= len(wake.ends) or not (end := int(wake.ends[near])):
+        return None
+    last = wake.moving[max(end - 1 - wake.span // 2, 0)]
+    if last[far] > _MOST_RISE * last[near]:
+        return None
+    return (len(wake.moving) - end + wake.lag + wake.span) / sample_rate_hz
+
+
 def find_rests(
     window: NDArray[Any], sample_rate_hz: float, step_m: float, reach_m: float, noise_power: float
 ) -> list[Rest]:
     """Nearest first. `window` is time x bins and ends calm; a body reaches `reach_m` each way."""
-    lag, span, last, calm = (
-        max(1, round(seconds * sample_rate_hz))
-        for seconds in (_LAG_S, _SMOOTHING_S, _LAST_S, _CALM_S)
-    )
-    if len(window) < lag + span + calm:
+    if (wake := _Wake.of(window, sample_rate_hz, noise_power)) is None:
         return []
-    change = _change(window, lag)
-    floor = np.maximum(change[-calm:].mean(axis=0), noise_power)
-    moving = sliding_window_view(change, span, axis=0).mean(axis=-1)
-    # A walker upsets the phase that all bins share, which shakes every strong echo.
-    least = _OVER_CALM * np.maximum(floor, _JITTER_SHARE * power(window[-calm:].mean(axis=0)))
-    ends = ((moving > least) * np.arange(1, len(moving) + 1)[:, None]).max(axis=0)
-    moving = np.maximum(moving - floor, 0) + noise_power  # a fan that goes on is no part of it
+    moving, ends, floor, lag, span = wake.moving, wake.ends, wake.floor, wake.lag, wake.span
+    last = max(1, round(_LAST_S * sample_rate_hz))
     reach, behind = (max(1, round(metres / step_m)) for metres in (reach_m, _TROUGH_WITHIN_M))
     rests = []
     for index in range(reach, len(ends) - reach - behind):

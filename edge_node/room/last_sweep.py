@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from edge_node.dsp.wake import find_rests
+from edge_node.dsp.wake import find_rests, rest_at
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import ECHO_OVER_NOISE, Exits
 from edge_node.room.headcount import Headcount
@@ -57,6 +57,7 @@ class LastSweep:
             or self._find_by_last_breaths(left, still_s)
             or self._find_by_echo(left, still_s)
             or self._find_in_the_wake(left, still_s)
+            or self._find_in_the_crib(left, still_s)
         )
         for place in left:
             if found and abs(place.range_m - found.range_m) < _DRAWN_M:
@@ -162,6 +163,25 @@ class LastSweep:
             if rest.moved_s >= _LEAST_APART_S[subject] and self._may_be_a_body(range_m, left):
                 echo_power = float(np.var(window[:, rest.bin]))
                 return self._place_at(range_m, echo_power, min(rest.still_s, _MOST_BACKDATED_S))
+        return None
+
+    def _find_in_the_crib(self, left: list[Place], still_s: int) -> Place | None:
+        """It has never been seen empty, and the infant did not go towards whoever stood there."""
+        echoes, axes = self._echoes, self._echoes.axes
+        if self._pace.subject is not Subject.INFANT or axes.step_m > _WIDEST_BIN_M:
+            return None
+        window = echoes.uncancelled(still_s + _WALK_S, slice(None))
+        for place in left:
+            is_unknown = self._exits.background.extra_echo(place.range_m) is None
+            if not (place.has_lived and is_unknown) or place.arrival_power or place.is_covered:
+                continue
+            index = axes.bins_near(place.range_m, 0).start
+            if rest_s := rest_at(
+                window, axes.sample_rate_hz, axes.step_m, index, echoes.noise_power
+            ):
+                return self._place_at(
+                    place.range_m, _body_echo(place), min(rest_s, _MOST_BACKDATED_S)
+                )
         return None
 
     def _is_out_of_the_crib(self, range_m: float, left: list[Place]) -> bool:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edge_node.dsp.wake import find_rests
+from edge_node.dsp.wake import find_rests, rest_at
 
 RATE_HZ, STEP_M = 20.0, 0.05
 TIME_S = np.arange(0, 20, 1 / RATE_HZ)
@@ -13,9 +13,13 @@ def echo(range_m, size):
     return size * np.exp(-(((RANGES_M - range_m) / 0.06) ** 2) + 305j * range_m)
 
 
-def rests(*echoes):
+def noisy(*echoes):
     noise = np.random.default_rng(0).normal(0, 0.5**0.5, (*echoes[0].shape, 2)) @ [1, 1j]
-    return find_rests(sum(echoes) + noise, RATE_HZ, STEP_M, 0.1, 1.0)
+    return sum(echoes) + noise
+
+
+def rests(*echoes):
+    return find_rests(noisy(*echoes), RATE_HZ, STEP_M, 0.1, 1.0)
 
 
 def walker(speed_m_s):
@@ -44,3 +48,15 @@ def test_water_that_is_turned_off_in_front_of_a_walker_has_flickered():
 
 def test_what_goes_on_moving_has_not_come_to_rest():
     assert rests(walker(0.7), echo(1.0 + 0.001 * np.sin(5 * TIME_S), 100)) == []
+
+
+def test_a_body_that_stops_close_in_front_of_a_walker_is_dated():
+    chest = echo(1.15 + 0.001 * np.sin(5 * np.minimum(TIME_S, 4)), 100)
+    rest_s = rest_at(noisy(walker(0.7), chest), RATE_HZ, STEP_M, 23, 1.0)
+    assert rest_s == pytest.approx(16, abs=0.7)
+
+
+@pytest.mark.parametrize("speed_m_s", [0.07, 0.3, 0.7])
+def test_one_that_is_taken_along_has_not_come_to_rest(speed_m_s):
+    chest = echo(1.15 + 0.001 * np.sin(5 * TIME_S) + speed_m_s * np.maximum(TIME_S - 4, 0), 100)
+    assert rest_at(noisy(walker(0.7), chest), RATE_HZ, STEP_M, 23, 1.0) is None

@@ -51,6 +51,8 @@ STAYERS = {
     "one where the empty room is not known": ("follows", 9_000_099),
     "one just inside, where no way in was seen": ("shut-in", 9_100_052),
     "one track that leads out, back in, and on to the slam": ("shut-in", 8_800_047),
+    "an infant with no pulse who breathes until the carer goes": ("turned-in-crib", 9_100_226),
+    "one whose last movement is their turn": ("turned-in-crib", 9_100_186),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
