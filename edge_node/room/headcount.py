@@ -118,9 +118,12 @@ class Headcount:
         return [place for place in self._hosts if self.is_one_short and not place.was_left]
 
     def has_walk_from(self, range_m: float) -> bool:
-        """While a visitor is surely in, a track from there may have passed over to them."""
+        """While a visitor is surely in, a track from their host may have passed over to them."""
         is_from_there = any(abs(start_m - range_m) < STEP_M for start_m in self._set_out_m)
-        return is_from_there and not self._is_surely_in
+        may_be_a_host = any(
+            host.was_left or abs(host.range_m - range_m) < ELSEWHERE_M for host in self._hosts
+        )
+        return is_from_there and not (self._is_surely_in and may_be_a_host)
 
 
 def _is_unbroken(track: Track, start_m: float) -> bool:

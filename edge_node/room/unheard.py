@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edge_node.dsp.clutter import power
+from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.pulse import strongest_lines
 from edge_node.room.background import Background
 from edge_node.room.echoes import Echoes
@@ -40,10 +40,8 @@ def find_by_pulse(
     have lain still, if that is longer.
     """
     for share in _SPAN_SHARES:
-        range_m, pulse = _plainest_pulse(echoes, pace, bins, share * calm_s)
-        echo_power = new_echo(range_m)
-        if _LEAST_PULSE * echo_power < pulse < _MOST_PULSE * echo_power:
-            return arrived_place(echoes, pace, range_m, echo_power, still_s or calm_s)
+        if place := _pulsing(echoes, pace, new_echo, bins, share * calm_s, still_s or calm_s):
+            return place
     return None
 
 
@@ -61,9 +59,15 @@ def find_by_faint_pulse(
     bins = echoes.axes.bins_near(range_m, SAME_PLACE_M)
     if echoes.variance[bins].max() > _FAINT_OVER_NOISE * echoes.noise_power:
         return None  # a fan, whose overtones are lines too
-    if place := find_by_pulse(echoes, pace, lambda _: echo_power, bins, calm_s):
-        background.forget(place.range_m)
-    return place
+    for share in _SPAN_SHARES:
+        # A door that is opened too gently for a track leaves lines as well.
+        moving = power(remove_clutter(echoes.window(share * calm_s)[:, bins], 2)).mean(axis=0)
+        if moving.max() > _FAINT_OVER_NOISE * echoes.noise_power:
+            continue
+        if place := _pulsing(echoes, pace, lambda _: echo_power, bins, share * calm_s, calm_s):
+            background.forget(place.range_m)
+            return place
+    return None
 
 
 def arrived_place(
@@ -73,6 +77,21 @@ def arrived_place(
     occupant = Occupant(echoes, pace, range_m, still_s)
     occupant.note_arrival(echo_power)
     return Place(occupant, echoes.seconds - still_s, has_arrived=True)
+
+
+def _pulsing(
+    echoes: Echoes,
+    pace: Pace,
+    new_echo: Callable[[float], float],
+    bins: slice,
+    span_s: float,
+    still_s: float,
+) -> Place | None:
+    range_m, pulse = _plainest_pulse(echoes, pace, bins, span_s)
+    echo_power = new_echo(range_m)
+    if _LEAST_PULSE * echo_power < pulse < _MOST_PULSE * echo_power:
+        return arrived_place(echoes, pace, range_m, echo_power, still_s)
+    return None
 
 
 def _plainest_pulse(echoes: Echoes, pace: Pace, bins: slice, span_s: float) -> tuple[float, float]:

@@ -20,6 +20,8 @@ ROOMS = {
     "a visitor of whose walk out only the last steps show": (3000532, 205),
     "faint breaths beside a tap": (2706084, 95),
     "a brisk walker whom the track loses": (18077, 60),
+    "a tap at the door that holds the track until they set off": (9100087, 280),
+    "a fan's stray track, which makes them a visitor in their own room": (9100356, 190),
     "a walk out past a cancelled fan": (18386, 300),
     "an infant carried from a crib whose echo has drifted": (18623, 200),
     "an infant put down who breathes as roughly as water flickers": (18725, 290),
@@ -199,3 +201,11 @@ def test_a_fan_at_the_door_that_is_even_for_all_its_noise_keeps_no_room_occupied
     scene = random_eventful(3001402)
     scene.duration_s = 247
     assert watch_presence(scene)[247].occupancy == OCCUPANCY_EMPTY
+
+
+def test_a_faint_sleeper_who_loses_the_watch_to_a_visitor_has_it_back_when_they_go():
+    scene = random_quiet(8900249, 900, sensor="x4")
+    scene.duration_s = 190
+    readings = watch_presence(scene)
+    assert {reading.occupancy for reading in during(readings, 50)} == {OCCUPANCY_OCCUPIED}
+    assert alarm_s(readings) is None
