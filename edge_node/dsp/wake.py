@@ -18,6 +18,7 @@ _OVER_CALM, _OVER_TROUGH, _OF_WHAT_IS_NEARER = 6.0, 4.0, 0.5
 _JITTER_SHARE = 4e-5
 _TROUGH_WITHIN_M, _CALM_OVER_NOISE = 0.3, 10.0
 _NEAR_M, _FAR_M, _MOST_RISE = 0.05, 0.1, 1.5
+_PLAIN_SHARE, _GAP_S = 0.01, 1.5
 _FLICKER_SHARE = 0.45  # of the change over the lag, in a third of it; breaths make under 0.2
 
 
@@ -32,7 +33,7 @@ class Rest:
 @dataclass(frozen=True)
 class _Wake:
     moving: NDArray[np.float64]  # time x bins, without a fan that goes on
-    ends: NDArray[np.intp]  # the row after each bin's last movement
+    moves: NDArray[np.bool_]
     floor: NDArray[np.float64]
     lag: int
     span: int
@@ -49,8 +50,7 @@ class _Wake:
         moving = sliding_window_view(change, span, axis=0).mean(axis=-1)
         # A walker upsets the phase that all bins share, which shakes every strong echo.
         least = _OVER_CALM * np.maximum(floor, _JITTER_SHARE * power(window[-calm:].mean(axis=0)))
-        ends = ((moving > least) * np.arange(1, len(moving) + 1)[:, None]).max(axis=0)
-        return cls(np.maximum(moving - floor, 0) + noise_power, ends, floor, lag, span)
+        return cls(np.maximum(moving - floor, 0) + noise_power, moving > least, floor, lag, span)
 
 
 def rest_at(
@@ -62,8 +62,13 @@ def rest_at(
     """
     near, far = index - max(1, round(_NEAR_M / step_m)), index + max(2, round(_FAR_M / step_m))
     wake = _Wake.of(window, sample_rate_hz, noise_power)
-    if wake is None or near < 0 or far >= len(wake.ends) or not (end := int(wake.ends[near])):
+    if wake is None or near < 0 or far >= window.shape[1] or not wake.moves[:, near].any():
         return None
+    # A slam can shake a strong echo there long afterwards.
+    rows = np.flatnonzero(wake.moves[:, near])
+    levels = wake.moving[rows, near]
+    rows = rows[np.flatnonzero(levels > _PLAIN_SHARE * levels.max())[-1] :]
+    end = int(rows[(np.diff(rows, append=np.inf) > _GAP_S * sample_rate_hz).argmax()]) + 1
     last = wake.moving[max(end - 1 - wake.span // 2, 0)]
     if last[far] > _MOST_RISE * last[near]:
         return None
@@ -76,7 +81,8 @@ def find_rests(
     """Nearest first. `window` is time x bins and ends calm; a body reaches `reach_m` each way."""
     if (wake := _Wake.of(window, sample_rate_hz, noise_power)) is None:
         return []
-    moving, ends, floor, lag, span = wake.moving, wake.ends, wake.floor, wake.lag, wake.span
+    moving, floor, lag, span = wake.moving, wake.floor, wake.lag, wake.span
+    ends = (wake.moves * np.arange(1, len(moving) + 1)[:, None]).max(axis=0)
     last = max(1, round(_LAST_S * sample_rate_hz))
     reach, behind = (max(1, round(metres / step_m)) for metres in (reach_m, _TROUGH_WITHIN_M))
     rests = []
