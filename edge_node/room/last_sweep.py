@@ -8,9 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from edge_node.dsp.wake import find_rests, rest_at
 from edge_node.room.echoes import Echoes
-from edge_node.room.exits import ECHO_OVER_NOISE, Exits
+from edge_node.room.exits import Exits
 from edge_node.room.headcount import Headcount
 from edge_node.room.interferer import CORE_REACH_M, may_be_ghost
 from edge_node.room.life import LEAKAGE_M
@@ -18,16 +17,14 @@ from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
 from edge_node.room.unheard import arrived_place, find_by_faint_pulse, find_by_pulse
+from edge_node.room.wake_search import WakeSearch
 from edge_node.subject import Subject
 
 _REACH_M, _DRAWN_M = 0.55, 0.3
-_OVER_BREATHS, _LEAST_OF_BREATHS, _PLAIN_OVER_NOISE = 10.0, 0.1, 50.0
+_OVER_BREATHS, _PLAIN_OVER_NOISE = 10.0, 50.0
 _LEAST_PULSE_S, _LONGEST_S, _BREATH_S = 4, 20, 1.5
-_WALK_S, _WIDEST_BIN_M = 15, 0.1
+_WIDEST_BIN_M = 0.1
 _LEAVER_SHARE, _FAINTEST_OVER_NOISE = 0.5, 4.0
-_MOST_BACKDATED_S = 15  # which leaves time to hear breaths before the alarm
-_HALF_BODY_M = {Subject.ADULT: 0.2, Subject.INFANT: 0.1}
-_LEAST_APART_S = {Subject.ADULT: 2.0, Subject.INFANT: 0.5}  # a blanket that is thrown takes less
 
 
 class LastSweep:
@@ -36,6 +33,7 @@ class LastSweep:
         self._pace = pace
         self._exits = exits
         self._headcount = headcount
+        self._wake = WakeSearch(echoes, pace, exits)
         self._in_doubt: list[tuple[float, float]] = []  # range and echo of whoever may have stayed
         self._put_off: list[Place] = []
         self._put_off_s = -math.inf
@@ -56,8 +54,7 @@ class LastSweep:
             self._find_by_pulse(left, min(still_s, _LONGEST_S))
             or self._find_by_last_breaths(left, still_s)
             or self._find_by_echo(left, still_s)
-            or self._find_in_the_wake(left, still_s)
-            or self._find_in_the_crib(left, still_s)
+            or self._wake.find(left, still_s, count.is_unsure)
         )
         for place in left:
             if found and abs(place.range_m - found.range_m) < _DRAWN_M:
@@ -122,7 +119,7 @@ class LastSweep:
                 and not may_be_a_machine
                 and pause_s + _BREATH_S < still_s <= _LONGEST_S
             ):
-                return self._place_at(place.range_m, _body_echo(place), pause_s)
+                return self._place_at(place.range_m, place.body_echo, pause_s)
         return None
 
     def _find_by_echo(self, left: list[Place], still_s: int) -> Place | None:
@@ -132,11 +129,11 @@ class LastSweep:
         for place in count.hosts:
             # A faint sleeper can lose the watch to a visitor who stands close.
             if place not in left and self._holds_a_body(place, ghost_gain):
-                return self._place_at(place.range_m, _body_echo(place), still_s)
+                return self._place_at(place.range_m, place.body_echo, still_s)
         for place in left:
             is_owed = count.is_one_short and self._holds_a_body(place, ghost_gain)
             if is_owed or self._echoes_as_its_walker(place, ghost_gain) or self._is_as_left(place):
-                return self._place_at(place.range_m, _body_echo(place), still_s)
+                return self._place_at(place.range_m, place.body_echo, still_s)
         # An infant echoes no more than its bedding does.
         if not (count.is_unsure and count.walker_echo and self._pace.subject is Subject.ADULT):
             return None
@@ -145,66 +142,6 @@ class LastSweep:
             if not any(_may_have_been_its_ghost(place, range_m, echo_power) for place in left):
                 return self._place_at(range_m, echo_power, still_s)
         return None
-
-    def _find_in_the_wake(self, left: list[Place], still_s: int) -> Place | None:
-        """Their last breaths, or their fall, were in front of whoever walked out."""
-        echoes, axes, subject = self._echoes, self._echoes.axes, self._pace.subject
-        may_be_two = self._headcount.is_unsure or subject is Subject.INFANT
-        if not may_be_two or axes.step_m > _WIDEST_BIN_M:
-            return None
-        # Cancelling leaves a trough that no walker seems to cross.
-        window = echoes.uncancelled(still_s + _WALK_S, slice(None))
-        for rest in find_rests(
-            window, axes.sample_rate_hz, axes.step_m, _HALF_BODY_M[subject], echoes.noise_power
-        ):
-            range_m = float(axes.ranges_m[rest.bin])
-            if rest.has_flickered and self._is_out_of_the_crib(range_m, left):
-                continue  # a tap that the carer has turned off
-            if rest.moved_s >= _LEAST_APART_S[subject] and self._may_be_a_body(range_m, left):
-                echo_power = float(np.var(window[:, rest.bin]))
-                return self._place_at(range_m, echo_power, min(rest.still_s, _MOST_BACKDATED_S))
-        return None
-
-    def _find_in_the_crib(self, left: list[Place], still_s: int) -> Place | None:
-        """It has never been seen empty, and the infant did not go towards whoever stood there."""
-        echoes, axes = self._echoes, self._echoes.axes
-        if self._pace.subject is not Subject.INFANT or axes.step_m > _WIDEST_BIN_M:
-            return None
-        window = echoes.uncancelled(still_s + _WALK_S, slice(None))
-        for place in left:
-            is_unknown = self._exits.background.extra_echo(place.range_m) is None
-            if not (place.has_lived and is_unknown) or place.arrival_power or place.is_covered:
-                continue
-            index = axes.bins_near(place.range_m, 0).start
-            if rest_s := rest_at(
-                window, axes.sample_rate_hz, axes.step_m, index, echoes.noise_power
-            ):
-                return self._place_at(
-                    place.range_m, _body_echo(place), min(rest_s, _MOST_BACKDATED_S)
-                )
-        return None
-
-    def _is_out_of_the_crib(self, range_m: float, left: list[Place]) -> bool:
-        return self._pace.subject is Subject.INFANT and not any(
-            place.has_lived and abs(place.range_m - range_m) < _DRAWN_M for place in left
-        )
-
-    def _may_be_a_body(self, range_m: float, left: list[Place]) -> bool:
-        exits, echoes = self._exits, self._echoes
-        if (
-            range_m < LEAKAGE_M
-            or exits.is_at_way_out(range_m)
-            or echoes.interference.hides(range_m)
-        ):
-            return False
-        extra_power = exits.background.extra_echo(range_m, reach_m=CORE_REACH_M)
-        # Close to the sensor, mere drift stands far over the noise.
-        breaths = [
-            at.occupant.look.breath_power * min(at.range_m / range_m, 1.0) ** 4 for at in left
-        ]
-        faintest = min(filter(None, breaths), default=0.0)
-        least = max(ECHO_OVER_NOISE * echoes.noise_power, _LEAST_OF_BREATHS * faintest)
-        return extra_power is None or extra_power > least
 
     def _place_at(self, range_m: float, echo_power: float, still_s: float) -> Place:
         return arrived_place(self._echoes, self._pace, range_m, echo_power, still_s)
@@ -241,13 +178,9 @@ class LastSweep:
         )
 
 
-def _body_echo(place: Place) -> float:
-    return place.arrival_power or place.occupant.look.echo_power
-
-
 def _pulsing_echo(place: Place) -> float:
     """A visitor who stood close can make their look seem far stronger than it is."""
-    return min(_body_echo(place), _OVER_BREATHS * place.occupant.look.breath_power or math.inf)
+    return min(place.body_echo, _OVER_BREATHS * place.occupant.look.breath_power or math.inf)
 
 
 def _may_have_been_its_ghost(place: Place, range_m: float, echo_power: float) -> bool:

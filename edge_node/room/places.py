@@ -71,6 +71,10 @@ class Place:
         return self.occupant.range_m
 
     @property
+    def body_echo(self) -> float:
+        return self.arrival_power or self.occupant.look.echo_power
+
+    @property
     def is_there(self) -> bool:
         """Whoever was here still is, breathing or not."""
         return not self.occupant.is_disturbed
