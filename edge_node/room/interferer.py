@@ -20,7 +20,7 @@ _SPLASH_REACH_M, _OWN_REACH_M = 0.15, 0.3
 # A head that swings, blades and splashes each have an echo of their own.
 _MAX_SIGNALS, _SIGNAL_OVER_NOISE = 4, 2.5
 _MAX_OWN, _MAX_GHOST = 1.5, 0.7  # in amplitude
-_QUIET_SHARE, _UPSET = 0.2, 3.0
+_QUIET_SHARE, _MOST_NOISE_SHARE, _UPSET = 0.2, 0.5, 3.0
 _ONSET_S, _UNSTARTED_SHARE, _RESTING_SHARE = 3, 0.25, 0.01
 _SHAPE_MEMORY, _HARMFUL_MEMORY, _HARM = 0.98, 0.5, 2.0  # shares kept in a second
 _SLOW_WEIGHT = 0.15  # slow samples repeat one another, so each tells less
@@ -187,7 +187,7 @@ class Interferer:
         signals = second[:, self._core] @ self._weights
         self._signals.append(signals)
         self._uncancelled.append(second[:, self._hidden])
-        self._note_steadiness(len(second))
+        self._note_steadiness(len(second), noise_power)
         self.age_s += 1
         # A new shape must neither shift the static room nor put a step in the stream.
         middle = self._signals.last(self._recent).mean(axis=0)
@@ -196,12 +196,16 @@ class Interferer:
         cleaned: NDArray[Any] = second - signals @ self._shape + self.offset + easing
         return cleaned
 
-    def _note_steadiness(self, new: int) -> None:
+    def _note_steadiness(self, new: int, noise_power: float) -> None:
         span = self._axes.samples_in(self.telltale.span_s) + len(self.telltale.kernel)
         level = self._power_in(self.telltale.kernel, self._signals.last(span)) / self._level
-        self.absent_s = 0 if _QUIET_SHARE < level < self.telltale.most else self.absent_s + 1
+        # Or the noise in its signals would keep a weak one running for ever.
+        noise_share = min(self._weights.shape[1] * noise_power / self._level, _MOST_NOISE_SHARE)
+        least = noise_share + _QUIET_SHARE * (1 - noise_share)
+        self.absent_s = 0 if least < level < self.telltale.most else self.absent_s + 1
         fast_power = self._power_in(self._bands[0], self._signals.last(new + len(self._bands[0])))
-        is_upset = self.absent_s or fast_power > _UPSET * self._fast_level
+        is_level = _QUIET_SHARE < level < self.telltale.most
+        is_upset = not is_level or fast_power > _UPSET * self._fast_level
         self.steady_s = 0 if is_upset else self.steady_s + 1
 
     def _evidence_in(
