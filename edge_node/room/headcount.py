@@ -79,11 +79,12 @@ class Headcount:
 
     def _is_anothers(self, track: Track) -> bool:
         trail_m = np.array(track.trail_m)
+        first_m = trail_m[0] if track.moving_s < TRAIL_S else min(trail_m[0], track.start_m)
         off = int((np.abs(trail_m - trail_m[0]) > ONE_SPOT_M).argmax())
         # A tap can hold a track until somebody who rests beside it sets off.
         has_hopped = off >= BLOCKS_PER_S and trail_m[off - 1] - trail_m[off] > LEAP_M
         return any(
-            trail_m[0] - range_m > _APART_M
+            first_m - range_m > _APART_M
             and not (has_hopped and abs(trail_m[off] - range_m) < ONE_SPOT_M / 2)
             for range_m in self._resting.values()
         )

@@ -197,7 +197,8 @@ class Walks:
             # Away from a door, only their silence said that they had walked out of range.
             stirred.went_out = False
             return Event.LIFE
-        if went_out and track.speed_m_s > 0:
+        is_apart = track.range_m - stirred.range_m > ELSEWHERE_M and not strides_outwards(track)
+        if went_out and track.speed_m_s > 0 and not is_apart:
             # From beside the door, one step leads out.
             self._places.has_visitor &= stirred is self._places.first
             if not stirred.is_there and self._exits.went_through(track):

@@ -22,6 +22,8 @@ ROOMS = {
     "a brisk walker whom the track loses": (18077, 60),
     "a tap at the door that holds the track until they set off": (9100087, 280),
     "a fan's stray track, which makes them a visitor in their own room": (9100356, 190),
+    "a weak fan by the way out that stops as they get up": (9101115, 225),
+    "a tap that starts at the door as a visitor shifts, which is no step out": (9101180, 195),
     "a walk out past a cancelled fan": (18386, 300),
     "an infant carried from a crib whose echo has drifted": (18623, 200),
     "an infant put down who breathes as roughly as water flickers": (18725, 290),
