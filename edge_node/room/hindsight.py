@@ -31,7 +31,7 @@ _STRETCH_M, _OFF_LINE_M = 1.5, 0.25
 _LEAST_ON_LINE, _LEAST_POINTS = 0.75, 5
 _LONGEST_GAP_BLOCKS, _PASSED_BLOCKS = 2, 2
 _AFTERMATH_S, _THRESHOLD_M = 0.75, 0.35
-_SLAM_S, _SWING_M, _STILL_M = 2, 0.8, 0.075
+_SLAM_S, _SWING_M, _DOOR_TRAVEL_M, _STILL_M = 2, 0.8, 0.55, 0.075
 
 
 class Hindsight:
@@ -97,12 +97,20 @@ class Hindsight:
             door_m = trail_m[count + 1 : -1]  # the last point can be the door's ghost
             if not 0 < len(door_m) <= _SLAM_S * BLOCKS_PER_S + 1 or np.ptp(door_m) > _SWING_M:
                 continue
+            if self._walks_through_a_machine(trail_m[count - 1 :]):
+                continue
             rested = ended.cut_to(count)
             has_body = self._exits.has_new_echo(rested)  # not known beside the bed
             has_swung = np.diff(trail_m[count:]).min() < _STILL_M
             if has_body or (has_body is None and has_swung):
                 return rested
         return None
+
+    def _walks_through_a_machine(self, trail_m: NDArray[np.float64]) -> bool:
+        """Cancelling holds a track up and then lets it leap. No door swings out so far."""
+        onward_m = trail_m[1:]
+        goes_on = np.diff(onward_m).min() > -_STILL_M and np.ptp(onward_m) > _DOOR_TRAVEL_M
+        return bool(goes_on) and self._echoes.interference.hides(float(trail_m[:2].mean()))
 
     def _back_to_a_body(self, ended: Track) -> Track | None:
         """The track as far as a hop, if what it hopped to is too weak to be that body."""
@@ -149,6 +157,8 @@ class Hindsight:
             has_come_back = ~at_way_out & (echoes > _WALKER_SHARE * np.median(echoes[on_line]))
             # Whoever came back to a tap would show on the way, unlike its splashes.
             has_come_back &= ~np.array([self._echoes.interference.hides(m) for m in ranges_m])
+            if ended.is_stuck and not ended.is_human:
+                has_come_back &= ~(np.abs(ranges_m - ended.range_m) < ONE_SPOT_M)
             if has_come_back[last + round(_AFTERMATH_S * BLOCKS_PER_S) :].any():
                 return None
             start_m = ended.start_m if ended.is_human else float(ranges_m[on_line[0]])
