@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d
 
 from edge_node.dsp.clutter import power
 
@@ -49,7 +50,8 @@ class _Wake:
         floor = np.maximum(change[-calm:].mean(axis=0), noise_power)
         moving = sliding_window_view(change, span, axis=0).mean(axis=-1)
         # A walker upsets the phase that all bins share, which shakes every strong echo.
-        least = _OVER_CALM * np.maximum(floor, _JITTER_SHARE * power(window[-calm:].mean(axis=0)))
+        static_power = maximum_filter1d(power(window[-calm:].mean(axis=0)), 3)
+        least = _OVER_CALM * np.maximum(floor, _JITTER_SHARE * static_power)
         return cls(np.maximum(moving - floor, 0) + noise_power, moving > least, floor, lag, span)
 
 

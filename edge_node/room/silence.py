@@ -13,6 +13,7 @@ from edge_node.dsp.breath_line import Hushed
 from edge_node.dsp.shift import is_in_place
 from edge_node.dsp.vanished import AFTER_S, SPAN_S, Vanished, find_vanished
 from edge_node.room.echoes import Echoes
+from edge_node.room.interferer import HIDDEN_M
 from edge_node.room.known_chest import KnownChest
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place
@@ -62,7 +63,7 @@ class Silence:
 
     def _find(self, place: Place) -> _Stop | None:
         """Beside a known machine any breathing will do. Else it must be the chest as known."""
-        echoes, axes, own = self._echoes, self._echoes.axes, self._known.near(place)
+        echoes, axes, own = self._echoes, self._echoes.axes, self._signature(place)
         is_covered = self._is_covered(place, own)
         if not (is_covered or (own and (own.has_company or self._has_faded(own)))):
             return None
@@ -77,6 +78,13 @@ class Silence:
             return None
         matched, at_rest = own if is_theirs else None, echoes.uncancelled(AFTER_S, bins)
         return _Stop(source, bins, source.silent_s(window), matched=matched, at_rest=at_rest)
+
+    def _signature(self, place: Place) -> Signature | None:
+        """One from where they have walked away fell silent for that reason."""
+        own = self._known.near(place)
+        if own and place.arrival_power and own.taken_s < place.since_s:
+            return own if abs(own.range_m - place.range_m) < HIDDEN_M else None
+        return own
 
     def _is_covered(self, place: Place, own: Signature | None) -> bool:
         # Cancelling can leave only their ghost to watch.
@@ -94,7 +102,7 @@ class Silence:
 
     def _find_hushed(self, place: Place) -> _Stop | None:
         """Where the machine is too like the chest, or too strong, for a deep null."""
-        echoes, own = self._echoes, self._known.near(place)
+        echoes, own = self._echoes, self._signature(place)
         if not (own and own.line and own.has_company):
             return None
         source = own.line.find_hushed(echoes.uncancelled(SPAN_S, own.bins), echoes.noise_power)
