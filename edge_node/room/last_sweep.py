@@ -155,7 +155,9 @@ class LastSweep:
         # A slow last step onto the bed can be fainter than a blanket, unlike the walk out.
         leaver_power = _LEAVER_SHARE * self._headcount.walker_echo / max(place.range_m, 1.0) ** 4
         plain_power = _PLAIN_OVER_NOISE * self._echoes.noise_power
-        return extra_power > max(place.arrival_power, leaver_power, plain_power)
+        # Nor has a body stayed if more has gone from there than is left.
+        gone_power = place.occupant.look.echo_power
+        return extra_power > max(place.arrival_power, leaver_power, plain_power, gone_power)
 
     def _is_as_left(self, place: Place) -> bool:
         """The new echo that breathed here has not changed, so the step out was a visitor's."""

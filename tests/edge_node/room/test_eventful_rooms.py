@@ -29,6 +29,7 @@ ROOMS = {
     "a carer's walk out past a tap that has just started": (9102370, 175),
     "breaths that have vanished from where they stepped away": (9102546, 216),
     "the flank of a strong echo in the crib that shakes as a carer goes": (9102324, 252),
+    "a blanket that echoes half as much as they do as they walk": (9102250, 165),
     "a walk out past a cancelled fan": (18386, 300),
     "an infant carried from a crib whose echo has drifted": (18623, 200),
     "an infant put down who breathes as roughly as water flickers": (18725, 290),
