@@ -4,6 +4,7 @@ import numpy as np
 
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.exits import Exits
+from edge_node.room.hearing import ALARMING_S
 from edge_node.room.interferer import may_be_ghost
 from edge_node.room.life import MIN_EVIDENCE_S, LifeSearch
 from edge_node.room.movers import TELLS_GHOSTS_S, Mover, Movers
@@ -95,7 +96,8 @@ class ChestSearch:
     def _listen_closely(self, who: Occupant) -> None:
         """Nothing moves in front, so a rhythm at their place is no ghost."""
         seconds = min(who.unstirred_s, self.movers.untracked_before_s(who.range_m))
-        if who.is_lost_in_noise and self._life.has_line_at(who.range_m, seconds):
+        is_alarming = who.timer.pause_s >= ALARMING_S - 1  # as the last reading has said
+        if who.is_lost_in_noise and self._life.has_line_at(who.range_m, seconds, is_alarming):
             who.note_weak_line()
 
     def _listen_at_the_door(self, place: Place) -> None:

@@ -160,8 +160,8 @@ class LifeSearch:
         ]
         return np.where(echoes.interference.reached, 0.0, np.max(contrasts, axis=0))
 
-    def has_line_at(self, range_m: float, seconds: float) -> bool:
-        """Where someone is known to have come to rest, a weaker line will do."""
+    def has_line_at(self, range_m: float, seconds: float, is_wary: bool) -> bool:
+        """Where someone has come to rest a weaker line will do, unless chance must be ruled out."""
         echoes, near = self._echoes, self._axes.bins_near(range_m, _CHEST_M)
         if not self._may_show_line(seconds) or self.has_trace_at(range_m):
             return False
@@ -170,9 +170,11 @@ class LifeSearch:
         if swing > _FLICKER_OVER_NOISE * echoes.noise_power:
             is_faint = swing < _FAINT_RATIO * echoes.noise_power
             return bool(is_faint) and self.has_plain_line_at(range_m, seconds)
+        least = _PLAIN_LINE_CONTRAST if is_wary else _EXPECTED_LINE_CONTRAST
+        least_weak = _WEAK_LINE_CONTRAST if is_wary else _EXPECTED_WEAK_CONTRAST
         return bool(
-            self._line_contrast(seconds)[near].max() > _EXPECTED_LINE_CONTRAST
-            or self._weak_contrast(seconds, _WEAK_SPANS_S[:2])[near].max() > _EXPECTED_WEAK_CONTRAST
+            self._line_contrast(seconds)[near].max() > least
+            or self._weak_contrast(seconds, _WEAK_SPANS_S[:2])[near].max() > least_weak
         )
 
     def has_plain_line_at(self, range_m: float, seconds: float) -> bool:

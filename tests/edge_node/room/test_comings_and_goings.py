@@ -53,6 +53,7 @@ STAYERS = {
     "one track that leads out, back in, and on to the slam": ("shut-in", 8_800_047),
     "an infant with no pulse who breathes until the carer goes": ("turned-in-crib", 9_100_226),
     "one whose last movement is their turn": ("turned-in-crib", 9_100_186),
+    "a chance line in the noise once the alarm is on": ("follows", 9_300_063),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
