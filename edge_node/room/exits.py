@@ -9,7 +9,7 @@ from edge_node.room.setup import BED, DOOR, RoomSetup
 from edge_node.room.track import Track
 from edge_node.subject import Subject
 
-_DOOR_MARGIN_M, _DOOR_SWING_M = 0.25, 0.55
+_DOOR_MARGIN_M, DOOR_SWING_M = 0.25, 0.55
 _EDGE_OF_RANGE_M, _THRESHOLD_M = 0.6, 0.35
 _LAST_STEP_M, _STRIDING_M_S, _BRISK_M_S = 0.35, 0.35, 0.7
 _LEAVING_SPEED_M_S, _LOST_OVER_NOISE = 0.3, 40.0
@@ -51,7 +51,7 @@ class Exits:
     def went_through(self, track: Track) -> bool:
         """Not just to the way out, where someone who falls ends up as well."""
         # No door swings so far in, so somebody is left there, whoever else went on.
-        has_returned = track.farthest_m - track.range_m > _DOOR_SWING_M
+        has_returned = track.farthest_m - track.range_m > DOOR_SWING_M
         if has_returned and self.is_short_of_the_door(max(list(track.trail_m)[-BLOCKS_PER_S:])):
             return False
         return track.speed_m_s > _STRIDING_M_S or self._is_past_threshold(track.farthest_m)

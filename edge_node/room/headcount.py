@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from edge_node.dsp.bands import BLOCKS_PER_S
-from edge_node.room.exits import Exits
+from edge_node.room.exits import DOOR_SWING_M, Exits
 from edge_node.room.places import Place
 from edge_node.room.steps import ELSEWHERE_M, STEP_M
 from edge_node.room.track import HUMAN_TRAVEL_M, LEAP_M, ONE_SPOT_M, TRAIL_S, Track
 
-_LEAST_STEP_M, _APART_M, _SWING_M = 0.25, 0.4, 0.55
+_LEAST_STEP_M, _APART_M = 0.25, 0.4
 _LONGEST_PACE_M = 0.6  # in a quarter second, or two of a faint walker
 _FORGOTTEN_S = 300  # a visitor can slip out unseen
 _UNCOUNTED_S, _JUST_AFTER_S, _SEEN_OUT_S = 60, 8, 18
@@ -27,7 +27,7 @@ class Headcount:
         # Since a visitor came:
         self._hosts: list[Place] = []
         self._walks_out = 0
-        self._is_surely_in = False  # further than a door swings, and nobody has stirred since
+        self._is_surely_in = False  # further than a door swings, and no step has led back
         self._set_out_m: list[float] = []
         self.walker_echo = 0.0  # of the last walk, as it would be at one metre
         self.straggler: Track | None = None  # what moved inside just after the last walk out
@@ -57,7 +57,9 @@ class Headcount:
         is_a_step_out = inward_m < _LEAST_STEP_M < track.range_m - first_m
         has_gone = (track.is_human or is_a_step_out) and self._exits.is_way_out(track)
         if self._is_anothers(track) and (has_come or has_looked_in):
-            is_no_door = track.is_human or not self._exits.is_at_way_out(track.range_m + _SWING_M)
+            is_no_door = track.is_human or not self._exits.is_at_way_out(
+                track.range_m + DOOR_SWING_M
+            )
             is_surely_in = has_come and is_no_door and inward_m > HUMAN_TRAVEL_M
             self._note_visitor(int(not has_come), is_surely_in)
         elif self.is_one_short:

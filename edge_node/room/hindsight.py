@@ -14,7 +14,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.door import is_as_before
 from edge_node.room.echoes import Echoes
-from edge_node.room.exits import Exits
+from edge_node.room.exits import DOOR_SWING_M, Exits
 from edge_node.room.history import History
 from edge_node.room.track import LEAP_M, ONE_SPOT_M, TRAIL_S, Track
 from edge_node.room.walks import BODY_GHOST_REACH_M
@@ -31,7 +31,7 @@ _STRETCH_M, _OFF_LINE_M = 1.5, 0.25
 _LEAST_ON_LINE, _LEAST_POINTS = 0.75, 5
 _LONGEST_GAP_BLOCKS, _PASSED_BLOCKS = 2, 2
 _AFTERMATH_S, _THRESHOLD_M = 0.75, 0.35
-_SLAM_S, _SWING_M, _DOOR_TRAVEL_M, _STILL_M = 2, 0.8, 0.55, 0.075
+_SLAM_S, _SWING_M, _STILL_M = 2, 0.8, 0.075
 
 
 class Hindsight:
@@ -109,7 +109,7 @@ class Hindsight:
     def _walks_through_a_machine(self, trail_m: NDArray[np.float64]) -> bool:
         """Cancelling holds a track up and then lets it leap. No door swings out so far."""
         onward_m = trail_m[1:]
-        goes_on = np.diff(onward_m).min() > -_STILL_M and np.ptp(onward_m) > _DOOR_TRAVEL_M
+        goes_on = np.diff(onward_m).min() > -_STILL_M and np.ptp(onward_m) > DOOR_SWING_M
         return bool(goes_on) and self._echoes.interference.hides(float(trail_m[:2].mean()))
 
     def _back_to_a_body(self, ended: Track) -> Track | None:
