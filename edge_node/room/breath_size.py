@@ -62,6 +62,7 @@ class BreathSize:
         self._unshrunk: _Unshrunk | None = None
         self._best = 0.0  # since the last sustained movement
         self._former = 0.0  # before it
+        self._least_echo = 0.0  # stands in for that, but sets no upper bound
         self._in_doubt = True
         self._has_moved = self._has_turned = False
         self._breathing_s = 0
@@ -136,6 +137,11 @@ class BreathSize:
         self.note_movement(is_sustained=True)
         self._former = echo_amplitude * (1 if self._subject is Subject.ADULT else _INFANT_ECHO)
 
+    def note_resting_echo(self, echo_amplitude: float) -> None:
+        """It may be far more than this, if they lay there as the background was learned."""
+        self.note_arrival(echo_amplitude)
+        self._least_echo, self._former = self._former, 0.0
+
     def fall_back_on(self, size: float) -> None:
         """The latest breaths were somebody else's. These were the ones before."""
         self._forget()
@@ -179,7 +185,7 @@ class BreathSize:
             self.usual,
             self.least_stroke,
             self._best,
-            self._former,
+            self._former or self._least_echo,
             tuple(self._rates_bpm),
             is_in_doubt=self._in_doubt,
             is_unproven=len(self._sizes) < 2 * _SETTLED or _usual(self._sizes) < self._best / 2,
@@ -219,7 +225,7 @@ class BreathSize:
             self._strokes.append(min(stroke, _MAX_GROWTH * _usual(self._strokes)))
             self._sizes.append(min(size, _MAX_GROWTH * usual))
             if self._breathing_s >= _SETTLED:
-                self._former = 0.0
+                self._former = self._least_echo = 0.0
                 self._note_lasting_size(self.modest or 0.0)
 
     def _is_large_and_ragged(self, size: float) -> bool:

@@ -208,10 +208,17 @@ class Occupant:
 
     def note_arrival(self, echo_power: float) -> None:
         """They came to rest here from a movement with this much power."""
-        wavelength_m = self._axes.wavelength_m or _X4_WAVELENGTH_M
-        self.timer.size.note_arrival(echo_power**0.5 * _X4_WAVELENGTH_M / wavelength_m)
+        self.timer.size.note_arrival(self._as_breath_scale(echo_power))
         if self.still_s > WINDOW_S:  # a retraced walk, after which they may have been breathing
             self._follow_chest()
+
+    def note_resting_echo(self, echo_power: float) -> None:
+        """They were found at rest, with at least this much echo."""
+        self.timer.size.note_resting_echo(self._as_breath_scale(echo_power))
+
+    def _as_breath_scale(self, echo_power: float) -> float:
+        wavelength_m = self._axes.wavelength_m or _X4_WAVELENGTH_M
+        return float(echo_power**0.5 * _X4_WAVELENGTH_M / wavelength_m)
 
     def note_visitor_gone(self) -> None:
         """Whoever stood close may have drawn the watch to their own, far larger, breaths."""
@@ -361,7 +368,9 @@ class Occupant:
         stirring, bins = self._stirring, self.chest.bins
         strongest = self._echoes.variance[bins].max() + self._echoes.noise_power
         self._upset += float(moving_power[:, bins].max(axis=1).mean() / strongest)
-        was_pausing = self.timer.pause_s - (stirring.last_s - stirring.bout_start_s) >= _IN_PAUSE_S
+        # The start of a twitch can pass for a first breath before it shows as a stir.
+        pause_s = self.timer.unbroken_pause_s
+        was_pausing = pause_s - (stirring.last_s - stirring.bout_start_s) >= _IN_PAUSE_S
         self._confirmed_s, self.is_disturbed = 0, True
         self._may_have_turned |= not was_pausing
         is_long = stirring.is_sustained or stirring.last_s - stirring.bout_start_s > _SLIGHT_S

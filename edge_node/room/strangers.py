@@ -306,7 +306,7 @@ class Strangers:
         came_from = min(left, key=lambda p: p.occupant.unstirred_s, default=None)
         echo_power = self._background.core_echo(mover.range_m)
         if echo_power > _BODY_OVER_NOISE * self._echoes.noise_power:
-            occupant.note_arrival(_LENT_SHARE * echo_power)  # or a slow heart passes for breaths
+            occupant.note_resting_echo(_LENT_SHARE * echo_power)  # or a slow heart is a breath
         if came_from and not self._places.has_visitor:
             self._lend_a_size(came_from, occupant)
         occupant.note_discovery(min(seconds, self._movers.untracked_s + _TRACK_LAG_S, SOUGHT_S))

@@ -39,6 +39,8 @@ STOPS = {
     "the ghost of a fan at the door": [23026],
     "a fan behind the bed, switched on under the sleeper's ghost": [800116],
     "an infant's twitch that is too faint to be a stir": [38768, 92113],
+    "an infant's twitch whose start passes for a first breath": [3004115, 9511685],
+    "twitches, when the background holds most of an infant's echo": [9200245, 9510144, 9513077],
     "a heartbeat that looks ragged for a moment": [2410566, 2200165],
     "a slight twitch just after someone seated has stopped": [2741363],
     "breaths at the door that show only as a line": [2743984],
