@@ -20,7 +20,7 @@ from edge_node.simulation.scene import Scene
 from edge_node.subject import Subject
 
 AFTER_S = 60
-_SAME_RANGE_M = 0.4
+_SAME_RANGE_M, _APART_M = 0.4, 0.6
 _SwitchOn = Callable[[RandomRoom, float, float], None]
 
 
@@ -30,6 +30,16 @@ def _walk_up_to(switch_on: _SwitchOn, room: RandomRoom, person: Person) -> None:
     at_m = range_m + rng.uniform(-_SAME_RANGE_M, _SAME_RANGE_M)
     switch_on(room, at_m, person.now_s + rng.uniform(0, 4))
     person.wait(rng.uniform(5, 25)).collapse(by_m=rng.uniform(-0.1, 0.1)).wait(rng.uniform(0, 25))
+
+
+def _walk_to_a_running(switch_on: _SwitchOn, room: RandomRoom, person: Person) -> None:
+    """It has had time to be cancelled, and takes the end of their walk with it."""
+    rng, at_m = room.rng, room.place_m()
+    while abs(at_m - room.bed_m) < _APART_M:
+        at_m = rng.uniform(0.8, room.scene.depth_m - 0.4)
+    switch_on(room, at_m, person.now_s - 20)
+    person.walk_to(at_m + rng.uniform(-0.25, 0.25), room.speed_m_s()).wait(rng.uniform(5, 35))
+    fall(room, person).wait(rng.uniform(0, 15))
 
 
 def _sleep_beside(switch_on: _SwitchOn, room: RandomRoom, person: Person) -> None:
@@ -102,6 +112,8 @@ def _be_put_down(room: RandomRoom, infant: Person) -> None:
 STORIES: dict[str, tuple[Subject, Callable[[RandomRoom, Person], None]]] = {
     "at-a-tap": (Subject.ADULT, partial(_walk_up_to, RandomRoom.water)),
     "at-a-fan": (Subject.ADULT, partial(_walk_up_to, RandomRoom.fan)),
+    "to-a-tap": (Subject.ADULT, partial(_walk_to_a_running, RandomRoom.water)),
+    "to-a-fan": (Subject.ADULT, partial(_walk_to_a_running, RandomRoom.fan)),
     "tap-at-the-bed": (Subject.ADULT, partial(_sleep_beside, RandomRoom.water)),
     "fan-at-the-bed": (Subject.ADULT, partial(_sleep_beside, RandomRoom.fan)),
     "tap-at-the-crib": (Subject.INFANT, partial(_sleep_beside, RandomRoom.water)),

@@ -89,6 +89,34 @@ def _come_in_before_a_slam(room: RandomRoom, person: Person) -> None:
     fall(room, person.wait(rng.uniform(0, 2)))
 
 
+def _wait_by_the_door(room: RandomRoom, person: Person, *, has_machine: bool) -> Person:
+    """A sink or a fan often stands there."""
+    rng, scene = room.rng, room.scene
+    range_m = min(scene.exit_m, scene.depth_m - 0.5) - rng.uniform(0, 0.7)
+    if has_machine:
+        room.pick([room.water, room.fan])(range_m, rng.uniform(5, 15))
+        person.wait(10)
+    person.walk_to(range_m + rng.uniform(-0.25, 0.15), room.speed_m_s())
+    return person.wait(rng.uniform(0, 25))
+
+
+def _fall_after_a_wait(room: RandomRoom, person: Person, *, has_machine: bool) -> None:
+    fall(room, _wait_by_the_door(room, person, has_machine=has_machine))
+    fell_s = person.now_s
+    person.wait(room.pick([0, room.rng.uniform(0, 15)]))
+    if room.chance(0.4):
+        room.scene.slam_door(fell_s + room.rng.uniform(-1, 2))
+        person.until(fell_s + 4)
+
+
+def _go_after_a_wait(room: RandomRoom, person: Person, *, has_machine: bool) -> None:
+    _wait_by_the_door(room, person, has_machine=has_machine)
+    if room.chance(0.4):
+        _go_and_slam(room, person)
+    else:
+        person.leave(room.speed_m_s())
+
+
 def _go_after_a_visit(room: RandomRoom, person: Person) -> None:
     visitor = _visit(room, person.now_s, 0.35).leave(room.speed_m_s())
     _get_up_and_go(room, person.until(visitor.now_s + room.rng.uniform(2, 25)))
@@ -146,12 +174,16 @@ STAYS: dict[str, tuple[Subject, _Story]] = {
     "follows": (Subject.ADULT, _follow_a_visitor),
     "brought-in": (Subject.ADULT, _be_brought_in),
     "shut-in": (Subject.ADULT, _come_in_before_a_slam),
+    "at-the-door": (Subject.ADULT, partial(_fall_after_a_wait, has_machine=False)),
+    "at-the-sink": (Subject.ADULT, partial(_fall_after_a_wait, has_machine=True)),
 }
 EMPTIES: dict[str, tuple[Subject, _Story]] = {
     "after-a-visit": (Subject.ADULT, _go_after_a_visit),
     "let-out": (Subject.ADULT, _be_let_out),
     "looked-into": (Subject.ADULT, _look_into_the_empty_room),
     "chair": (Subject.ADULT, _move_a_chair),
+    "from-the-door": (Subject.ADULT, partial(_go_after_a_wait, has_machine=False)),
+    "from-the-sink": (Subject.ADULT, partial(_go_after_a_wait, has_machine=True)),
     "carried-out": (Subject.INFANT, _be_carried_out),
     "past-a-tap": (Subject.INFANT, _be_carried_past_a_tap),
 }

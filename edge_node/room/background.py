@@ -9,7 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from edge_node.dsp.clutter import power
 from edge_node.room.echoes import WINDOW_S, Echoes
-from edge_node.room.interferer import CORE_REACH_M
+from edge_node.room.interferer import CORE_REACH_M, GHOST_REACH_M
 from edge_node.room.movers import Mover
 
 _BODY_REACH_M = 0.55
@@ -22,6 +22,7 @@ _SLACK = 3.0
 _DRIFT_SHARE, _DRIFT_S, _MOST_DRIFT = 2e-4, 15, 2.0
 _PLAIN_OVER_NOISE = 100.0
 _LIMB_M, _LIMB_SHARE = 0.3, 0.1
+_HAUNTED_SHARE = 0.02
 _NEW_ECHO_SHARE = 0.25  # of the power with which it moves
 
 
@@ -36,6 +37,7 @@ class Background:
         # Only while people move, or drift would in time excuse a body on the floor.
         self._unlearned_s = np.zeros(count)
         self._stopped_power = np.zeros(count)  # by which a fan that stopped may have changed it
+        self._haunted = np.zeros(count)  # the share of its learning with somebody in front
         self._present: NDArray[Any] = np.zeros(count)
 
     def update(self, people_m: Sequence[float], is_calm: bool, may_learn: bool) -> None:
@@ -64,6 +66,9 @@ class Background:
         deviation = np.where(self._learned_s > 1, power(static - self._profile), 0)
         self._unrest += gain * (deviation - self._unrest)
         self._profile = self._profile + gain * (static - self._profile)
+        behind_m = self._axes.ranges_m[:, None] - np.array(people_m)
+        is_haunted = ((behind_m > 0) & (behind_m < GHOST_REACH_M)).any(axis=1)
+        self._haunted += gain * (is_haunted - self._haunted)
 
     def forget(self, range_m: float, others_m: Sequence[float] = ()) -> None:
         """Someone turns out to have been there all along. What others lie on is still needed."""
@@ -115,8 +120,9 @@ class Background:
 
     @property
     def _ghost_power(self) -> NDArray[np.float64]:
-        """What moved in each bin while it was learned."""
-        return np.asarray(np.maximum(self._unrest - 3 * np.median(self._unrest), 0))
+        """What moved in each bin while it was learned, unless only a machine can have."""
+        machines = self._echoes.interference.swing_power * (self._haunted < _HAUNTED_SHARE)
+        return np.asarray(np.maximum(self._unrest - 3 * np.median(self._unrest) - machines, 0))
 
     def core_echo(self, range_m: float) -> float:
         """The `extra_echo` right there, or 0 if it is not known."""

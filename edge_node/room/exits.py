@@ -54,9 +54,9 @@ class Exits:
         has_returned = track.farthest_m - track.range_m > DOOR_SWING_M
         if has_returned and self.is_short_of_the_door(max(list(track.trail_m)[-BLOCKS_PER_S:])):
             return False
-        return track.speed_m_s > _STRIDING_M_S or self._is_past_threshold(track.farthest_m)
+        return track.speed_m_s > _STRIDING_M_S or self.is_past_threshold(track.farthest_m)
 
-    def _is_past_threshold(self, range_m: float) -> bool:
+    def is_past_threshold(self, range_m: float) -> bool:
         end_m = self._echoes.axes.ranges_m[-1] if self._door is None else self._door.far_m
         return bool(range_m > end_m - _THRESHOLD_M)
 
@@ -111,7 +111,7 @@ class Exits:
             _STANDING_ECHO_SHARE * arrival_power,
             ECHO_OVER_NOISE * self._echoes.noise_power,
         )
-        return extra_power > max(least) and not self._is_past_threshold(range_m)
+        return extra_power > max(least) and not self.is_past_threshold(range_m)
 
     def body_echoes(self, walker_echo: float, ghost_gain: float) -> dict[float, float]:
         """By range, the power of each new echo in the room that is more than bedding leaves.

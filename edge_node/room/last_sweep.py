@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from edge_node.room.echoes import Echoes
-from edge_node.room.exits import Exits
+from edge_node.room.exits import ECHO_OVER_NOISE, Exits
 from edge_node.room.headcount import Headcount
 from edge_node.room.interferer import CORE_REACH_M, may_be_ghost
 from edge_node.room.life import LEAKAGE_M
@@ -24,6 +24,7 @@ _REACH_M, _DRAWN_M = 0.55, 0.3
 _OVER_BREATHS, _PLAIN_OVER_NOISE = 10.0, 50.0
 _LEAST_PULSE_S, _LONGEST_S, _BREATH_S = 4, 20, 1.5
 _WIDEST_BIN_M = 0.1
+_WAITER_SHARE = 0.06  # of their walk's echo; the ghosts that left the bed with them change less
 _LEAVER_SHARE, _FAINTEST_OVER_NOISE = 0.5, 4.0
 
 
@@ -132,6 +133,7 @@ class LastSweep:
                 return self._place_at(place.range_m, place.body_echo, still_s)
         for place in left:
             is_owed = count.is_one_short and self._holds_a_body(place, ghost_gain)
+            is_owed |= self._lies_where_they_waited(place, ghost_gain)
             if is_owed or self._echoes_as_its_walker(place, ghost_gain) or self._is_as_left(place):
                 return self._place_at(place.range_m, place.body_echo, still_s)
         # An infant echoes no more than its bedding does.
@@ -158,6 +160,14 @@ class LastSweep:
         # Nor has a body stayed if more has gone from there than is left.
         gone_power = place.occupant.look.echo_power
         return extra_power > max(place.arrival_power, leaver_power, plain_power, gone_power)
+
+    def _lies_where_they_waited(self, place: Place, ghost_gain: float) -> bool:
+        """By the door, a fall and then a slam or a ghost can pass for the last step out."""
+        if not (place.has_stood and place.has_lived and place.was_left):
+            return False
+        extra_power = self._exits.background.extra_echo(place.range_m, ghost_gain, _DRAWN_M) or 0.0
+        noise_power = ECHO_OVER_NOISE * self._echoes.noise_power
+        return extra_power > max(_WAITER_SHARE * place.arrival_power, noise_power)
 
     def _is_as_left(self, place: Place) -> bool:
         """The new echo that breathed here has not changed, so the step out was a visitor's."""

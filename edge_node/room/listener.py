@@ -44,6 +44,10 @@ class Listener:
         return self._hearings >= _OFTEN
 
     @property
+    def has_just_convinced(self) -> bool:
+        return self.has_often_heard and self._heard_s >= self._echoes.seconds - 1
+
+    @property
     def hears_in_water(self) -> bool:
         """Just now, under a tap that is not cancelled."""
         return self._in_water_s == self._echoes.seconds

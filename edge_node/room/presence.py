@@ -196,6 +196,7 @@ class Presence:
         place.occupant.timer.is_shared = self._places.has_visitor and len(self._places) == 1
         if place.water_s:
             place.occupant.listener.through_water(place.range_m)
+        place.has_lived |= place.may_be_out and place.occupant.listener.has_just_convinced
         if place.is_covered:
             place.occupant.listener.for_a_turn(place.range_m)
         place.occupant.update(movement.power, self._walks.limbs_m(place, track), is_theirs)

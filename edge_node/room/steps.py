@@ -3,11 +3,11 @@
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.places import Place
 from edge_node.room.stirring import LONGEST_TWITCH_S
-from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
+from edge_node.room.track import TRAIL_S, Track
 
 STEP_M, BEDSIDE_M, ELSEWHERE_M = 0.35, 0.55, 0.8
-_BREATH_S, _STEP_M_S = 4, 0.2
-_STEP_ECHO_SHARE, _LEAST_BODY_SHARE = 0.03, 3e-4  # of that of the walk before
+_BREATH_S = 4
+_LEAST_BODY_SHARE = 3e-4  # of that of the walk before
 
 
 def began_by(place: Place, track: Track) -> bool:
@@ -40,14 +40,6 @@ def ends_a_step_from(place: Place, track: Track) -> bool:
 def strides_outwards(track: Track) -> bool:
     """Unlike a door, which comes back to where it was."""
     return track.holds_a_stride and track.trail_m[-1] - track.trail_m[0] > STEP_M
-
-
-def has_stepped_out(place: Place, track: Track) -> bool:
-    """Whoever waited by the way out has taken the last step, which is too short for a walk."""
-    has_led_on = track.trail_m[-1] - place.range_m > ONE_SPOT_M and track.speed_m_s > _STEP_M_S
-    # The twitch of somebody who has fallen, and then its ghost, lead the same way.
-    is_whole_body = max(track.powers) > _STEP_ECHO_SHARE * place.arrival_power > 0
-    return has_led_on and is_whole_body and not place.is_there
 
 
 def has_stepped(place: Place, track: Track) -> bool:

@@ -3,6 +3,7 @@
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.interferer import HIDDEN_M
+from edge_node.room.last_step import has_stepped_out
 from edge_node.room.movers import SAME_PLACE_M, is_a_whir
 from edge_node.room.occupancy import Event
 from edge_node.room.occupant import Occupant
@@ -15,7 +16,6 @@ from edge_node.room.steps import (
     STEP_M,
     ends_a_step_from,
     has_stepped,
-    has_stepped_out,
     leads_from,
     strides_outwards,
     took_their_breath,
@@ -185,10 +185,11 @@ class Walks:
             return self.arrive(track, went_out and self._exits.is_at_way_out(track.range_m))
         if self._is_the_missing(track) and (event := self._note_found(track, went_out)):
             return event
+        is_out = went_out and has_stepped_out(stirred, track, self._echoes, self._exits)
         if stirred.has_stood:
             stirred.may_have_fallen = not track.is_one_step_away
             stirred.has_stood = self._exits.stands_there(stirred.range_m, stirred.arrival_power)
-        if went_out and has_stepped_out(stirred, track) and self._may_step_out(stirred):
+        if is_out:
             stirred.went_out, stirred.may_have_fallen, stirred.has_lived = True, False, False
             self._places.has_visitor &= stirred is self._places.first
             return None if self._places.settled else Event.WALKED_OUT
@@ -224,14 +225,6 @@ class Walks:
             return None
         still_s = min(self._echoes.seconds - place.since_s, _LONGEST_UNWATCHED_S)
         return arrived_place(self._echoes, self._pace, place.range_m, place.arrival_power, still_s)
-
-    def _may_step_out(self, place: Place) -> bool:
-        """A fall can draw a track to a ghost or a tap, and cancelling can then hide the body."""
-        reach_m = (0.0, STEP_M, ELSEWHERE_M)
-        is_near = place.went_out or any(
-            self._exits.is_at_way_out(place.range_m + m) for m in reach_m
-        )
-        return is_near and not self._echoes.interference.hides(place.range_m)
 
     def _was_a_short_step(self, place: Place, track: Track) -> bool:
         """It may have been. One that ends as a tap is cancelled may only have been drawn there."""

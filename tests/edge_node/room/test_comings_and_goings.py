@@ -54,6 +54,9 @@ STAYERS = {
     "an infant with no pulse who breathes until the carer goes": ("turned-in-crib", 9_100_226),
     "one whose last movement is their turn": ("turned-in-crib", 9_100_186),
     "a chance line in the noise once the alarm is on": ("follows", 9_300_063),
+    "a fall and a slam that pass for the last step out": ("at-the-door", 9_530_066),
+    "a fall at a fan by the door, whose swing is no sleeper's ghost": ("at-the-sink", 9_530_048),
+    "breaths there that are heard only through the fan": ("at-the-sink", 9_530_227),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
@@ -67,6 +70,12 @@ LEAVERS = {
     "a door whose track runs as far in as a walk": ("let-out", 9_100_128),
     "a walk from the bed that begins on a ghost": ("let-out", 9_000_095),
     "a door that opens like a stride, where no door is set": ("looked-into", 9_100_039),
+    "a last step out, and a slam behind it": ("from-the-door", 9_530_021),
+    "the same where no door is set": ("from-the-door", 9_530_120),
+    "half a step, on the very threshold": ("from-the-door", 9_530_060),
+    "a ghost that has left the place where they waited": ("from-the-door", 9_530_155),
+    "a last step that begins under a tap": ("from-the-sink", 9_530_048),
+    "one from a place that is their ghost's": ("from-the-sink", 9_530_129),
 }
 
 

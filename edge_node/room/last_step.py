@@ -1,0 +1,77 @@
+"""Whether somebody who waited by the way out has taken the last step, too short for a walk."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge_node.dsp.bands import BLOCKS_PER_S
+from edge_node.room.echoes import Echoes
+from edge_node.room.exits import DOOR_SWING_M, Exits
+from edge_node.room.places import Place
+from edge_node.room.steps import ELSEWHERE_M, STEP_M
+from edge_node.room.track import LEAP_M, ONE_SPOT_M, Track
+
+_STEP_M_S = 0.2
+_STEP_ECHO_SHARE = 0.03  # of that of the walk before
+_SCATTER_M, _HALF_STEP_M, _TWO_PACES_M = 0.04, 0.12, 0.2
+_SLAM_POINTS, _LEAST_SWING_M = range(4, 11), 0.1
+_BODY_M = 0.45
+
+
+def has_stepped_out(place: Place, track: Track, echoes: Echoes, exits: Exits) -> bool:
+    """It is for their echo to show afterwards that this was no fall."""
+    is_near = place.went_out or any(
+        exits.is_at_way_out(place.range_m + reach_m) for reach_m in (0.0, STEP_M, ELSEWHERE_M)
+    )
+    # The twitch of somebody who has fallen, and then its ghost, lead the same way.
+    if place.is_there or not is_near or max(track.powers) < _STEP_ECHO_SHARE * place.arrival_power:
+        return False
+    step_m, after_m = _split_at_the_turn(np.array(track.trail_m))
+    is_slammed = _is_slammed_behind(step_m, after_m)
+    machines = echoes.interference
+    is_on_a_ghost = not place.arrival_power and bool(machines.in_front_m(place.range_m))
+    if machines.hides(place.range_m) or is_on_a_ghost:
+        # Cancelling hides the start of a step, and a fallen body too.
+        return (is_slammed or not len(after_m)) and _strides_over_the_threshold(step_m, exits)
+    if not place.arrival_power:
+        return False
+    first_m, farthest_m = step_m[0] - place.range_m, step_m.max() - place.range_m
+    return (
+        (track.trail_m[-1] - place.range_m > ONE_SPOT_M and track.speed_m_s > _STEP_M_S)
+        or (is_slammed and first_m < ONE_SPOT_M and farthest_m > _TWO_PACES_M)
+        or _has_vanished(place, track, exits)
+    )
+
+
+def _split_at_the_turn(
+    trail_m: NDArray[np.float64],
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """As far as it led outwards, and the rest. A stir before a step is a part of it."""
+    has_led_out = trail_m - np.minimum.accumulate(trail_m) > _HALF_STEP_M
+    turns = np.flatnonzero((np.diff(trail_m) < -_SCATTER_M) & has_led_out[:-1])
+    count = turns[0] + 1 if len(turns) else len(trail_m)
+    return trail_m[:count], trail_m[count:]
+
+
+def _is_slammed_behind(step_m: NDArray[np.float64], door_m: NDArray[np.float64]) -> bool:
+    """The step led past a door that then swung in and shut. After a fall, it only leaps there."""
+    if len(door_m) not in _SLAM_POINTS or np.ptp(door_m) > DOOR_SWING_M + ONE_SPOT_M:
+        return False
+    shut_m = door_m[-2:].max()
+    has_swung = min(step_m[-1], shut_m) - door_m.min() > _LEAST_SWING_M
+    return bool(has_swung and np.diff(step_m).max() < LEAP_M and step_m.max() > shut_m + _SCATTER_M)
+
+
+def _strides_over_the_threshold(step_m: NDArray[np.float64], exits: Exits) -> bool:
+    """Pace by pace, and faster than a body or its ghost falls."""
+    paces_m = np.diff(step_m)[-2:]
+    is_stride = len(paces_m) == 2 and paces_m.min() > _SCATTER_M and paces_m.max() < LEAP_M
+    return bool(is_stride and paces_m.sum() > _TWO_PACES_M and exits.is_past_threshold(step_m[-1]))
+
+
+def _has_vanished(place: Place, track: Track, exits: Exits) -> bool:
+    """On the very threshold they go out of sight sooner than anybody falls."""
+    ways_m = np.array(track.trail_m) - place.range_m
+    is_outwards = ways_m.min() > -_SCATTER_M and ways_m[-1] > _HALF_STEP_M
+    if not (place.has_stood and is_outwards and len(ways_m) < BLOCKS_PER_S):
+        return False
+    return exits.background.extra_echo(place.range_m, reach_m=_BODY_M) == 0
