@@ -101,8 +101,7 @@ def _wait_by_the_door(room: RandomRoom, person: Person, *, has_machine: bool) ->
 
 
 def _fall_after_a_wait(room: RandomRoom, person: Person, *, has_machine: bool) -> None:
-    fall(room, _wait_by_the_door(room, person, has_machine=has_machine))
-    fell_s = person.now_s
+    fell_s = fall(room, _wait_by_the_door(room, person, has_machine=has_machine)).now_s
     person.wait(room.pick([0, room.rng.uniform(0, 15)]))
     if room.chance(0.4):
         room.scene.slam_door(fell_s + room.rng.uniform(-1, 2))
@@ -115,6 +114,27 @@ def _go_after_a_wait(room: RandomRoom, person: Person, *, has_machine: bool) -> 
         _go_and_slam(room, person)
     else:
         person.leave(room.speed_m_s())
+
+
+def _open_and_shut_the_door(room: RandomRoom, opens_s: float, shuts_s: float) -> None:
+    rng, scene = room.rng, room.scene
+    door_m = min(scene.exit_m, scene.depth_m - 0.3)
+    by_m, echo = room.pick([-1, 1]) * rng.uniform(0.2, 0.6), rng.uniform(0.5, 1.5)
+    scene.move_object(door_m, opens_s, by_m=by_m, echo=echo)
+    scene.move_object(door_m + by_m, shuts_s, by_m=-by_m, echo=echo)
+
+
+def _fall_as_the_door_opens(room: RandomRoom, person: Person) -> None:
+    opens_s = _wait_by_the_door(room, person, has_machine=False).now_s
+    fell_s = fall(room, person.wait(room.rng.uniform(0, 5))).now_s
+    _open_and_shut_the_door(room, opens_s, fell_s + room.rng.uniform(0.5, 4))
+    person.wait(6)
+
+
+def _go_when_the_door_opens(room: RandomRoom, person: Person) -> None:
+    opens_s = _wait_by_the_door(room, person, has_machine=False).now_s
+    person.wait(room.rng.uniform(2, 5)).leave(room.speed_m_s())
+    _open_and_shut_the_door(room, opens_s, person.now_s + room.rng.uniform(0, 4))
 
 
 def _go_after_a_visit(room: RandomRoom, person: Person) -> None:
@@ -175,6 +195,7 @@ STAYS: dict[str, tuple[Subject, _Story]] = {
     "brought-in": (Subject.ADULT, _be_brought_in),
     "shut-in": (Subject.ADULT, _come_in_before_a_slam),
     "at-the-door": (Subject.ADULT, partial(_fall_after_a_wait, has_machine=False)),
+    "door-opens": (Subject.ADULT, _fall_as_the_door_opens),
     "at-the-sink": (Subject.ADULT, partial(_fall_after_a_wait, has_machine=True)),
 }
 EMPTIES: dict[str, tuple[Subject, _Story]] = {
@@ -183,6 +204,7 @@ EMPTIES: dict[str, tuple[Subject, _Story]] = {
     "looked-into": (Subject.ADULT, _look_into_the_empty_room),
     "chair": (Subject.ADULT, _move_a_chair),
     "from-the-door": (Subject.ADULT, partial(_go_after_a_wait, has_machine=False)),
+    "unlocked": (Subject.ADULT, _go_when_the_door_opens),
     "from-the-sink": (Subject.ADULT, partial(_go_after_a_wait, has_machine=True)),
     "carried-out": (Subject.INFANT, _be_carried_out),
     "past-a-tap": (Subject.INFANT, _be_carried_past_a_tap),

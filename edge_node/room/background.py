@@ -128,6 +128,10 @@ class Background:
         """The `extra_echo` right there, or 0 if it is not known."""
         return self.extra_echo(range_m, reach_m=CORE_REACH_M) or 0.0
 
+    def slack_at(self, range_m: float) -> float:
+        """A new echo of less than this power may go unnoticed there."""
+        return float(self._slack(0.0)[self._axes.bins_near(range_m, _LIMB_M)].max())
+
     def has_new_body(self, range_m: float) -> bool:
         """A new echo right there is stronger than all that moves in it."""
         core = self._axes.bins_near(range_m, CORE_REACH_M)

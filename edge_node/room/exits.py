@@ -104,14 +104,17 @@ class Exits:
         extra_power = self.background.extra_echo(range_m + onward_m, ghost_gain, _LAST_STEP_M)
         return extra_power != 0 or self._is_zoned
 
+    def new_echo(self, range_m: float) -> float:
+        """Its power within a body's reach, or 0 if the empty room is not known there."""
+        return self.background.extra_echo(range_m, reach_m=_BODY_M) or 0.0
+
     def stands_there(self, range_m: float, arrival_power: float) -> bool:
         """Whether a walker's echo has outlasted the walk, short of the threshold."""
-        extra_power = self.background.extra_echo(range_m, reach_m=_BODY_M) or 0.0
         least = (
             _STANDING_ECHO_SHARE * arrival_power,
             ECHO_OVER_NOISE * self._echoes.noise_power,
         )
-        return extra_power > max(least) and not self.is_past_threshold(range_m)
+        return self.new_echo(range_m) > max(least) and not self.is_past_threshold(range_m)
 
     def body_echoes(self, walker_echo: float, ghost_gain: float) -> dict[float, float]:
         """By range, the power of each new echo in the room that is more than bedding leaves.
@@ -129,8 +132,7 @@ class Exits:
 
     def is_at_a_body(self, track: Track) -> bool:
         """It has led to a new echo that is at least as strong as its movement."""
-        extra_power = self.background.extra_echo(track.range_m, reach_m=_BODY_M)
-        return (extra_power or 0.0) > track.echo_power
+        return self.new_echo(track.range_m) > track.echo_power
 
     def may_rest_there(self, track: Track) -> bool:
         """Whether what moved may have been a body. A tap or a fan leaves no new echo."""

@@ -13,8 +13,10 @@ from edge_node.room.track import LEAP_M, ONE_SPOT_M, Track
 _STEP_M_S = 0.2
 _STEP_ECHO_SHARE = 0.03  # of that of the walk before
 _SCATTER_M, _HALF_STEP_M, _TWO_PACES_M = 0.04, 0.12, 0.2
+_PACE_M, _LEAST_PACES = 0.07, 3  # a door that slams shut takes fewer
 _SLAM_POINTS, _LEAST_SWING_M = range(4, 11), 0.1
 _BODY_M = 0.45
+_PLAIN_OVER_SLACK = 40.0  # simulated falls leave 4 % of a standing echo, or more
 
 
 def has_stepped_out(place: Place, track: Track, echoes: Echoes, exits: Exits) -> bool:
@@ -25,6 +27,8 @@ def has_stepped_out(place: Place, track: Track, echoes: Echoes, exits: Exits) ->
     # The twitch of somebody who has fallen, and then its ghost, lead the same way.
     if place.is_there or not is_near or max(track.powers) < _STEP_ECHO_SHARE * place.arrival_power:
         return False
+    if _holds_a_stride_out(np.array(track.trail_m), place, exits):
+        return True
     step_m, after_m = _split_at_the_turn(np.array(track.trail_m))
     is_slammed = _is_slammed_behind(step_m, after_m)
     machines = echoes.interference
@@ -38,7 +42,19 @@ def has_stepped_out(place: Place, track: Track, echoes: Echoes, exits: Exits) ->
     return (
         (track.trail_m[-1] - place.range_m > ONE_SPOT_M and track.speed_m_s > _STEP_M_S)
         or (is_slammed and first_m < ONE_SPOT_M and farthest_m > _TWO_PACES_M)
-        or _has_vanished(place, track, exits)
+        or has_vanished(place, track, exits)
+    )
+
+
+def _holds_a_stride_out(trail_m: NDArray[np.float64], place: Place, exits: Exits) -> bool:
+    """From their place and over the threshold, whatever the door does before and after it."""
+    paces_m = np.diff(trail_m)
+    ends = np.flatnonzero((paces_m < _PACE_M) | (paces_m > LEAP_M)) + 1
+    return any(
+        len(run_m) > _LEAST_PACES
+        and abs(run_m[0] - place.range_m) < ONE_SPOT_M
+        and exits.is_past_threshold(run_m[-1])
+        for run_m in np.split(trail_m, ends)
     )
 
 
@@ -68,10 +84,15 @@ def _strides_over_the_threshold(step_m: NDArray[np.float64], exits: Exits) -> bo
     return bool(is_stride and paces_m.sum() > _TWO_PACES_M and exits.is_past_threshold(step_m[-1]))
 
 
-def _has_vanished(place: Place, track: Track, exits: Exits) -> bool:
-    """On the very threshold they go out of sight sooner than anybody falls."""
+def has_vanished(place: Place, track: Track, exits: Exits) -> bool:
+    """Nothing is left of their echo, and the track says why."""
     ways_m = np.array(track.trail_m) - place.range_m
-    is_outwards = ways_m.min() > -_SCATTER_M and ways_m[-1] > _HALF_STEP_M
-    if not (place.has_stood and is_outwards and len(ways_m) < BLOCKS_PER_S):
+    # On the very threshold they go out of sight sooner than anybody falls.
+    is_brief = place.has_stood and len(ways_m) < BLOCKS_PER_S
+    is_a_step = is_brief and ways_m.min() > -_SCATTER_M and ways_m[-1] > _HALF_STEP_M
+    # A door that moves can outdo the step, but no fall would leave so little of a plain echo.
+    was_plain = place.standing_echo > _PLAIN_OVER_SLACK * exits.background.slack_at(place.range_m)
+    has_led_on = np.count_nonzero(ways_m > _TWO_PACES_M) >= _LEAST_PACES
+    if not (is_a_step or (was_plain and has_led_on)):
         return False
     return exits.background.extra_echo(place.range_m, reach_m=_BODY_M) == 0

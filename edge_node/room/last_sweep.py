@@ -24,7 +24,7 @@ _REACH_M, _DRAWN_M = 0.55, 0.3
 _OVER_BREATHS, _PLAIN_OVER_NOISE = 10.0, 50.0
 _LEAST_PULSE_S, _LONGEST_S, _BREATH_S = 4, 20, 1.5
 _WIDEST_BIN_M = 0.1
-_WAITER_SHARE = 0.06  # of their walk's echo; the ghosts that left the bed with them change less
+_WAITER_SHARE, _USUAL_GHOST_GAIN = 0.06, 10.0
 _LEAVER_SHARE, _FAINTEST_OVER_NOISE = 0.5, 4.0
 
 
@@ -165,6 +165,7 @@ class LastSweep:
         """By the door, a fall and then a slam or a ghost can pass for the last step out."""
         if not (place.has_stood and place.has_lived and place.was_left):
             return False
+        ghost_gain = max(ghost_gain, _USUAL_GHOST_GAIN)  # the bed may have been given up long ago
         extra_power = self._exits.background.extra_echo(place.range_m, ghost_gain, _DRAWN_M) or 0.0
         noise_power = ECHO_OVER_NOISE * self._echoes.noise_power
         return extra_power > max(_WAITER_SHARE * place.arrival_power, noise_power)

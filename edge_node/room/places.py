@@ -36,6 +36,7 @@ class Place:
     arrival_speed_m_s: float = 0.0
     walker_echo: float = 0.0  # as they set out, freed of its fall with range
     last_rest: Track | None = None  # of the walk, whose remainder may have been a door's swing
+    standing_echo: float = 0.0  # the power that the empty room lacks, just after it ended
     has_stood: bool = False  # the whole echo of a body was left there
     may_have_fallen: bool = False  # it then moved on the spot, and may echo too weakly to be seen
     has_body: bool = False  # a body's echo has stayed there, after time enough to go out
@@ -126,6 +127,11 @@ class Place:
     def note_left(self) -> None:
         self.was_left = True
         self.is_proven &= not self.has_arrived
+
+    def note_step_out(self) -> None:
+        """What moves at the door afterwards is no fall of theirs."""
+        self.went_out = True
+        self.has_stood = self.may_have_fallen = self.has_lived = False
 
     def note_survey(self, is_own: bool, is_ghost: bool) -> None:
         self.unseen_surveys = 0 if is_own else self.unseen_surveys + 1

@@ -3,7 +3,7 @@
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.interferer import HIDDEN_M
-from edge_node.room.last_step import has_stepped_out
+from edge_node.room.last_step import has_stepped_out, has_vanished
 from edge_node.room.movers import SAME_PLACE_M, is_a_whir
 from edge_node.room.occupancy import Event
 from edge_node.room.occupant import Occupant
@@ -158,6 +158,8 @@ class Walks:
             return self.arrive(track, went_out)
         if track.is_spurious:
             return self._take_back(track)
+        if stirred is None and went_out and (waiter := self._gone_with_the_door(track)):
+            return self._note_step_out(waiter)
         if stirred is None:
             # A visitor's way to the door can be hidden by cancelling, but not their last steps.
             if went_out and self._places.settled and strides_outwards(track):
@@ -190,9 +192,7 @@ class Walks:
             stirred.may_have_fallen = not track.is_one_step_away
             stirred.has_stood = self._exits.stands_there(stirred.range_m, stirred.arrival_power)
         if is_out:
-            stirred.went_out, stirred.may_have_fallen, stirred.has_lived = True, False, False
-            self._places.has_visitor &= stirred is self._places.first
-            return None if self._places.settled else Event.WALKED_OUT
+            return self._note_step_out(stirred)
         is_slam = self._exits.is_at_way_out(track.start_m) and track.moving_s < LONGEST_TWITCH_S
         if stirred.went_out and not (is_slam or self._exits.is_at_way_out(stirred.range_m)):
             # Away from a door, only their silence said that they had walked out of range.
@@ -205,6 +205,20 @@ class Walks:
             if not stirred.is_there and self._exits.went_through(track):
                 stirred.has_lived = False
         return None
+
+    def _gone_with_the_door(self, track: Track) -> Place | None:
+        """Only once it has shut again does it show that nobody stands beside it."""
+        for place in self._places:
+            is_beside = 0 < track.range_m - place.range_m < ELSEWHERE_M + STEP_M
+            is_missing = not (place.is_there or place.is_vacated)
+            if is_beside and is_missing and has_vanished(place, track, self._exits):
+                return place
+        return None
+
+    def _note_step_out(self, place: Place) -> Event | None:
+        place.note_step_out()
+        self._places.has_visitor &= place is self._places.first
+        return None if self._places.settled else Event.WALKED_OUT
 
     def look_back(self, calm_s: int) -> Event | None:
         """Ask each second. A walk out ended at its last rest after all, if a body lies there."""
@@ -291,6 +305,7 @@ class Walks:
         self._last_arrival = place
         place.arrival_speed_m_s, place.walker_echo = track.speed_m_s, track.first_echo
         place.last_rest = track.last_rest() if went_out else None
+        place.standing_echo = self._exits.new_echo(track.range_m)
         place.has_stood = went_out and self._exits.stands_there(track.range_m, track.echo_power)
         if near and not near.is_there and not places.is_guarded(near):
             places.replace(near, place)
