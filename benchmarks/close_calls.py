@@ -14,6 +14,7 @@ from multiprocessing import Pool
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks.stops import ALARM_PAUSE_S, ON_TIME_S, watch
+from edge_node.simulation.body import Orientation, Posture
 from edge_node.simulation.person import Person
 from edge_node.simulation.random_rooms import RandomRoom
 from edge_node.simulation.scene import Scene
@@ -76,6 +77,12 @@ def _move_without_a_rest(room: RandomRoom, person: Person) -> None:
     fall(room, person)
 
 
+def _sit_down(room: RandomRoom, person: Person) -> None:
+    """They go on swaying, and there is no time to measure that against their breaths."""
+    person.walk_to(room.place_m(), room.speed_m_s())
+    person.take_posture(Posture.SITTING, room.pick(list(Orientation))).wait(room.rng.uniform(0, 15))
+
+
 def _fidget_for_long(room: RandomRoom, infant: Person) -> None:
     infant.fidget(room.rng.uniform(30, 70))
 
@@ -126,6 +133,7 @@ STORIES: dict[str, tuple[Subject, Callable[[RandomRoom, Person], None]]] = {
     "turns-in-bed": (Subject.ADULT, _turn_over_beside_one),
     "turns-in-crib": (Subject.INFANT, _turn_over_beside_one),
     "no-rest": (Subject.ADULT, _move_without_a_rest),
+    "sits-down": (Subject.ADULT, _sit_down),
     "fidgets": (Subject.INFANT, _fidget_for_long),
     "steps-in": (Subject.ADULT, _step_in_and_fall),
     "slam": (Subject.ADULT, fall_before_a_slam),

@@ -1,5 +1,6 @@
-"""The strongest line in a band of rates, as a heartbeat leaves it in range bins."""
+"""The line that a heartbeat leaves in range bins, or in a chest's path."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,19 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter1d
 
 from edge_node.dsp.clutter import power, remove_clutter
+
+_SWAY_BPM, _QUICK_BPM, _LINE_BPM = 10.0, 30.0, 7.0
+
+
+@dataclass(frozen=True)
+class PulseBalance:
+    """The strongest quick line, and the power of what is slower against its own."""
+
+    rate_bpm: float
+    size: float  # from peak to peak
+    over_noise: float
+    paced_over_pulse: float  # without the slowest, where a body sways
+    slow_over_pulse: float
 
 
 def strongest_lines(
@@ -26,3 +40,27 @@ def strongest_lines(
     in_band = (rates_bpm > band_bpm[0]) & (rates_bpm < band_bpm[1])
     is_around = rates_bpm < 1.5 * band_bpm[1]
     return along[in_band].max(axis=0, initial=0), np.median(along[is_around], axis=0)
+
+
+def pulse_balance(points: NDArray[Any], sample_rate_hz: float) -> PulseBalance:
+    """Of a chest's path, as time × coordinates."""
+    moving, count = remove_clutter(points, 1), 4 * len(points)
+    taper = np.hanning(len(moving))[:, None]  # or a slow sway would leak into every rate
+    tapered, plain = (
+        power(np.fft.fft(each, count, axis=0)).sum(axis=1) / (count * len(moving))
+        for each in (moving * taper / np.sqrt(power(taper).mean()), moving)
+    )
+    tapered, plain = (each[1 : count // 2] + each[: count // 2 : -1] for each in (tapered, plain))
+    rates_bpm = 60 * sample_rate_hz * np.arange(1, count // 2) / count
+    is_quick = rates_bpm > _QUICK_BPM
+    rate_bpm = float(rates_bpm[is_quick][tapered[is_quick].argmax()])
+    in_line, is_slower = np.abs(rates_bpm - rate_bpm) < _LINE_BPM, rates_bpm < rate_bpm - _LINE_BPM
+    pulse, noise = tapered[in_line].sum() + 1e-300, np.median(tapered[is_quick]) + 1e-300
+    paced = np.maximum(tapered - noise, 0)[is_slower & (rates_bpm > _SWAY_BPM)].sum()
+    return PulseBalance(
+        rate_bpm,
+        size=float(np.sqrt(8 * pulse)),
+        over_noise=float(pulse / (noise * in_line.sum())),
+        paced_over_pulse=float(paced / pulse),
+        slow_over_pulse=float(plain[is_slower].sum() / pulse),
+    )

@@ -80,6 +80,11 @@ class BreathSize:
         return sorted(self._sizes)[len(self._sizes) // 4] if self._sizes else None
 
     @property
+    def former(self) -> float:
+        """From before they moved, until the breaths since have settled. Otherwise 0."""
+        return self._former
+
+    @property
     def is_known(self) -> bool:
         """A breath has been seen since the last sustained movement."""
         return bool(self._sizes) and not self._has_turned

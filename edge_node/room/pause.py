@@ -18,6 +18,7 @@ from edge_node.dsp.strokes import (
     turning_points,
     without_creep,
 )
+from edge_node.room.bare_pulse import BarePulse
 from edge_node.room.breath_size import BreathSize
 from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.front_end import Axes
@@ -67,6 +68,7 @@ class PauseTimer:
         sample_rate_hz, self.may_fade = axes.sample_rate_hz, not 0 < axes.step_m < REACH_M
         self.size = BreathSize(pace, self.may_fade)
         self._sway = Sway(sample_rate_hz)
+        self._bare_pulse = BarePulse() if pace.time_scale == 1 and not self.may_fade else None
         self._subject, self._scale = pace.subject, pace.time_scale
         self._kernel = hann_kernel(_SMOOTHING_S * self._scale, sample_rate_hz)
         self._stride = max(1, round(_STEP_S * self._scale * sample_rate_hz))
@@ -152,6 +154,8 @@ class PauseTimer:
             self.size.follow(motion, self.pause_s)
         else:
             self.size.relative = None
+        if self._bare_pulse and (s := self._bare_pulse.silent_s(motion, self.size.former, now_s)):
+            self.note_silence(s)
         self._measure_sway(chest)
         # Flicker that hides the chest must not pass for the rest after a first breath.
         is_hidden = motion is None and self._bout_s > _BEGUN_BREATH_S

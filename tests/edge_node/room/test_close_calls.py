@@ -294,3 +294,18 @@ def test_a_room_is_not_emptied_with_no_walk_out_even_if_their_place_is_given_up(
     readings = watch_presence(close_call("at-a-fan", 8_800_021, stops=True))
     assert {reading.occupancy for reading in during(readings, 10)} == {OCCUPANCY_OCCUPIED}
     assert readings[len(readings)].pause_s >= 20
+
+
+@pytest.mark.parametrize("seed", [9_550_006, 9_550_007, 9_550_008])
+def test_a_pulse_and_a_sway_are_no_breaths_of_somebody_who_has_just_sat_down(seed):
+    scene = close_call("sits-down", seed, stops=True, after_s=30)
+    assert min(each.pause_s for each in during(watch_presence(scene), scene.duration_s - 5)) >= 20
+
+
+@pytest.mark.parametrize("seed", [9_550_006, 9_550_007, 9_550_008])
+def test_their_next_breath_ends_that_pause(seed):
+    scene = close_call("sits-down", seed, stops=False, after_s=35)
+    resumes_s = scene.people[0].hold_breath(25).now_s
+    readings = watch_presence(scene)
+    assert readings[int(resumes_s)].pause_s >= 20
+    assert max(each.pause_s for each in during(readings, resumes_s + 6)) < 6

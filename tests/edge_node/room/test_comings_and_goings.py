@@ -76,6 +76,8 @@ LEAVERS = {
     "a ghost that has left the place where they waited": ("from-the-door", 9_530_155),
     "a last step that begins under a tap": ("from-the-sink", 9_530_048),
     "one from a place that is their ghost's": ("from-the-sink", 9_530_129),
+    "a plain echo that has gone once the door has shut": ("unlocked", 9_530_022),
+    "the same, where the shutting stirs nothing at their place": ("unlocked", 9_530_035),
 }
 
 
