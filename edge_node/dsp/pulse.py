@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from edge_node.dsp.clutter import power, remove_clutter
 
 _SWAY_BPM, _QUICK_BPM, _LINE_BPM = 10.0, 30.0, 7.0
+_SHORT_OF_ITS_OVERTONE = 1.7
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class PulseBalance:
     over_noise: float
     paced_over_pulse: float  # without the slowest, where a body sways
     slow_over_pulse: float
+    beside_over_pulse: float  # at other quick rates, as an overtone of a long swing has
 
 
 def strongest_lines(
@@ -57,10 +59,12 @@ def pulse_balance(points: NDArray[Any], sample_rate_hz: float) -> PulseBalance:
     in_line, is_slower = np.abs(rates_bpm - rate_bpm) < _LINE_BPM, rates_bpm < rate_bpm - _LINE_BPM
     pulse, noise = tapered[in_line].sum() + 1e-300, np.median(tapered[is_quick]) + 1e-300
     paced = np.maximum(tapered - noise, 0)[is_slower & (rates_bpm > _SWAY_BPM)].sum()
+    is_beside = is_quick & ~in_line & (rates_bpm < _SHORT_OF_ITS_OVERTONE * rate_bpm)
     return PulseBalance(
         rate_bpm,
         size=float(np.sqrt(8 * pulse)),
         over_noise=float(pulse / (noise * in_line.sum())),
         paced_over_pulse=float(paced / pulse),
         slow_over_pulse=float(plain[is_slower].sum() / pulse),
+        beside_over_pulse=float((tapered - noise)[is_beside].sum() / pulse),
     )

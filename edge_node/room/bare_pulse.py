@@ -15,6 +15,7 @@ _LEAST_BPM = 47.0  # anything slower may be panting
 _OVER_NOISE, _MOST_OF_A_BREATH = 4.0, 0.9
 # In power, over the pulse. Breaths at 30 % of their depth give 7, and the slowest 50 in all.
 _MOST_AT_A_BREATHS_PACE, _MOST_IN_ALL, _ONCE_HEARD = 3.0, 35.0, 2.2
+_MOST_BESIDE = 0.4  # a fan that swings over a wavelength has a whole row of such lines
 _STROKE_S, _OVER_USUAL_STROKE = 2.5, 2.5
 
 
@@ -49,6 +50,7 @@ class BarePulse:
             self._is_a_heart(pulse, motion)
             and pulse.paced_over_pulse < leeway * _MOST_AT_A_BREATHS_PACE
             and pulse.slow_over_pulse < leeway * _MOST_IN_ALL
+            and pulse.beside_over_pulse < leeway * _MOST_BESIDE
         )
 
     def _is_a_heart(self, pulse: PulseBalance, motion: Motion) -> bool:

@@ -25,3 +25,9 @@ def test_a_pulse_is_measured_from_peak_to_peak_and_breaths_by_their_power_agains
 def test_a_slow_sway_is_not_at_the_pace_of_breaths():
     pulse = pulse_balance(path((72, 0.5), (4, 2.0)), RATE_HZ)
     assert pulse.paced_over_pulse < 1 < pulse.slow_over_pulse
+
+
+def test_an_overtone_has_neighbours_and_a_pulse_has_none():
+    overtones = pulse_balance(path((36, 0.35), (54, 0.5), (72, 0.35)), RATE_HZ)
+    assert overtones.beside_over_pulse == pytest.approx(1, rel=0.1)
+    assert pulse_balance(path((54, 0.5), (108, 0.3)), RATE_HZ).beside_over_pulse < 0.02

@@ -181,6 +181,7 @@ BREATHING_ON = {
     "a fan that is found out long after their fall": ("at-a-fan", 8_500_022),
     "breaths that are heard through it only now and then": ("turns-in-bed", 8_500_050),
     "even breaths to which a tap lends a whir": ("turns-in-bed", 8_500_024),
+    "an overtone of a fan's swing, at a heart's rate": ("turns-in-bed", 9_600_014),
 }
 
 
