@@ -21,22 +21,23 @@ _STROKE_S, _OVER_USUAL_STROKE = 2.5, 2.5
 
 class BarePulse:
     def __init__(self) -> None:
-        self._since_s: float | None = None
+        self._since_s = self._bare_s = -np.inf
         self._former_size, self._unmeasured_s = 0.0, -np.inf
 
     def silent_s(self, motion: Motion | None, former_size: float, now_s: float) -> float:
         """Ask each second. `former_size` is that of a breath before they moved, while it serves."""
         if former_size:
             self._former_size, self._unmeasured_s = former_size, now_s
-        is_due = self._since_s is not None or now_s - self._unmeasured_s < _UNMEASURED_S
-        if not (is_due and motion and self._is_bare(motion)):
-            self._since_s = None
+        gap_s = now_s - self._bare_s
+        is_due = gap_s < _SPAN_S or now_s - self._unmeasured_s < _UNMEASURED_S
+        if not (is_due and motion and self._is_bare(motion, _ONCE_HEARD if gap_s <= 1 else 1.0)):
             return 0.0
-        if self._since_s is None:
+        if gap_s >= _SPAN_S:  # or else this span joins the last
             self._since_s = now_s - _SPAN_S
+        self._bare_s = now_s
         return now_s - self._since_s
 
-    def _is_bare(self, motion: Motion) -> bool:
+    def _is_bare(self, motion: Motion, leeway: float) -> bool:
         count = motion.steps(_SPAN_S)
         if len(motion.points) < count or motion.is_folded:
             return False
@@ -45,7 +46,6 @@ class BarePulse:
         if strokes.max() > _OVER_USUAL_STROKE * np.median(strokes):
             return False
         pulse = pulse_balance(motion.points[-count:], 1 / motion.step_s)
-        leeway = 1.0 if self._since_s is None else _ONCE_HEARD
         return (
             self._is_a_heart(pulse, motion)
             and pulse.paced_over_pulse < leeway * _MOST_AT_A_BREATHS_PACE

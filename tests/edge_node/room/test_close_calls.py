@@ -303,6 +303,11 @@ def test_a_pulse_and_a_sway_are_no_breaths_of_somebody_who_has_just_sat_down(see
     assert min(each.pause_s for each in during(watch_presence(scene), scene.duration_s - 5)) >= 20
 
 
+def test_a_moment_in_which_that_pulse_is_not_plain_loses_none_of_the_pause():
+    readings = watch_presence(close_call("sits-down", 9_550_002, stops=True))
+    assert readings[len(readings)].pause_s > 55
+
+
 @pytest.mark.parametrize("seed", [9_550_006, 9_550_007, 9_550_008])
 def test_their_next_breath_ends_that_pause(seed):
     scene = close_call("sits-down", seed, stops=False, after_s=35)
