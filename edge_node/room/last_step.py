@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.echoes import Echoes
-from edge_node.room.exits import DOOR_SWING_M, Exits
+from edge_node.room.exits import DOOR_SWING_M, ECHO_OVER_NOISE, Exits
 from edge_node.room.places import Place
 from edge_node.room.steps import ELSEWHERE_M, STEP_M
 from edge_node.room.track import LEAP_M, ONE_SPOT_M, Track
@@ -16,6 +16,7 @@ _SCATTER_M, _HALF_STEP_M, _TWO_PACES_M = 0.04, 0.12, 0.2
 _PACE_M, _LEAST_PACES = 0.07, 3  # a door that slams shut takes fewer
 _SLAM_POINTS, _LEAST_SWING_M = range(4, 11), 0.1
 _BODY_M = 0.45
+_LEAST_LEAD_M, _SHUT_WITHIN_S = 0.09, 5.0
 _PLAIN_OVER_SLACK = 40.0  # simulated falls leave 4 % of a standing echo, or more
 
 
@@ -44,6 +45,32 @@ def has_stepped_out(place: Place, track: Track, echoes: Echoes, exits: Exits) ->
         or (is_slammed and first_m < ONE_SPOT_M and farthest_m > _TWO_PACES_M)
         or has_vanished(place, track, exits)
     )
+
+
+def note_stir_under_a_machine(place: Place, track: Track, echoes: Echoes) -> None:
+    """A body on the floor would not show there, so what does not lead out may be their fall."""
+    who = place.occupant
+    if not (place.went_out and who.is_hidden):
+        return
+    began_s = echoes.seconds - track.idle_s - track.moving_s
+    has_waited = who.look.is_known or who.listener.has_ever_heard
+    has_waited |= place.standing_echo > ECHO_OVER_NOISE * echoes.noise_power
+    if _leads_out(np.array(track.trail_m)):
+        place.may_have_fallen, place.led_out_s = False, echoes.seconds - track.idle_s
+    elif has_waited and began_s > max(place.since_s, place.led_out_s) + _SHUT_WITHIN_S:
+        place.may_have_fallen = True
+
+
+def _leads_out(trail_m: NDArray[np.float64]) -> bool:
+    """However little, up to its end or to where a door swung in."""
+    if len(trail_m) > 1 and trail_m[0] - trail_m[1] > LEAP_M:
+        trail_m = trail_m[1:]  # their ghost showed it first
+    swings = np.flatnonzero(np.maximum.accumulate(trail_m) - trail_m > _TWO_PACES_M)
+    step_m = trail_m[: swings[0]] if len(swings) else trail_m
+    paces_m = np.diff(step_m)
+    runs_m = np.split(step_m, np.flatnonzero((paces_m < -_SCATTER_M) | (paces_m > LEAP_M)) + 1)
+    counted = runs_m if len(swings) else runs_m[-1:]
+    return any(run_m[-1] - run_m.min() > _LEAST_LEAD_M for run_m in counted)
 
 
 def _holds_a_stride_out(trail_m: NDArray[np.float64], place: Place, exits: Exits) -> bool:

@@ -21,7 +21,7 @@ from edge_node.room.wake_search import WakeSearch
 from edge_node.subject import Subject
 
 _REACH_M, _DRAWN_M = 0.55, 0.3
-_OVER_BREATHS, _PLAIN_OVER_NOISE = 10.0, 50.0
+_OVER_BREATHS, _PLAIN_OVER_NOISE, _COVERED_OVER_NOISE = 10.0, 50.0, 80.0
 _LEAST_PULSE_S, _LONGEST_S, _BREATH_S = 4, 20, 1.5
 _WIDEST_BIN_M = 0.1
 _WAITER_SHARE, _USUAL_GHOST_GAIN = 0.06, 10.0
@@ -136,6 +136,8 @@ class LastSweep:
             is_owed |= self._lies_where_they_waited(place, ghost_gain)
             if is_owed or self._echoes_as_its_walker(place, ghost_gain) or self._is_as_left(place):
                 return self._place_at(place.range_m, place.body_echo, still_s)
+            if body := self._beside_a_machine(place, ghost_gain):
+                return self._place_at(*body, still_s)
         # An infant echoes no more than its bedding does.
         if not (count.is_unsure and count.walker_echo and self._pace.subject is Subject.ADULT):
             return None
@@ -169,6 +171,21 @@ class LastSweep:
         extra_power = self._exits.background.extra_echo(place.range_m, ghost_gain, _DRAWN_M) or 0.0
         noise_power = ECHO_OVER_NOISE * self._echoes.noise_power
         return extra_power > max(_WAITER_SHARE * place.arrival_power, noise_power)
+
+    def _beside_a_machine(self, place: Place, ghost_gain: float) -> tuple[float, float] | None:
+        """Range and echo of whoever fell under one by the door, while their ghost went on."""
+        if not (place.went_out and self._pace.subject is Subject.ADULT):
+            return None
+        ghost_gain, interference = max(ghost_gain, _USUAL_GHOST_GAIN), self._echoes.interference
+        for machine_m in (each.range_m for each in interference.all_hiding(place.range_m)):
+            extra_power = self._exits.background.extra_echo(machine_m, ghost_gain, _DRAWN_M) or 0.0
+            walker_power = self._headcount.walker_echo / max(machine_m, 1.0) ** 4
+            least = max(
+                _WAITER_SHARE * walker_power, _COVERED_OVER_NOISE * self._echoes.noise_power
+            )
+            if extra_power > least:
+                return machine_m, extra_power
+        return None
 
     def _is_as_left(self, place: Place) -> bool:
         """The new echo that breathed here has not changed, so the step out was a visitor's."""

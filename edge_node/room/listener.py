@@ -39,6 +39,10 @@ class Listener:
         return self._echoes.seconds - self._heard_s < HEARD_S
 
     @property
+    def has_ever_heard(self) -> bool:
+        return self._hearings > 0
+
+    @property
     def has_often_heard(self) -> bool:
         """Too often for chance, though it is not asked while breaths show by themselves."""
         return self._hearings >= _OFTEN

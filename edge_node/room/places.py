@@ -39,6 +39,7 @@ class Place:
     standing_echo: float = 0.0  # the power that the empty room lacks, just after it ended
     has_stood: bool = False  # the whole echo of a body was left there
     may_have_fallen: bool = False  # it then moved on the spot, and may echo too weakly to be seen
+    led_out_s: float = -np.inf  # when a movement there last led outwards
     has_body: bool = False  # a body's echo has stayed there, after time enough to go out
     was_clear: bool = False  # of life and of a body, while a lead elsewhere was followed up
     has_lived: bool = False  # there has been breathing since, so they did not go out after all
@@ -128,9 +129,9 @@ class Place:
         self.was_left = True
         self.is_proven &= not self.has_arrived
 
-    def note_step_out(self) -> None:
+    def note_step_out(self, at_s: float) -> None:
         """What moves at the door afterwards is no fall of theirs."""
-        self.went_out = True
+        self.went_out, self.led_out_s = True, at_s
         self.has_stood = self.may_have_fallen = self.has_lived = False
 
     def note_survey(self, is_own: bool, is_ghost: bool) -> None:

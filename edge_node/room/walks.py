@@ -3,7 +3,7 @@
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.interferer import HIDDEN_M
-from edge_node.room.last_step import has_stepped_out, has_vanished
+from edge_node.room.last_step import has_stepped_out, has_vanished, note_stir_under_a_machine
 from edge_node.room.movers import SAME_PLACE_M, is_a_whir
 from edge_node.room.occupancy import Event
 from edge_node.room.occupant import Occupant
@@ -193,6 +193,7 @@ class Walks:
             stirred.has_stood = self._exits.stands_there(stirred.range_m, stirred.arrival_power)
         if is_out:
             return self._note_step_out(stirred)
+        note_stir_under_a_machine(stirred, track, self._echoes)
         is_slam = self._exits.is_at_way_out(track.start_m) and track.moving_s < LONGEST_TWITCH_S
         if stirred.went_out and not (is_slam or self._exits.is_at_way_out(stirred.range_m)):
             # Away from a door, only their silence said that they had walked out of range.
@@ -216,7 +217,7 @@ class Walks:
         return None
 
     def _note_step_out(self, place: Place) -> Event | None:
-        place.note_step_out()
+        place.note_step_out(self._echoes.seconds)
         self._places.has_visitor &= place is self._places.first
         return None if self._places.settled else Event.WALKED_OUT
 

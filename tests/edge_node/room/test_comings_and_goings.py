@@ -57,6 +57,9 @@ STAYERS = {
     "a fall and a slam that pass for the last step out": ("at-the-door", 9_530_066),
     "a fall at a fan by the door, whose swing is no sleeper's ghost": ("at-the-sink", 9_530_048),
     "breaths there that are heard only through the fan": ("at-the-sink", 9_530_227),
+    "a fall that the fan hides, and a slam that is no step": ("at-the-sink", 9_600_025),
+    "one that only its ghost shows": ("at-the-sink", 9_600_069),
+    "an echo under a tap, though their ghost went on": ("at-the-sink", 9_600_004),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
@@ -76,6 +79,7 @@ LEAVERS = {
     "a ghost that has left the place where they waited": ("from-the-door", 9_530_155),
     "a last step that begins under a tap": ("from-the-sink", 9_530_048),
     "one from a place that is their ghost's": ("from-the-sink", 9_530_129),
+    "one of which a machine hides nearly all": ("from-the-sink", 9_600_022),
     "a plain echo that has gone once the door has shut": ("unlocked", 9_530_022),
     "the same, where the shutting stirs nothing at their place": ("unlocked", 9_530_035),
 }
