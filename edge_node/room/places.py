@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from edge_node.methods.base import HISTORY_S
 from edge_node.room.echoes import WINDOW_S
+from edge_node.room.forerunner import Forerunner
 from edge_node.room.interferer import may_be_ghost
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupant import Occupant
@@ -36,6 +37,7 @@ class Place:
     arrival_speed_m_s: float = 0.0
     walker_echo: float = 0.0  # as they set out, freed of its fall with range
     last_rest: Track | None = None  # of the walk, whose remainder may have been a door's swing
+    forerunner: Forerunner | None = None
     standing_echo: float = 0.0  # the power that the empty room lacks, just after it ended
     has_stood: bool = False  # the whole echo of a body was left there
     may_have_fallen: bool = False  # it then moved on the spot, and may echo too weakly to be seen

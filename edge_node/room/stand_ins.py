@@ -49,7 +49,8 @@ class StandIns:
         """Look for one if that is due. True if it has now been cancelled."""
         echoes, axes, interference = self._echoes, self._echoes.axes, self._echoes.interference
         is_due = echoes.seconds - self._sought_s >= _EVERY_S
-        if not (is_due or self._alone_s):
+        is_forerun = self._is_left_to_a_forerunner(watched)
+        if not (is_due or is_forerun or self._alone_s):
             return False
         self._sought_s = echoes.seconds if is_due else self._sought_s
         near = axes.bins_near(watched.range_m, SAME_PLACE_M)
@@ -60,7 +61,8 @@ class StandIns:
         window = echoes.window(min(HISTORY_S, interference.uncancelled_s(range_m)))
         self._alone_s = silent_s(window[:, near], axes.sample_rate_hz, self._time_scale)
         has_outlasted = self._has_outlasted(watched, range_m, calm_s)
-        if not (has_outlasted or (is_due and self._has_drowned(watched, range_m))):
+        has_outlasted |= is_forerun and self._alone_s > _DROWNED_S
+        if not (has_outlasted or is_forerun or (is_due and self._has_drowned(watched, range_m))):
             return False
         # What fell silent may have been their fall, and not their breathing.
         may_have_moved = has_outlasted and not self._was_at_rest(watched, calm_s)
@@ -72,7 +74,8 @@ class StandIns:
             return False
         watched.has_fallen_silent |= has_outlasted
         # Something else moved on there long after the walk, so that did not lead out.
-        watched.has_lingered = watched.has_lived and 0 < self._alone_s < calm_s - _LINGERED_S
+        since_out_s = min(calm_s, echoes.seconds - watched.led_out_s)
+        watched.has_lingered = watched.has_lived and 0 < self._alone_s < since_out_s - _LINGERED_S
         if not is_heard:
             # Had a fan been alone all along, it would have been found out by now.
             is_overdue = may_have_moved and self._alone_s > _FOUND_OUT_S
@@ -83,6 +86,10 @@ class StandIns:
             has_gone = watched.was_left and watched.is_left_over and self._alone_s > calm_s
             watched.is_proven &= not has_gone
         return True
+
+    def _is_left_to_a_forerunner(self, watched: Place) -> bool:
+        is_still = watched.occupant.still_s >= _DROWNED_S
+        return is_still and watched.forerunner is not None and watched.forerunner.is_alone
 
     def _hears_them(self, range_m: float, ago_s: float) -> bool:
         echoes, axes = self._echoes, self._echoes.axes

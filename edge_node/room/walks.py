@@ -2,6 +2,7 @@
 
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.exits import Exits
+from edge_node.room.forerunner import Forerunner
 from edge_node.room.interferer import HIDDEN_M
 from edge_node.room.last_step import has_stepped_out, has_vanished, note_stir_under_a_machine
 from edge_node.room.movers import SAME_PLACE_M, is_a_whir
@@ -306,6 +307,10 @@ class Walks:
         self._last_arrival = place
         place.arrival_speed_m_s, place.walker_echo = track.speed_m_s, track.first_echo
         place.last_rest = track.last_rest() if went_out else None
+        if near is None or (near.is_guess and near is not places.first):
+            place.forerunner = Forerunner.at(self._echoes, track.range_m, track.idle_s)
+        elif not near.is_there:
+            place.forerunner = near.forerunner
         place.standing_echo = self._exits.new_echo(track.range_m)
         place.has_stood = went_out and self._exits.stands_there(track.range_m, track.echo_power)
         if near and not near.is_there and not places.is_guarded(near):

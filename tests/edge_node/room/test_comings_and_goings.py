@@ -60,6 +60,8 @@ STAYERS = {
     "a fall that the fan hides, and a slam that is no step": ("at-the-sink", 9_600_025),
     "one that only its ghost shows": ("at-the-sink", 9_600_069),
     "an echo under a tap, though their ghost went on": ("at-the-sink", 9_600_004),
+    "a fan that was not found out, but swung there before they came": ("at-the-sink", 9_600_067),
+    "the same, and they fall as they get there": ("at-the-sink", 9_600_059),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
@@ -80,6 +82,8 @@ LEAVERS = {
     "a last step that begins under a tap": ("from-the-sink", 9_530_048),
     "one from a place that is their ghost's": ("from-the-sink", 9_530_129),
     "one of which a machine hides nearly all": ("from-the-sink", 9_600_022),
+    "a walk to a fan that was not found out, and on": ("from-the-sink", 9_600_200),
+    "such a fan passes for breaths after their last step": ("from-the-sink", 9_600_032),
     "a plain echo that has gone once the door has shut": ("unlocked", 9_530_022),
     "the same, where the shutting stirs nothing at their place": ("unlocked", 9_530_035),
 }
