@@ -61,6 +61,8 @@ class Departures:
         if place.arrival_power and is_unstirred and first.is_there and self._places.has_visitor:
             self._places.has_visitor = False
             first.occupant.note_visitor_gone()
+        # A fan at the door can keep the end of their walk out from ever falling silent.
+        self._places.has_visitor &= not (place.may_be_out and place.went_through)
         if first.is_proven and not (place.is_proven or place.went_out or first.is_left_over):
             # A fan that starts beside them can seem to walk to its own ghost.
             first.was_left &= not may_be_ghost(place.range_m, first.range_m)

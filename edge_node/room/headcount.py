@@ -101,6 +101,10 @@ class Headcount:
         is_from_there = self._exits.is_at_way_out(track.trail_m[farthest])
         return is_from_there and _paced_inwards_m(track, farthest) > HUMAN_TRAVEL_M
 
+    def note_step_out(self) -> None:
+        """Somebody who stood by the door has taken it, whatever else was in that track."""
+        self._is_surely_in = False
+
     def start_anew(self) -> None:
         """Somebody has been seen out, and whoever is left is accounted for."""
         self._visited_s, self.straggler = -math.inf, None

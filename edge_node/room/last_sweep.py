@@ -108,7 +108,7 @@ class LastSweep:
         if (power := self._exits.background.extra_echo(range_m, reach_m=CORE_REACH_M)) is not None:
             return power
         near = [place for place in left if abs(place.range_m - range_m) < _REACH_M]
-        return max(map(_pulsing_echo, near), default=0.0)
+        return max((_pulsing_echo(at) for at in near if not _swings_on(at)), default=0.0)
 
     def _find_by_last_breaths(self, left: list[Place], still_s: int) -> Place | None:
         """They went on for a moment after a visitor had gone."""
@@ -211,6 +211,11 @@ class LastSweep:
 def _pulsing_echo(place: Place) -> float:
     """A visitor who stood close can make their look seem far stronger than it is."""
     return min(place.body_echo, _OVER_BREATHS * place.occupant.look.breath_power or math.inf)
+
+
+def _swings_on(place: Place) -> bool:
+    """Nobody came there, and it has moved evenly all along. Blades have a line as a pulse does."""
+    return place.is_guess and place.occupant.is_breathing
 
 
 def _may_have_been_its_ghost(place: Place, range_m: float, echo_power: float) -> bool:

@@ -226,6 +226,8 @@ class Presence:
         if track.is_human or (track.is_spurious and not self._places):
             self._is_unfounded = track.is_spurious and not self._places.has_been_empty
         self._note(self._walks.end(track))
+        if any(place.led_out_s == self._echoes.seconds for place in self._places.heirs[1:]):
+            self._headcount.note_step_out()
         self._doorway.note_track(track, list(self._places))
         self._notice_at_start(track)
 

@@ -70,6 +70,9 @@ ROOMS = {
     "somebody who stops at a tap just as it is turned off": (2705236, 205),
     "a fan that runs up as an infant is carried out past it": (4000119, 145),
     "a fan that runs up at the door before a carer comes": (4000382, 155),
+    "a visitor whose last step out follows a slam in one track": (9600052, 155),
+    "a fan that has run all along, whose blades pass for a pulse": (9600091, 218),
+    "a visitor whose walk out ends at a fan that is not found out": (9600114, 260),
 }
 COINCIDENCES = {
     "a fan beside the door that draws the watch from where a walk out ended": (3000795, 80),
