@@ -25,7 +25,7 @@ class PointSwing:
     def of(cls, window: NDArray[Any], sample_rate_hz: float, noise: float) -> "PointSwing | None":
         """None unless one plain point moves throughout the window, which is time × bins."""
         moving = _slow(window, sample_rate_hz)
-        pattern = np.linalg.eigh(moving.conj().T @ moving)[1][:, -1]
+        pattern = _strongest(moving)
         halves = [float(np.var(half)) for half in np.array_split(moving @ pattern, 2)]
         own_power, whole_power = _powers(moving, pattern, noise)
         is_plain = min(halves) > max(_OVER_NOISE * noise, max(halves) / 2)
@@ -36,6 +36,20 @@ class PointSwing:
         own_power, whole_power = _powers(_slow(window, sample_rate_hz), self.pattern, noise)
         is_as_strong = 1 / _SAME_POWER < own_power / self.power < _SAME_POWER
         return is_as_strong and own_power > _SAME_SHARE * self.share * whole_power
+
+
+def shared_swing(one: NDArray[Any], other: NDArray[Any], sample_rate_hz: float) -> float:
+    """The share of power in which the strongest movements of two sets of bins agree."""
+    first, second = (
+        moving @ _strongest(moving)
+        for moving in (_slow(one, sample_rate_hz), _slow(other, sample_rate_hz))
+    )
+    powers = power(first).sum() * power(second).sum()
+    return float(abs(np.vdot(first, second)) ** 2 / (powers + 1e-300))
+
+
+def _strongest(moving: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(np.linalg.eigh(moving.conj().T @ moving)[1][:, -1])
 
 
 def _powers(moving: NDArray[Any], pattern: NDArray[Any], noise: float) -> tuple[float, float]:

@@ -286,6 +286,12 @@ class Walks:
                 place.occupant.timer.note_life(self._echoes.seconds - WINDOW_S)
         return None if self._places else self.arrive(track, went_out=True)
 
+    def _forerunner(self, track: Track, near: Place | None) -> Forerunner | None:
+        if near and near.forerunner and not near.is_there:
+            return near.forerunner
+        people_m = [at.range_m for at in self._places if at in self._places.heirs or at.is_proven]
+        return Forerunner.at(self._echoes, track.range_m, track.idle_s, people_m)
+
     def arrive(self, track: Track, went_out: bool) -> Event:
         places, near = self._places, self._places.near(track.range_m)
         since_s, self._arrived_m = self._echoes.seconds - track.idle_s, track.range_m
@@ -307,10 +313,7 @@ class Walks:
         self._last_arrival = place
         place.arrival_speed_m_s, place.walker_echo = track.speed_m_s, track.first_echo
         place.last_rest = track.last_rest() if went_out else None
-        if near is None or (near.is_guess and near is not places.first):
-            place.forerunner = Forerunner.at(self._echoes, track.range_m, track.idle_s)
-        elif not near.is_there:
-            place.forerunner = near.forerunner
+        place.forerunner = self._forerunner(track, near)
         place.standing_echo = self._exits.new_echo(track.range_m)
         place.has_stood = went_out and self._exits.stands_there(track.range_m, track.echo_power)
         if near and not near.is_there and not places.is_guarded(near):

@@ -220,3 +220,9 @@ def test_a_faint_sleeper_who_loses_the_watch_to_a_visitor_has_it_back_when_they_
     readings = watch_presence(scene)
     assert {reading.occupancy for reading in during(readings, 50)} == {OCCUPANCY_OCCUPIED}
     assert alarm_s(readings) is None
+
+
+def test_somebody_who_moves_off_and_back_is_not_a_fan_that_swung_there_before_them():
+    scene = random_quiet(9700364, 900, sensor="x4")
+    scene.duration_s = 800
+    assert alarm_s(watch_presence(scene)) is None
