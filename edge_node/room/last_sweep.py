@@ -102,6 +102,8 @@ class LastSweep:
         """Where the room has never been seen empty, the echo of whoever lay there stands for it."""
         if self._echoes.interference.hides(range_m):
             return 0.0  # what cancelling leaves has lines too
+        if range_m < LEAKAGE_M and all(place.range_m - range_m > _DRAWN_M for place in left):
+            return 0.0  # and so has the sensor's own echo, which wanders
         straggler = self._headcount.straggler
         if straggler and abs(straggler.range_m - range_m) < _REACH_M:
             return straggler.echo_power  # who may have stood there long enough to be learned

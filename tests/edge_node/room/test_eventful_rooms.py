@@ -226,3 +226,14 @@ def test_somebody_who_moves_off_and_back_is_not_a_fan_that_swung_there_before_th
     scene = random_quiet(9700364, 900, sensor="x4")
     scene.duration_s = 800
     assert alarm_s(watch_presence(scene)) is None
+
+
+def test_small_slow_breaths_after_a_walk_are_no_sway():
+    scene = random_quiet(9800019, 900, sensor="x4")
+    scene.duration_s = 160
+    assert max(reading.pause_s for reading in watch_presence(scene).values()) < 10
+
+
+def test_the_sensors_own_echo_has_no_pulse():
+    readings = watch_presence(random_quiet(9800163, 900, sensor="x4"))
+    assert readings[890].occupancy == OCCUPANCY_EMPTY
