@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from edge_node.dsp.bands import filter_rows, hann_kernel, unit_noise_gain
 from edge_node.dsp.clutter import power, remove_clutter
+from edge_node.dsp.displacement import combining_weights
 
 _SMOOTHING_S = 1.0  # leaves out blades, and most of a heartbeat
 _OVER_NOISE = 20.0
@@ -25,7 +26,7 @@ class PointSwing:
     def of(cls, window: NDArray[Any], sample_rate_hz: float, noise: float) -> "PointSwing | None":
         """None unless one plain point moves throughout the window, which is time × bins."""
         moving = _slow(window, sample_rate_hz)
-        pattern = _strongest(moving)
+        pattern = combining_weights(moving)
         halves = [float(np.var(half)) for half in np.array_split(moving @ pattern, 2)]
         own_power, whole_power = _powers(moving, pattern, noise)
         is_plain = min(halves) > max(_OVER_NOISE * noise, max(halves) / 2)
@@ -41,15 +42,11 @@ class PointSwing:
 def shared_swing(one: NDArray[Any], other: NDArray[Any], sample_rate_hz: float) -> float:
     """The share of power in which the strongest movements of two sets of bins agree."""
     first, second = (
-        moving @ _strongest(moving)
+        moving @ combining_weights(moving)
         for moving in (_slow(one, sample_rate_hz), _slow(other, sample_rate_hz))
     )
     powers = power(first).sum() * power(second).sum()
     return float(abs(np.vdot(first, second)) ** 2 / (powers + 1e-300))
-
-
-def _strongest(moving: NDArray[Any]) -> NDArray[Any]:
-    return np.asarray(np.linalg.eigh(moving.conj().T @ moving)[1][:, -1])
 
 
 def _powers(moving: NDArray[Any], pattern: NDArray[Any], noise: float) -> tuple[float, float]:
