@@ -12,6 +12,7 @@ from edge_node.dsp.strokes import turning_points
 # Spans in seconds for an adult. An infant's are scaled down.
 _PACE_S, SIZE_S = 3.0, 5.0
 _ONGOING_SHARE = 0.1
+PULSE_S, _PULSE_GROWTH = 3.0, 1.8
 _JERK_S, _JERK_SHARE, _JERK_OVER_NOISE = 2.4, 0.2, 1.5
 
 
@@ -27,6 +28,7 @@ class Motion:
     noise_stroke: float  # noise alone stays below this
     trace_size: float  # and so does what is left of a cancelled machine
     sway_size: float  # of the body by itself, while it breathed
+    pulse_size: float  # of their heart alone, if it has been heard in this pause
     is_folded: bool
     water_size: float  # the part of `trace_size` that is due to water that still runs
     time_scale: float
@@ -34,6 +36,17 @@ class Motion:
 
     def steps(self, adult_s: float) -> int:
         return round(adult_s * self.time_scale / self.step_s)
+
+    @property
+    def most_pulse_size(self) -> float:
+        """A slower heart is smoothed less, and has more time to fill."""
+        return _PULSE_GROWTH * self.pulse_size
+
+    @property
+    def is_within_pulse(self) -> bool:
+        """Lately, the chest has moved no further than their heart takes it."""
+        count = self.steps(PULSE_S)
+        return bool(self.distances[-count:, -count:].max() < self.most_pulse_size)
 
     def goes_on(self, count: int, size: float) -> bool:
         """One stroke could be a body settling, and one jerk a twitch. Breathing is neither."""

@@ -64,7 +64,7 @@ class NewBreaths:
         if is_shallow and self._keeps_its_rate(pause_s):
             return Finding(motion.steps(_RHYTHM_S))
         moving = remove_clutter(motion.points[-count:])
-        rhythm = _rhythm_of(moving, motion, self._subject)
+        rhythm = rhythm_of(moving, motion, self._subject)
         size = float(distances(moving).max())
         if self._is_heart(rhythm, size):
             return Finding(was_the_heart=self._passes_for_breaths(size, is_shallow))
@@ -120,7 +120,7 @@ class NewBreaths:
         # An infant's rate wanders more. Only a faster one could be a failing heart's.
         slower = 2 * _SAME_RATE if self._is_unfading_infant else _SAME_RATE
         moving = _latest(motion, span_s)
-        rhythm = _rhythm_of(moving, motion, self._subject)
+        rhythm = rhythm_of(moving, motion, self._subject)
         size = float(distances(moving).max()) * (1 if motion.may_fade else rhythm.clarity**0.5)
         return (
             -slower < rhythm.rate_bpm / usual_bpm - 1 < _SAME_RATE
@@ -153,7 +153,7 @@ class NewBreaths:
         if so_far.former and not so_far.best:
             least = _LEAST_SHARE_AFTER_TURNING * so_far.former
         unrest = max(_OVER_NOISE * motion.noise_stroke, _OVER_SWAY * motion.sway_size)
-        return max(least, unrest, motion.trace_size)
+        return max(least, unrest, motion.trace_size, motion.most_pulse_size)
 
 
 def is_all_heartbeat(motion: Motion, subject: Subject, usual_size: float) -> bool:
@@ -162,9 +162,9 @@ def is_all_heartbeat(motion: Motion, subject: Subject, usual_size: float) -> boo
     size = motion.distances[-count:, -count:].max()
     if len(motion.points) < count or size > _MAX_HEART_SIZE * usual_size:
         return False
-    rhythm = _rhythm_of(remove_clutter(motion.points[-count:]), motion, subject)
+    rhythm = rhythm_of(remove_clutter(motion.points[-count:]), motion, subject)
     if motion.is_folded:
-        return rhythm.rate_bpm > _fastest_bpm(subject) and rhythm.clarity > _MIN_CLARITY
+        return rhythm.rate_bpm > fastest_bpm(subject) and rhythm.clarity > _MIN_CLARITY
     return rhythm.slow_share < _HEART_ONLY_SHARE
 
 
@@ -179,16 +179,16 @@ def is_a_bare_pulse(motion: Motion, subject: Subject) -> bool:
 
 
 def latest_rhythm(motion: Motion, subject: Subject) -> Rhythm:
-    return _rhythm_of(_latest(motion, _RHYTHM_S), motion, subject)
+    return rhythm_of(_latest(motion, _RHYTHM_S), motion, subject)
 
 
 def _latest(motion: Motion, span_s: float) -> NDArray[Any]:
     return remove_clutter(motion.points[-motion.steps(span_s) :], degree=2)
 
 
-def _rhythm_of(moving: NDArray[Any], motion: Motion, subject: Subject) -> Rhythm:
-    return find_rhythm(moving, 1 / motion.step_s, _fastest_bpm(subject))
+def rhythm_of(moving: NDArray[Any], motion: Motion, subject: Subject) -> Rhythm:
+    return find_rhythm(moving, 1 / motion.step_s, fastest_bpm(subject))
 
 
-def _fastest_bpm(subject: Subject) -> float:
+def fastest_bpm(subject: Subject) -> float:
     return 1.1 * subject.breathing_band_bpm[1]

@@ -106,7 +106,7 @@ class Occupant:
         """A long pause, but their breaths in this posture have never stood out from the noise."""
         size = self.timer.size
         is_long = self.timer.unbroken_pause_s > _WEAK_LINE_LAG_S + 1
-        return is_long and not (size.is_known and size.is_clear)
+        return is_long and not (size.is_known and size.is_clear) and not self.timer.is_within_pulse
 
     @property
     def is_pausing(self) -> bool:
@@ -183,7 +183,7 @@ class Occupant:
 
     def note_faint_rhythm(self) -> None:
         """Where single breaths drown in the noise, their spectral line must do, late as it is."""
-        if self._echoes.seconds - self._heard_s > _LINE_SPAN_S:
+        if self._echoes.seconds - self._heard_s > _LINE_SPAN_S and not self.timer.is_within_pulse:
             self.timer.note_life(self._echoes.seconds - _LINE_LAG_S)
 
     def follow_on_from(self, earlier: "Occupant") -> None:
@@ -319,7 +319,7 @@ class Occupant:
         if self._may_have_turned and is_large and self._pace.subject is Subject.INFANT:
             # An infant turns as smoothly as it breathes, so only the start of that is a stir.
             self._still_from_s = self._calm_from_s = self._echoes.seconds
-            self.timer.size.note_movement(is_sustained=True)
+            self.timer.note_movement(is_sustained=True)
             self.timer.note_life(self._echoes.seconds)
             self.is_disturbed = True
         self._may_have_turned &= self.since_stir_s < _TURN_SHOWS_WITHIN_S
@@ -384,7 +384,7 @@ class Occupant:
             self.timer.note_life(stirring.last_s)
         # A twitch well into a pause is no reason to think that smaller breaths have begun.
         if stirring.is_sustained or not was_pausing:
-            self.timer.size.note_movement(stirring.is_sustained)
+            self.timer.note_movement(stirring.is_sustained)
 
     def _take_back_stirring(self) -> None:
         """A bout that ends just as an interferer is cancelled was that interferer's ghost."""

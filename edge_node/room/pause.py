@@ -22,6 +22,7 @@ from edge_node.room.bare_pulse import BarePulse
 from edge_node.room.breath_size import BreathSize
 from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.front_end import Axes
+from edge_node.room.lone_pulse import LonePulse
 from edge_node.room.motion import Motion
 from edge_node.room.new_breaths import is_a_bare_pulse
 from edge_node.room.pace import Pace
@@ -68,6 +69,8 @@ class PauseTimer:
         sample_rate_hz, self.may_fade = axes.sample_rate_hz, not 0 < axes.step_m < REACH_M
         self.size = BreathSize(pace, self.may_fade)
         self._sway = Sway(sample_rate_hz)
+        self._pulse = LonePulse(pace.subject)
+        self.is_within_pulse = False  # nothing but their heart moves the chest
         self._bare_pulse = BarePulse() if pace.time_scale == 1 and not self.may_fade else None
         self._subject, self._scale = pace.subject, pace.time_scale
         self._kernel = hann_kernel(_SMOOTHING_S * self._scale, sample_rate_hz)
@@ -113,6 +116,11 @@ class PauseTimer:
         """All that passed for breathing in these seconds may have been a machine."""
         self._rewind(round(seconds) + 1)  # to the second before it began
 
+    def note_movement(self, is_sustained: bool) -> None:
+        self.size.note_movement(is_sustained)
+        if is_sustained:
+            self._pulse.forget()
+
     def take_back_turn(self) -> None:
         """They have not moved after all, so their breaths and their sway are as before."""
         self.size.take_back_turn()
@@ -152,10 +160,12 @@ class PauseTimer:
                 self._redate(motion)
                 self._count_slow_shallow_breaths(motion)
             self.size.follow(motion, self.pause_s)
+            self._pulse.follow(motion, self.pause_s, self.size.usual or 0, self.size.rate_bpm or 0)
         else:
             self.size.relative = None
         if self._bare_pulse and (s := self._bare_pulse.silent_s(motion, self.size.former, now_s)):
             self.note_silence(s)
+        self.is_within_pulse = motion is not None and motion.is_within_pulse
         self._measure_sway(chest)
         # Flicker that hides the chest must not pass for the rest after a first breath.
         is_hidden = motion is None and self._bout_s > _BEGUN_BREATH_S
@@ -208,6 +218,7 @@ class PauseTimer:
             noise,
             (chest.trace_power + water_power) ** 0.5,
             self._sway.size,
+            self._pulse.size,
             chest.is_folded,
             water_power**0.5,
             self._scale,
@@ -274,7 +285,7 @@ class PauseTimer:
     def _weigh(self, motion: Motion, least_stroke: float) -> NDArray[np.float64]:
         """Each stroke against the least that counts."""
         swaying = min(_SWAY_STROKE * motion.sway_size, _MOST_SWAY_STROKE * least_stroke)
-        least_stroke = max(least_stroke, swaying * self._is_seated)
+        least_stroke = max(least_stroke, swaying * self._is_seated, motion.most_pulse_size)
         strokes, audible = motion.strokes / least_stroke, motion.travels / motion.noise_stroke
         if self.pause_s > _WATER_SHOWS_S:
             # Much of a weak tap's flicker is taken for noise, so the two are added.
@@ -317,7 +328,8 @@ class PauseTimer:
         far = farthest_back(motion.distances, steps)[-len(motion.travels) :]
         size = self.size.modest or np.inf
         whole: NDArray[np.float64] = np.minimum(
-            far / max(_WHOLE_STROKE_SHARE * size, _OVER_SWAY * motion.sway_size),
+            far
+            / max(_WHOLE_STROKE_SHARE * size, _OVER_SWAY * motion.sway_size, motion.most_pulse_size),
             motion.travels / (_STILL_GOING_SHARE * size),
         )
         return whole
