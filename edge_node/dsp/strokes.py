@@ -56,6 +56,15 @@ def turning_points(between: NDArray[np.float64], stroke: float, steps: int) -> N
     return np.flatnonzero((into > stroke) & (onward > stroke) & (apart < np.maximum(into, onward)))
 
 
+def distinct_turns(between: NDArray[np.float64], stroke: float, steps: int) -> NDArray[np.intp]:
+    """One point for each turn, where `turning_points` gives all that lie near it."""
+    kept: list[int] = []
+    for point in turning_points(between, stroke, steps).tolist():
+        if not kept or between[kept[-1], point] > stroke:
+            kept.append(point)
+    return np.array(kept, np.intp)
+
+
 @dataclass(frozen=True)
 class Rhythm:
     rate_bpm: float  # the strongest

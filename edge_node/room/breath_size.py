@@ -13,6 +13,7 @@ import numpy as np
 from edge_node.room.motion import SIZE_S, Motion
 from edge_node.room.new_breaths import (
     LEAST_BREATH_SHARE,
+    LEAST_UNFADED_SHARE,
     BreathsSoFar,
     NewBreaths,
     is_all_heartbeat,
@@ -164,10 +165,21 @@ class BreathSize:
         must_last = self._sizes and not self._in_doubt and not self._may_fade
         if not count or (must_last and self._rhythm_s < _LASTING_S * self._scale):
             return 0.0
-        if must_last and self._breathing_s >= _LASTING_S:
-            self._unshrunk = _Unshrunk(self._strokes.copy(), self._sizes.copy(), pause_s)
+        if must_last:
+            self._keep_unshrunk(pause_s)
         self._adopt(motion, count)
         return count * motion.step_s
+
+    def shrink_to(self, motion: Motion, pause_s: float) -> None:
+        """What has passed for a pause was slow breaths, unless they are ever so slight."""
+        count = min(round(pause_s / motion.step_s), len(motion.points))
+        if motion.distances[-count:, -count:].max() > LEAST_UNFADED_SHARE * self._best:
+            self._keep_unshrunk(pause_s)
+            self._adopt(motion, count)
+
+    def _keep_unshrunk(self, pause_s: float) -> None:
+        if self._breathing_s >= _LASTING_S:
+            self._unshrunk = _Unshrunk(self._strokes.copy(), self._sizes.copy(), pause_s)
 
     def take_back_shrinking(self) -> float:
         """Smaller breaths were found in a pause, none has followed, and the heart is as large.

@@ -16,7 +16,7 @@ _MIN_RHYTHM_S, _RHYTHM_S = 4.0, 10.0
 _SHALLOW_AFTER_S = 10.0
 
 # However gradually breaths fade, these shares of the best size since the last movement hold.
-LEAST_BREATH_SHARE, _LEAST_UNFADED_SHARE = 0.18, 0.28
+LEAST_BREATH_SHARE, LEAST_UNFADED_SHARE = 0.18, 0.28
 _LEAST_SHARE_AFTER_TURNING = 0.06
 _MIN_CLARITY, _OWN_RATE_CLARITY, _PULSE_CLARITY = 0.65, 0.5, 0.4
 _OWN_RATE_BREATHS, _LONGEST_RHYTHM_S = 2.5, 15.0
@@ -97,7 +97,7 @@ class NewBreaths:
 
     def _is_as_before_moving(self, size: float) -> bool:
         """An infant's smooth turn can pass for a few huge breaths, and its rate then wanders."""
-        return self._is_unfading_infant and size > _LEAST_UNFADED_SHARE * self._so_far.former > 0
+        return self._is_unfading_infant and size > LEAST_UNFADED_SHARE * self._so_far.former > 0
 
     def _is_plain(self, size: float) -> bool:
         """Too large to be a heartbeat on a drift, or what noise and cancelling leave."""
@@ -144,7 +144,7 @@ class NewBreaths:
         motion, so_far = self._motion, self._so_far
         # An infant's breaths vary more in depth than an adult's.
         is_steady = not (motion.may_fade or so_far.is_in_doubt or self._subject is Subject.INFANT)
-        share = _LEAST_UNFADED_SHARE if is_steady else LEAST_BREATH_SHARE
+        share = LEAST_UNFADED_SHARE if is_steady else LEAST_BREATH_SHARE
         if at_own_rate and self._is_unfading_infant:
             share = _LEAST_SHARE_AFTER_TURNING  # an infant can turn over too gently to be noticed
         if not (so_far.has_lasted or so_far.best or motion.may_fade):

@@ -9,15 +9,8 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.bands import filter_rows, hann_kernel, quantile
-from edge_node.dsp.clutter import remove_clutter
-from edge_node.dsp.strokes import (
-    distances,
-    farthest_back,
-    running_diameter,
-    turning_points,
-    without_creep,
-)
+from edge_node.dsp.bands import filter_rows, hann_kernel
+from edge_node.dsp.strokes import distances, farthest_back, running_diameter, without_creep
 from edge_node.room.bare_pulse import BarePulse
 from edge_node.room.breath_size import BreathSize
 from edge_node.room.chest import REACH_M, Chest
@@ -26,6 +19,7 @@ from edge_node.room.lone_pulse import LonePulse
 from edge_node.room.motion import Motion
 from edge_node.room.new_breaths import is_a_bare_pulse
 from edge_node.room.pace import Pace
+from edge_node.room.small_breaths import FADE_S, is_fading, slow_breath, taper_turns_ago_s
 from edge_node.room.sway import Sway
 
 # Spans in seconds for an adult. An infant's are scaled down.
@@ -48,13 +42,10 @@ _BEGUN_BREATH_S = 1.0
 _RELENT_AFTER_S, _RELENT = 12.0, 1.25
 _HEARTBEAT_DISCOUNT, _HEARTBEAT_S = 2.5, 3.0
 _HEART_KNOWN_S, _HEART_GROWTH = 6, 1.6
+_OVER_PULSE = 1.3
 _FULL_STROKE = 2.5
 _FAINT, _TWITCH_S, _TWITCH_REST_S = 15.0, 0.8, 3.5
-# One channel fades when two parts of a body cancel. Several bins never do so all at once.
-_FADE_S, _FADE_SMOOTHING_S, _FADE_SHARE = 9.0, 1.3, 0.11
-_SMALL_SMOOTHING_S, _SMALL_STROKE_S, _SMALL_SHARE, _SMALL_OVER_UNREST = 0.9, 1.6, 0.16, 2.0
 _TAPER_GAP_S = 5.5
-_SLOW_SHALLOW_SHARE = 0.35
 _RESCAN_S = 12
 _WATER_SHOWS_S = 2.0  # until then, the flicker may be that of their own breaths
 _BETWEEN_BREATHS_S = 1.5  # a longer gap may be slow breathing, which must not pass for sway
@@ -154,11 +145,8 @@ class PauseTimer:
                 self.note_silence(silent_s)
             if least_stroke := self.size.least_stroke:
                 self._scan(self._weigh(motion, least_stroke), self._hides_twitches(motion))
-            if self.pause_s > _RELENT_AFTER_S and self._is_fading(motion):
-                self.note_life(now_s - _FADE_S * self._scale / 2)
             if self.pause_s > _RELENT_AFTER_S:
-                self._redate(motion)
-                self._count_slow_shallow_breaths(motion)
+                self._seek_small_breaths(motion)
             self.size.follow(motion, self.pause_s)
             self._pulse.follow(motion, self.pause_s, self.size.usual or 0, self.size.rate_bpm or 0)
         else:
@@ -178,6 +166,7 @@ class PauseTimer:
         size = self.size
         is_unsettled = size.is_in_doubt or size.may_be_fidgeting or not len(chest.path)
         may_have_changed = not size.is_known or (size.is_in_doubt and not self._is_seated)
+        self._sway.is_current &= not size.is_in_doubt
         if may_have_changed or self.may_fade or self._scale < 1:  # an infant lies down
             self._sway.forget()
         elif is_unsettled or self.is_shared or self.pause_s > _BETWEEN_BREATHS_S:
@@ -225,67 +214,27 @@ class PauseTimer:
             self.may_fade,
         )
 
-    def _redate(self, motion: Motion) -> None:
-        """Sleepers often taper into a pause. A long one is timed from the last small breath."""
-        kernel = hann_kernel(_SMALL_SMOOTHING_S * self._scale, 1 / self._step_s)
-        steps = round(_SMALL_STROKE_S * self._scale / self._step_s)
-        if not self.size.usual or len(motion.points) <= len(kernel) + 2 * steps:
+    def _seek_small_breaths(self, motion: Motion) -> None:
+        if not (usual := self.size.usual):
             return
-        between = distances(filter_rows(motion.points, kernel))
-        # A heartbeat or a sway goes on all the time, and a breath must stand out from it.
-        unrest = float(quantile(running_diameter(between, steps), 0.25))
-        least = max(
-            _SMALL_SHARE * self.size.usual,
-            _SMALL_OVER_UNREST * unrest,
-            motion.noise_stroke,
-            motion.water_size,
-            motion.sway_size,
-        )
-        for at_s in self._turns_s(between, len(kernel), least, steps).tolist():
+        if is_fading(motion, usual) and not self.size.is_all_heartbeat(motion):
+            self.note_life(self._now_s - FADE_S * self._scale / 2)
+        if (pause_s := self.pause_s) <= _RELENT_AFTER_S:
+            return
+        for ago_s in taper_turns_ago_s(motion, usual):
             # One that comes after a rest is a twitch, not part of the taper.
-            if at_s - self._alive_s < _TAPER_GAP_S * self._scale:
-                self.note_life(at_s)
-
-    def _count_slow_shallow_breaths(self, motion: Motion) -> None:
-        """Too slow for a stroke and too few for a rhythm, but in and out well beyond the sway."""
-        kernel = hann_kernel(_SMALL_SMOOTHING_S, 1 / motion.step_s)
-        steps = round(_WHOLE_STROKE_S / motion.step_s)
-        if not (motion.sway_size and self.size.modest) or len(motion.points) < 3 * steps:
-            return
-        least = max(
-            _SLOW_SHALLOW_SHARE * self.size.modest,
-            _OVER_SWAY * max(motion.sway_size, motion.noise_stroke, motion.trace_size),
-        )
-        between = distances(filter_rows(motion.points, kernel))
-        turns_s = self._turns_s(between, len(kernel), least, steps)
-        in_pause_s = turns_s[turns_s > self._alive_s + _STROKE_S]
-        has_lasted = len(in_pause_s) and np.ptp(in_pause_s) > _WHOLE_STROKE_S
-        # If they stopped just after a turn, their heart has had a part in the modest size.
-        if has_lasted and np.median(np.diff(in_pause_s)) > _STROKE_S:
-            self.note_life(float(in_pause_s[-1]))
-
-    def _turns_s(
-        self, between: NDArray[np.float64], smoothed_steps: int, least: float, steps: int
-    ) -> NDArray[np.float64]:
-        """When the chest turned, with the lag of its smoothing taken out."""
-        steps_ago = len(between) - 1 - turning_points(between, least, steps) + smoothed_steps // 2
-        return np.asarray(self._now_s - steps_ago * self._step_s)
-
-    def _is_fading(self, motion: Motion) -> bool:
-        """Slow movement goes on, though faintly: the echo has faded, not the breath."""
-        count = round(_FADE_S * self._scale / self._step_s)
-        if not self.may_fade or not self.size.usual or len(motion.points) < count:
-            return False
-        kernel = hann_kernel(_FADE_SMOOTHING_S * self._scale, 1 / self._step_s)
-        slow = filter_rows(remove_clutter(motion.points[-count:], degree=2), kernel)
-        travels = running_diameter(distances(slow), len(kernel) + 1)
-        least = max(_FADE_SHARE * self.size.usual, motion.noise_stroke / 2)
-        return float(quantile(travels, 0.5)) > least and not self.size.is_all_heartbeat(motion)
+            if self.unbroken_pause_s - ago_s < _TAPER_GAP_S * self._scale:
+                self.note_life(self._now_s - ago_s)
+        # Sitting up can be over as quickly as a twitch, and then the old sway is no measure.
+        if self._sway.is_current and (breath := slow_breath(motion, self.size.modest, pause_s)):
+            self.note_life(self._now_s - breath.ago_s)
+            if breath.is_plain:
+                self.size.shrink_to(motion, pause_s)
 
     def _weigh(self, motion: Motion, least_stroke: float) -> NDArray[np.float64]:
         """Each stroke against the least that counts."""
         swaying = min(_SWAY_STROKE * motion.sway_size, _MOST_SWAY_STROKE * least_stroke)
-        least_stroke = max(least_stroke, swaying * self._is_seated, motion.most_pulse_size)
+        least_stroke = max(least_stroke, swaying * self._is_seated, _OVER_PULSE * motion.pulse_size)
         strokes, audible = motion.strokes / least_stroke, motion.travels / motion.noise_stroke
         if self.pause_s > _WATER_SHOWS_S:
             # Much of a weak tap's flicker is taken for noise, so the two are added.

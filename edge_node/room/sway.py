@@ -28,6 +28,7 @@ class Sway:
         self._sample_rate_hz = sample_rate_hz
         self._breathing_s = 0
         self.size = self._forgotten = 0.0
+        self.is_current = False  # they have not moved since it was measured
 
     def forget(self) -> None:
         self._breathing_s, self.size, self._forgotten = 0, 0.0, self.size or self._forgotten
@@ -59,6 +60,7 @@ class Sway:
         sideways_size = min(_wander(sideways, span).max(), _MOST_SIDEWAYS * breath_size)
         size = max(_wander(levels, span).min(), sideways_size)
         self.size = max(float(size), self.size * (1 - _FORGOTTEN_SHARE))
+        self.is_current = True
 
 
 def _sideways(points: NDArray[Any], trace: NDArray[np.float64], span: int) -> NDArray[np.float64]:
