@@ -81,6 +81,11 @@ class BreathSize:
         return sorted(self._sizes)[len(self._sizes) // 4] if self._sizes else None
 
     @property
+    def best(self) -> float:
+        """The largest that has lasted since they last turned or walked, or 0."""
+        return self._best
+
+    @property
     def former(self) -> float:
         """From before they moved, until the breaths since have settled. Otherwise 0."""
         return self._former

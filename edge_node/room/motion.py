@@ -54,7 +54,7 @@ class Motion:
         between = self.distances[-count:, -count:]
         comes_back = len(turning_points(between, size / 2, count)) > 0
         # A faint body's twitch is only a few times the noise.
-        rest = max(_JERK_SHARE * size, _JERK_OVER_NOISE * self.noise_stroke)
+        rest = max(_JERK_SHARE * size, _JERK_OVER_NOISE * self.noise_stroke, self.most_pulse_size)
         moving = np.flatnonzero(self.travels[-count:] > rest)
         is_jerk = len(moving) > 0 and np.ptp(moving) < self.steps(_JERK_S)
         if is_jerk and not self.may_fade and usual_stroke < rest:

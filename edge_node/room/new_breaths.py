@@ -164,7 +164,7 @@ def is_all_heartbeat(motion: Motion, subject: Subject, usual_size: float) -> boo
         return False
     rhythm = rhythm_of(remove_clutter(motion.points[-count:]), motion, subject)
     if motion.is_folded:
-        return rhythm.rate_bpm > fastest_bpm(subject) and rhythm.clarity > _MIN_CLARITY
+        return rhythm.rate_bpm > _fastest_bpm(subject) and rhythm.clarity > _MIN_CLARITY
     return rhythm.slow_share < _HEART_ONLY_SHARE
 
 
@@ -187,8 +187,8 @@ def _latest(motion: Motion, span_s: float) -> NDArray[Any]:
 
 
 def rhythm_of(moving: NDArray[Any], motion: Motion, subject: Subject) -> Rhythm:
-    return find_rhythm(moving, 1 / motion.step_s, fastest_bpm(subject))
+    return find_rhythm(moving, 1 / motion.step_s, _fastest_bpm(subject))
 
 
-def fastest_bpm(subject: Subject) -> float:
+def _fastest_bpm(subject: Subject) -> float:
     return 1.1 * subject.breathing_band_bpm[1]

@@ -15,6 +15,7 @@ from edge_node.room.bare_pulse import BarePulse
 from edge_node.room.breath_size import BreathSize
 from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.front_end import Axes
+from edge_node.room.hearing import ALARMING_S
 from edge_node.room.lone_pulse import LonePulse
 from edge_node.room.motion import Motion
 from edge_node.room.new_breaths import is_a_bare_pulse
@@ -60,8 +61,7 @@ class PauseTimer:
         sample_rate_hz, self.may_fade = axes.sample_rate_hz, not 0 < axes.step_m < REACH_M
         self.size = BreathSize(pace, self.may_fade)
         self._sway = Sway(sample_rate_hz)
-        self._pulse = LonePulse(pace.subject)
-        self.is_within_pulse = False  # nothing but their heart moves the chest
+        self._pulse = LonePulse(pace.subject, self.size)
         self._bare_pulse = BarePulse() if pace.time_scale == 1 and not self.may_fade else None
         self._subject, self._scale = pace.subject, pace.time_scale
         self._kernel = hann_kernel(_SMOOTHING_S * self._scale, sample_rate_hz)
@@ -77,6 +77,8 @@ class PauseTimer:
 
     @property
     def pause_s(self) -> float:
+        if self.unbroken_pause_s > ALARMING_S:
+            return self.unbroken_pause_s  # or each twitch would turn the alarm off for a moment
         return max(self._now_s - max(self._alive_s, self._moved_s), 0.0)
 
     @property
@@ -102,6 +104,12 @@ class PauseTimer:
         """No breath of theirs has been seen, and a pulse is plain."""
         motion = None if self.size.is_known or self.may_fade else self._motion(chest)
         return motion is not None and is_a_bare_pulse(motion, self._subject)
+
+    def note_line(self, chest: Chest, ago_s: float) -> None:
+        """A faint line in the spectrum says that they breathed then, unless it is their heart's."""
+        motion = self._motion(chest)
+        if motion is None or not motion.is_within_pulse:
+            self.note_life(self._now_s - ago_s)
 
     def take_back(self, seconds: float) -> None:
         """All that passed for breathing in these seconds may have been a machine."""
@@ -148,12 +156,11 @@ class PauseTimer:
             if self.pause_s > _RELENT_AFTER_S:
                 self._seek_small_breaths(motion)
             self.size.follow(motion, self.pause_s)
-            self._pulse.follow(motion, self.pause_s, self.size.usual or 0, self.size.rate_bpm or 0)
+            self._pulse.follow(motion, self.pause_s)
         else:
             self.size.relative = None
         if self._bare_pulse and (s := self._bare_pulse.silent_s(motion, self.size.former, now_s)):
             self.note_silence(s)
-        self.is_within_pulse = motion is not None and motion.is_within_pulse
         self._measure_sway(chest)
         # Flicker that hides the chest must not pass for the rest after a first breath.
         is_hidden = motion is None and self._bout_s > _BEGUN_BREATH_S
