@@ -1,6 +1,6 @@
 """Stops of breathing and false alarms where a person is hardest to tell from something else.
 
-Run: python -m benchmarks.close_calls [--scenes 100]
+Run: python -m benchmarks.close_calls [--scenes 100] [--stories NAME...]
 """
 
 import argparse
@@ -13,6 +13,8 @@ from multiprocessing import Pool
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import numpy as np
+
 from benchmarks.stops import ALARM_PAUSE_S, ON_TIME_S, watch
 from edge_node.simulation.body import Orientation, Posture
 from edge_node.simulation.person import Person
@@ -22,6 +24,7 @@ from edge_node.subject import Subject
 
 AFTER_S = 60
 _SAME_RANGE_M, _APART_M = 0.4, 0.6
+_Story = Callable[[RandomRoom, Person], None]
 _SwitchOn = Callable[[RandomRoom, float, float], None]
 
 
@@ -87,6 +90,10 @@ def _fidget_for_long(room: RandomRoom, infant: Person) -> None:
     infant.fidget(room.rng.uniform(30, 70))
 
 
+def _thrash(room: RandomRoom, infant: Person) -> None:
+    infant.struggle(room.rng.uniform(20, 90), room.rng.uniform(0.02, 0.11))
+
+
 def _step_in_and_fall(room: RandomRoom, person: Person) -> None:
     rng, scene = room.rng, room.scene
     inside_m = min(scene.exit_m, scene.depth_m - 0.5) - rng.uniform(0.1, 1.0)
@@ -116,7 +123,36 @@ def _be_put_down(room: RandomRoom, infant: Person) -> None:
     carer.leave(room.speed_m_s())
 
 
-STORIES: dict[str, tuple[Subject, Callable[[RandomRoom, Person], None]]] = {
+def _breathe_slowly(room: RandomRoom, person: Person) -> None:
+    person.breathe(room.rng.uniform(5, 10), room.rng.uniform(0.4, 1)).wait(room.rng.uniform(5, 40))
+
+
+def _sit_and_breathe_slowly(room: RandomRoom, person: Person) -> None:
+    person.take_posture(Posture.SITTING, room.pick(list(Orientation))).wait(50)
+    _breathe_slowly(room, person)
+
+
+def _turn_over(room: RandomRoom, person: Person) -> None:
+    person.turn_over().wait(room.rng.uniform(0, 15))
+
+
+def _walk_and_fall(room: RandomRoom, person: Person) -> None:
+    person.walk_to(room.place_m(), room.speed_m_s()).wait(room.rng.uniform(0, 4))
+    fall(room, person).wait(room.pick([0, room.rng.uniform(0, 20)]))
+
+
+def _with_a_failing_heart(tell: _Story, room: RandomRoom, person: Person) -> None:
+    """Within 20 s of the story's end, it has slowed to a pace that breaths can have."""
+    tell(room, person)
+    rng, body = room.rng, person.body
+    last_bpm = rng.uniform(45, 90) if room.is_crib else rng.uniform(25, 45)
+    times_s = person.now_s + rng.uniform(0, 8) + rng.uniform(0.5, 3) * np.arange(5)
+    rates_bpm = np.linspace(body.physique.heart_rate_bpm, last_bpm, len(times_s) + 1)[1:]
+    for at_s, rate_bpm in zip(times_s, rates_bpm, strict=True):
+        body.heart.set_rate(at_s, rate_bpm)
+
+
+STORIES: dict[str, tuple[Subject, _Story]] = {
     "at-a-tap": (Subject.ADULT, partial(_walk_up_to, RandomRoom.water)),
     "at-a-fan": (Subject.ADULT, partial(_walk_up_to, RandomRoom.fan)),
     "to-a-tap": (Subject.ADULT, partial(_walk_to_a_running, RandomRoom.water)),
@@ -135,9 +171,16 @@ STORIES: dict[str, tuple[Subject, Callable[[RandomRoom, Person], None]]] = {
     "no-rest": (Subject.ADULT, _move_without_a_rest),
     "sits-down": (Subject.ADULT, _sit_down),
     "fidgets": (Subject.INFANT, _fidget_for_long),
+    "thrashes": (Subject.INFANT, _thrash),
     "steps-in": (Subject.ADULT, _step_in_and_fall),
     "slam": (Subject.ADULT, fall_before_a_slam),
     "put-down": (Subject.INFANT, _be_put_down),
+    "slows": (Subject.ADULT, _breathe_slowly),
+    "slows-seated": (Subject.ADULT, _sit_and_breathe_slowly),
+    "heart-in-bed": (Subject.ADULT, partial(_with_a_failing_heart, _turn_over)),
+    "heart-in-crib": (Subject.INFANT, partial(_with_a_failing_heart, _turn_over)),
+    "heart-fallen": (Subject.ADULT, partial(_with_a_failing_heart, _walk_and_fall)),
+    "heart-put-down": (Subject.INFANT, partial(_with_a_failing_heart, _be_put_down)),
 }
 
 
@@ -173,10 +216,11 @@ def main() -> None:
     parser.add_argument("--scenes", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=100_000)
     parser.add_argument("--stopped-s", type=int, default=AFTER_S, help="how long a stop is watched")
+    parser.add_argument("--stories", nargs="+", choices=STORIES, default=list(STORIES))
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.scenes)
     with Pool() as pool:
-        for story in STORIES:
+        for story in options.stories:
             judged = pool.map(partial(judge, story, stopped_s=options.stopped_s), seeds, 4)
             totals = sum(judged, Counter[str]())
             print(f"{story}, {options.scenes} scenes: {dict(totals)}", flush=True)

@@ -69,6 +69,7 @@ class BreathSize:
         self._breathing_s = 0
         self.is_clear = False  # single breaths stand out from the noise
         self.may_be_fidgeting = False
+        self.is_slow_and_shallow = False  # in a second they may go no further than a heartbeat
         self.relative: float | None = None
 
     @property
@@ -181,6 +182,7 @@ class BreathSize:
         if motion.distances[-count:, -count:].max() > LEAST_UNFADED_SHARE * self._best:
             self._keep_unshrunk(pause_s)
             self._adopt(motion, count)
+            self.is_slow_and_shallow = True
 
     def _keep_unshrunk(self, pause_s: float) -> None:
         if self._breathing_s >= _LASTING_S:
@@ -279,7 +281,7 @@ class BreathSize:
         self._strokes.clear()
         self._sizes.clear()
         self._breathing_s = 0
-        self._in_doubt = True
+        self._in_doubt, self.is_slow_and_shallow = True, False
 
 
 def _usual(values: deque[float]) -> float:

@@ -16,6 +16,7 @@ from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.echoes import Echoes
 from edge_node.room.places import Place
 from edge_node.room.track import Track
+from edge_node.subject import Subject
 
 _REMEMBERED_TRACKS = 3
 _EVIDENCE_S, _MEASURED_S = 4, 6
@@ -39,7 +40,8 @@ class _Spot:
 
 
 class Exertion:
-    def __init__(self, echoes: Echoes) -> None:
+    def __init__(self, echoes: Echoes, subject: Subject) -> None:
+        self._subject = subject
         self._echoes = echoes
         self._spreading = (echoes.axes.ranges_m**2 + _NEAR_FIELD_M**2) ** 2
         # For each of the latest tracks that were sure, or only likely, to be a person's.
@@ -86,7 +88,10 @@ class Exertion:
             return None
         # Whatever part of a body flickers stops echoing steadily, whereas water takes nothing away.
         is_added = place is not None and place.is_flickered_over and not self._is_busy(spot)
-        return spot.range_m if is_added or spot.fast < _WATER_SHARE * self._body_echo else None
+        # An infant's limbs are so short that their thrashing is hardly faster than water.
+        may_thrash = self._subject is Subject.INFANT and self._is_busy(spot)
+        is_weak = spot.fast < _WATER_SHARE * self._body_echo and not may_thrash
+        return spot.range_m if is_added or is_weak else None
 
     def is_slight(self, range_m: float) -> bool:
         """All that moves around a range is no more than the pulse of a body that has been seen."""

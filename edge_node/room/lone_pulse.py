@@ -60,11 +60,11 @@ class LonePulse:
         breaths, slowest_bpm = self._breaths, self._subject.heart_band_bpm[0]
         not_theirs_bpm = _OVER_OWN_RATE * (breaths.rate_bpm or 0.0)
         size, rate_bpm = self._clear_rhythm(motion, end, PULSE_S)
-        is_small = size < _MOST_OF_A_BREATH * (breaths.usual or 0.0)
-        if rate_bpm > _OVER_PANTING * self._subject.breathing_band_bpm[1]:
+        least_bpm = _OVER_PANTING * self._subject.breathing_band_bpm[1]
+        if size < _MOST_OF_A_BREATH * (breaths.usual or 0.0):
+            least_bpm = slowest_bpm
+        if rate_bpm > max(least_bpm, not_theirs_bpm):
             return size if size < _LEAST_PANT * (breaths.usual or np.inf) else 0.0
-        if is_small and rate_bpm > max(slowest_bpm, not_theirs_bpm):
-            return size
         if not (not_theirs_bpm and size < _MOST_OF_THE_BEST * breaths.best):
             return 0.0
         # The heart can fail first, while the breaths are still fading.

@@ -184,7 +184,7 @@ class Occupant:
     def note_faint_rhythm(self) -> None:
         """Where single breaths drown in the noise, their spectral line must do, late as it is."""
         if self._echoes.seconds - self._heard_s > _LINE_SPAN_S:
-            self.timer.note_line(self.chest, _LINE_LAG_S)
+            self.timer.note_line(_LINE_LAG_S)
 
     def follow_on_from(self, earlier: "Occupant") -> None:
         """A line in the spectrum may be of the breaths that were timed here before."""
@@ -196,7 +196,7 @@ class Occupant:
 
     def note_weak_line(self) -> None:
         """This only keeps a pause from growing, since a line outlasts the last breath by long."""
-        self.timer.note_line(self.chest, _WEAK_LINE_LAG_S)
+        self.timer.note_line(_WEAK_LINE_LAG_S)
 
     def note_stand_in(self, seconds: float) -> None:
         """For this long, only a fan has been heard here."""

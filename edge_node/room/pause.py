@@ -105,10 +105,9 @@ class PauseTimer:
         motion = None if self.size.is_known or self.may_fade else self._motion(chest)
         return motion is not None and is_a_bare_pulse(motion, self._subject)
 
-    def note_line(self, chest: Chest, ago_s: float) -> None:
-        """A faint line in the spectrum says that they breathed then, unless it is their heart's."""
-        motion = self._motion(chest)
-        if motion is None or not motion.is_within_pulse:
+    def note_line(self, ago_s: float) -> None:
+        """A faint line in the spectrum. Where even a heart shows, breaths are not that faint."""
+        if not self._pulse.size:
             self.note_life(self._now_s - ago_s)
 
     def take_back(self, seconds: float) -> None:
@@ -248,6 +247,8 @@ class PauseTimer:
             audible = motion.travels / (motion.noise_stroke + motion.water_size)
         if strokes[-1] < _HEARTBEAT_DISCOUNT and self._is_heartbeat(motion):
             strokes[-round(_HEARTBEAT_S * self._scale / self._step_s) :] /= _HEARTBEAT_DISCOUNT
+            if motion.pulse_size and self.size.is_slow_and_shallow:
+                strokes = np.maximum(strokes, self._whole_strokes(motion))
             return np.minimum(strokes, audible)
         # First breaths that are not yet enough to end it must not make the next count for less.
         is_long = self._now_s - self._alive_s > _RELENT_AFTER_S
@@ -285,7 +286,9 @@ class PauseTimer:
         size = self.size.modest or np.inf
         whole: NDArray[np.float64] = np.minimum(
             far
-            / max(_WHOLE_STROKE_SHARE * size, _OVER_SWAY * motion.sway_size, motion.most_pulse_size),
+            / max(
+                _WHOLE_STROKE_SHARE * size, _OVER_SWAY * motion.sway_size, motion.most_pulse_size
+            ),
             motion.travels / (_STILL_GOING_SHARE * size),
         )
         return whole

@@ -19,7 +19,7 @@ class Restlessness:
         self._echoes = echoes
         self._subject = subject
         self._places = places
-        self._exertion = Exertion(echoes)
+        self._exertion = Exertion(echoes, subject)
         self._stirred: Place | None = None
         self._began_breathing = False
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from edge_node.dsp.breath_line import Hushed
 from edge_node.dsp.shift import is_in_place
 from edge_node.dsp.vanished import AFTER_S, SPAN_S, Vanished, find_vanished
-from edge_node.room.echoes import Echoes
+from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interferer import HIDDEN_M
 from edge_node.room.known_chest import KnownChest
 from edge_node.room.pace import Pace
@@ -112,7 +112,8 @@ class Silence:
 
     def _has_machine(self, place: Place, own: Signature) -> bool:
         # Water is told from an adult who fidgets by their echo, which is too weak in an infant.
-        may_fidget = self._time_scale == 1 and place.occupant.is_stirring
+        may_thrash = place.occupant.stirring_s > WINDOW_S and not place.is_flickered_over
+        may_fidget = may_thrash or (self._time_scale == 1 and place.occupant.is_stirring)
         return self._is_covered(place, own) or (not may_fidget and own.has_machine)
 
     def _follow(self, stop: _Stop, place: Place) -> _Stop | None:

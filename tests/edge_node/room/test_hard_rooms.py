@@ -94,7 +94,7 @@ QUIET = {
     "a fan that starts beside a tap before anyone is in": [(1400237, 70)],
     "getting up so slowly that it passes for a breath": [(1500067, 625)],
     "a step in the trace that is no sway": [(1500399, 335)],
-    "deep breaths that turn slow and shallow": [(1500362, 596)],
+    "deep breaths that turn slow and shallow": [(1500362, 596), (9900354, 900)],
     "a visitor's sway": [(1600039, 582)],
     "a very even sleeper who changes pace": [(1600068, 595)],
     "a ghost that outlasts two visits": [(1600104, 285)],
