@@ -80,6 +80,10 @@ def _move_without_a_rest(room: RandomRoom, person: Person) -> None:
     fall(room, person)
 
 
+def _exercise_in_bed(room: RandomRoom, person: Person) -> None:
+    person.exercise(room.rng.uniform(30, 90)).wait(room.rng.uniform(0, 20))
+
+
 def _sit_down(room: RandomRoom, person: Person) -> None:
     """They go on swaying, and there is no time to measure that against their breaths."""
     person.walk_to(room.place_m(), room.speed_m_s())
@@ -169,6 +173,7 @@ STORIES: dict[str, tuple[Subject, _Story]] = {
     "turns-in-bed": (Subject.ADULT, _turn_over_beside_one),
     "turns-in-crib": (Subject.INFANT, _turn_over_beside_one),
     "no-rest": (Subject.ADULT, _move_without_a_rest),
+    "sit-ups": (Subject.ADULT, _exercise_in_bed),
     "sits-down": (Subject.ADULT, _sit_down),
     "fidgets": (Subject.INFANT, _fidget_for_long),
     "thrashes": (Subject.INFANT, _thrash),

@@ -57,7 +57,7 @@ def turning_points(between: NDArray[np.float64], stroke: float, steps: int) -> N
 
 
 def distinct_turns(between: NDArray[np.float64], stroke: float, steps: int) -> NDArray[np.intp]:
-    """One point for each turn, where `turning_points` gives all that lie near it."""
+    """The first point of each turn, where `turning_points` gives all that lie near it."""
     kept: list[int] = []
     for point in turning_points(between, stroke, steps).tolist():
         if not kept or between[kept[-1], point] > stroke:

@@ -67,6 +67,8 @@ class Silence:
         is_covered = self._is_covered(place, own)
         if not (is_covered or (own and (own.has_company or self._has_faded(own)))):
             return None
+        if not is_covered and self._keeps_moving(place):
+            return None
         bins = own.bins if own else axes.bins_near(place.range_m, PATTERN_REACH_M)
         window = echoes.uncancelled(SPAN_S, bins)
         source = find_vanished(window, axes.sample_rate_hz, self._time_scale, echoes.noise_power)
@@ -112,9 +114,14 @@ class Silence:
 
     def _has_machine(self, place: Place, own: Signature) -> bool:
         # Water is told from an adult who fidgets by their echo, which is too weak in an infant.
-        may_thrash = place.occupant.stirring_s > WINDOW_S and not place.is_flickered_over
-        may_fidget = may_thrash or (self._time_scale == 1 and place.occupant.is_stirring)
+        is_adult = self._time_scale == 1
+        may_fidget = (is_adult and place.occupant.is_stirring) or self._keeps_moving(place)
         return self._is_covered(place, own) or (not may_fidget and own.has_machine)
+
+    def _keeps_moving(self, place: Place) -> bool:
+        """Exercise is as steady as a machine. But water leaves their echo, and a fan is a point."""
+        is_restless = place.occupant.stirring_s > WINDOW_S and not place.is_flickered_over
+        return is_restless and not self._echoes.interference.is_point(place.range_m)
 
     def _follow(self, stop: _Stop, place: Place) -> _Stop | None:
         """None once they breathe or move again."""
