@@ -90,6 +90,10 @@ def _sit_down(room: RandomRoom, person: Person) -> None:
     person.take_posture(Posture.SITTING, room.pick(list(Orientation))).wait(room.rng.uniform(0, 15))
 
 
+def _stand(room: RandomRoom, person: Person) -> None:
+    person.walk_to(room.place_m(), room.speed_m_s()).wait(room.rng.uniform(20, 50))
+
+
 def _fidget_for_long(room: RandomRoom, infant: Person) -> None:
     infant.fidget(room.rng.uniform(30, 70))
 
@@ -175,6 +179,7 @@ STORIES: dict[str, tuple[Subject, _Story]] = {
     "no-rest": (Subject.ADULT, _move_without_a_rest),
     "sit-ups": (Subject.ADULT, _exercise_in_bed),
     "sits-down": (Subject.ADULT, _sit_down),
+    "stands": (Subject.ADULT, _stand),
     "fidgets": (Subject.INFANT, _fidget_for_long),
     "thrashes": (Subject.INFANT, _thrash),
     "steps-in": (Subject.ADULT, _step_in_and_fall),

@@ -42,7 +42,7 @@ class LonePulse:
 
     def follow(self, motion: Motion, pause_s: float) -> None:
         """Call each second."""
-        if motion.may_fade or motion.is_folded:
+        if motion.is_folded:
             return
         count = len(motion.points)
         # Whoever is found late may have had a quicker heart before that.

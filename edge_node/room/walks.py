@@ -25,6 +25,7 @@ from edge_node.room.steps import (
 from edge_node.room.stirring import LONGEST_TWITCH_S
 from edge_node.room.track import ONE_SPOT_M, TRAIL_S, Track
 from edge_node.room.unheard import arrived_place
+from edge_node.subject import Subject
 
 BODY_GHOST_REACH_M = 1.6
 _TAP_S = 6
@@ -176,7 +177,7 @@ class Walks:
             stirred.occupant.listener.last_seen_m = track.range_m
         has_leapt = track.travel_m(TRAIL_S) < ONE_SPOT_M
         is_snagged = has_leapt and self._echoes.interference.hides(track.range_m)
-        is_step = has_stepped(stirred, track)
+        is_step = has_stepped(stirred, track) and not self._lies_in_its_crib(stirred)
         if is_step and (is_snagged or track.ends_on_its_ghost):
             stirred.occupant.listener.last_seen_m = track.range_m
         elif is_step:
@@ -207,6 +208,11 @@ class Walks:
             if not stirred.is_there and self._exits.went_through(track):
                 stirred.has_lived = False
         return None
+
+    def _lies_in_its_crib(self, place: Place) -> bool:
+        """An infant takes no step by itself, so the track has hopped to something else."""
+        is_alone = self._pace.subject is Subject.INFANT and not self._places.has_visitor
+        return is_alone and place.is_there
 
     def _gone_with_the_door(self, track: Track) -> Place | None:
         """Only once it has shut again does it show that nobody stands beside it."""

@@ -89,3 +89,8 @@ def test_an_infants_twitch_does_not_turn_an_alarm_off_for_a_moment(seed):
 @pytest.mark.parametrize("seed", [2, 7, 14, 20])
 def test_an_infant_who_thrashes_is_no_tap_that_hides_a_stop(seed):
     assert alarm_s(watch_presence(close_call("thrashes", seed, stops=False))) is None
+
+
+@pytest.mark.parametrize("seed", [5, 7, 10])
+def test_sit_ups_are_no_machine_that_hides_a_stop(seed):
+    assert alarm_s(watch_presence(close_call("sit-ups", seed, stops=False))) is None

@@ -31,7 +31,7 @@ STOPS = {
         400430, 400492, 5706, 3658, 2356, 5061, 5853, 7167, 7930, 7136,
     ],
     "a fan that starts just after the node": [10615, 11778, 12075, 12950],
-    "a track that hops to a fan or a tap": [14347, 14649],
+    "a track that hops to a fan or a tap": [14347, 14649, 10000059],
     "water that passes for a chest": [12194, 12925, 16830, 18983, 21846],
     "a fall at the door that leaves a faint echo": [18227, 18341, 21939, 22089, 23901],
     "an infant whose breaths look larger after a turn": [700364],
