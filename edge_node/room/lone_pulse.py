@@ -42,8 +42,8 @@ class LonePulse:
 
     def follow(self, motion: Motion, pause_s: float) -> None:
         """Call each second."""
-        if motion.is_folded:
-            return
+        if motion.may_fade or motion.is_folded:
+            return  # in one channel, real breaths can fade until they are no larger than a pulse
         count = len(motion.points)
         # Whoever is found late may have had a quicker heart before that.
         ends = [count] if self._has_looked else range(count, 0, -motion.steps(1))[::-1]
