@@ -11,11 +11,11 @@ import numpy as np
 from edge_node.dsp.clutter import remove_clutter
 from edge_node.dsp.strokes import distances
 from edge_node.room.breath_size import BreathSize
-from edge_node.room.motion import PULSE_S, Motion
+from edge_node.room.motion import Motion
 from edge_node.room.new_breaths import rhythm_of
 from edge_node.subject import Subject
 
-_LEAST_MEASURES, _MEASURES = 2, 7
+_PULSE_S, _LEAST_MEASURES, _MEASURES = 3.0, 2, 7
 _MIN_CLARITY, _OVER_PANTING, _LEAST_PANT = 0.65, 1.2, 0.4
 _OVER_WATER = 0.5  # a strong heart flickers too
 # A rate that both a heart and breaths can have is the heart's if it is this small and this quick.
@@ -50,7 +50,7 @@ class LonePulse:
         sizes = [self._measure(motion, end) for end in ends]
         self._sizes.extend(filter(None, sizes))
         self._has_looked = True
-        is_breathing = pause_s < _BREATHING_WITHIN_S and not (sizes[-1] or motion.is_within_pulse)
+        is_breathing = pause_s < _BREATHING_WITHIN_S and not (sizes[-1] or _is_within_pulse(motion))
         self._breathed_s = self._breathed_s + 1 if is_breathing else 0
         if self._breathed_s >= _BREATHED_S:
             self.forget()
@@ -59,7 +59,7 @@ class LonePulse:
         """The size of a clear pulse, if the seconds before a point hold little else. Or 0."""
         breaths, slowest_bpm = self._breaths, self._subject.heart_band_bpm[0]
         not_theirs_bpm = _OVER_OWN_RATE * (breaths.rate_bpm or 0.0)
-        size, rate_bpm = self._clear_rhythm(motion, end, PULSE_S)
+        size, rate_bpm = self._clear_rhythm(motion, end, _PULSE_S)
         least_bpm = _OVER_PANTING * self._subject.breathing_band_bpm[1]
         if size < _MOST_OF_A_BREATH * (breaths.usual or 0.0):
             least_bpm = slowest_bpm
@@ -82,3 +82,9 @@ class LonePulse:
             return size, 0.0
         rhythm = rhythm_of(moving, motion, self._subject)
         return size, rhythm.rate_bpm if rhythm.clarity > _MIN_CLARITY else 0.0
+
+
+def _is_within_pulse(motion: Motion) -> bool:
+    """Lately, the chest has moved no further than their heart takes it."""
+    count = motion.steps(_PULSE_S)
+    return bool(motion.distances[-count:, -count:].max() < motion.most_pulse_size)

@@ -12,7 +12,7 @@ from edge_node.dsp.strokes import turning_points
 # Spans in seconds for an adult. An infant's are scaled down.
 _PACE_S, SIZE_S = 3.0, 5.0
 _ONGOING_SHARE = 0.1
-PULSE_S, _PULSE_GROWTH = 3.0, 1.8
+_PULSE_GROWTH = 1.8
 _JERK_S, _JERK_SHARE, _JERK_OVER_NOISE = 2.4, 0.2, 1.5
 
 
@@ -41,12 +41,6 @@ class Motion:
     def most_pulse_size(self) -> float:
         """A slower heart is smoothed less, and has more time to fill."""
         return _PULSE_GROWTH * self.pulse_size
-
-    @property
-    def is_within_pulse(self) -> bool:
-        """Lately, the chest has moved no further than their heart takes it."""
-        count = self.steps(PULSE_S)
-        return bool(self.distances[-count:, -count:].max() < self.most_pulse_size)
 
     def goes_on(self, count: int, size: float) -> bool:
         """One stroke could be a body settling, and one jerk a twitch. Breathing is neither."""

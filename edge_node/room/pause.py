@@ -284,11 +284,9 @@ class PauseTimer:
         steps = round(_WHOLE_STROKE_S * self._scale / self._step_s)
         far = farthest_back(motion.distances, steps)[-len(motion.travels) :]
         size = self.size.modest or np.inf
+        unrest = max(_OVER_SWAY * motion.sway_size, motion.most_pulse_size)
         whole: NDArray[np.float64] = np.minimum(
-            far
-            / max(
-                _WHOLE_STROKE_SHARE * size, _OVER_SWAY * motion.sway_size, motion.most_pulse_size
-            ),
+            far / max(_WHOLE_STROKE_SHARE * size, unrest),
             motion.travels / (_STILL_GOING_SHARE * size),
         )
         return whole
