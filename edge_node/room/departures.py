@@ -31,6 +31,9 @@ class Departures:
         must_wait = has_lead and not places.settled
         may_clear = calm_s >= (LATEST_CLEAR_S if must_wait else CLEAR_AFTER_S)
         for place in places:
+            place.has_slipped_out = self._has_slipped_out(place)
+            if place.has_slipped_out:
+                place.note_step_out(self._interference.seconds - place.occupant.timer.pause_s)
             if calm_s >= self._due_s(place, calm_s) and self._is_clear(place, calm_s):
                 place.was_clear = True
                 if may_clear:
@@ -48,6 +51,14 @@ class Departures:
             if self._has_moved_on(place):
                 self._drop(place)
         return False
+
+    def _has_slipped_out(self, place: Place) -> bool:
+        """By a last step that a machine or the door has hidden."""
+        is_near = any(self._exits.is_at_way_out(place.range_m + m) for m in (0.0, 0.35, 0.8))
+        if not (is_near and place.has_arrived and 9 < place.occupant.timer.pause_s < 30):
+            return False
+        wait = self._exits.waits.at(place.range_m)
+        return wait is not None and wait.has_gone
 
     def _due_s(self, place: Place, calm_s: int) -> int:
         """Short of the threshold, or where a tap hid it until now, breathing needs time to show."""
@@ -101,8 +112,8 @@ class Departures:
         )
 
     def _holds_a_body(self, place: Place) -> bool:
-        if place.may_have_fallen:
-            return True
+        if place.may_have_fallen or place.has_slipped_out:
+            return place.may_have_fallen
         # The ghosts that left with them may pass for a body, or hide one that fell at the door.
         ghost_gain = self._places.ghost_gain if place.went_through else 0.0
         has_lingered = place.occupant.since_stir_s < place.occupant.age_s or not place.went_through

@@ -3,6 +3,7 @@
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.background import Background
 from edge_node.room.door import swings_like_a_door
+from edge_node.room.door_wait import DoorWaits
 from edge_node.room.echoes import Echoes
 from edge_node.room.occupant import Occupant
 from edge_node.room.setup import BED, DOOR, RoomSetup
@@ -32,6 +33,7 @@ class Exits:
         self._is_zoned = echoes.axes.step_m > _EDGE_OF_RANGE_M / 2
         self._subject = setup.subject
         self.background = Background(echoes)
+        self.waits = DoorWaits(echoes)
 
     def is_way_out(self, track: Track) -> bool:
         """Whether a track that has ended could have led out of the room."""

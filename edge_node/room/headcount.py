@@ -24,6 +24,7 @@ class Headcount:
         self._has_track = False
         self._now_s = 0.0
         self._visited_s = self._entered_s = self._went_s = -math.inf
+        self._lone_start_m: float | None = None
         # Since a visitor came:
         self._hosts: list[Place] = []
         self._walks_out = 0
@@ -68,6 +69,8 @@ class Headcount:
             self._is_surely_in &= not (began_at_door or has_set_out)
             starts_m = {track.start_m, track.strongest_start_m}  # the first can lie on a ghost
             self._set_out_m += [at_m for at_m in starts_m if _is_unbroken(track, at_m)]
+        if track.is_human and not self.is_one_short:
+            self._lone_start_m = track.start_m if _is_unbroken(track, track.start_m) else None
         if track.is_human:
             self.walker_echo = track.usual_range_free_power
         if has_gone:
@@ -93,6 +96,10 @@ class Headcount:
 
     def _note_visitor(self, walks_out: int, is_surely_in: bool) -> None:
         self._visited_s, self._set_out_m, self._hosts = self._now_s, [], list(self._resting)
+        if (start_m := self._lone_start_m) is not None and self._resting and all(
+            abs(range_m - start_m) > ELSEWHERE_M for range_m in self._resting.values()
+        ):
+            self._set_out_m.append(start_m)
         self._walks_out, self._is_surely_in = walks_out, is_surely_in
 
     def _has_come_back(self, track: Track) -> bool:

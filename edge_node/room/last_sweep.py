@@ -134,12 +134,16 @@ class LastSweep:
             if place not in left and self._holds_a_body(place, ghost_gain):
                 return self._place_at(place.range_m, place.body_echo, still_s)
         for place in left:
+            if place.has_slipped_out:
+                continue
             is_owed = count.is_one_short and self._holds_a_body(place, ghost_gain)
             is_owed |= self._lies_where_they_waited(place, ghost_gain)
             if is_owed or self._echoes_as_its_walker(place, ghost_gain) or self._is_as_left(place):
                 return self._place_at(place.range_m, place.body_echo, still_s)
             if body := self._beside_a_machine(place, ghost_gain):
                 return self._place_at(*body, still_s)
+        if body := self._left_by_a_wait(left):
+            return self._place_at(*body, still_s)
         # An infant echoes no more than its bedding does.
         if not (count.is_unsure and count.walker_echo and self._pace.subject is Subject.ADULT):
             return None
@@ -188,6 +192,17 @@ class LastSweep:
             if extra_power > least:
                 return machine_m, extra_power
         return None
+
+    def _left_by_a_wait(self, left: list[Place]) -> tuple[float, float] | None:
+        ends_m = [place.range_m for place in left if place.went_out]
+        if not (ends_m and self._pace.subject is Subject.ADULT):
+            return None
+        interference, end_m = self._echoes.interference, min(ends_m)
+        machines_m = [each.range_m for each in interference.all_hiding(end_m)]
+        machines_m += interference.in_front_m(end_m)
+        stops_m = [at.range_m for at in left if at.arrival_power and end_m - at.range_m < 1.2]
+        wait = self._exits.waits.at(min([end_m, *stops_m]))
+        return wait.body(machines_m) if wait else None
 
     def _is_as_left(self, place: Place) -> bool:
         """The new echo that breathed here has not changed, so the step out was a visitor's."""

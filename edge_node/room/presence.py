@@ -154,6 +154,7 @@ class Presence:
         if not self.walker:
             self._search_for_life()
         if self._axes.has_range:
+            self._record_the_door()
             if self._watched:
                 self._known.update(self._watched)
             self._find_whoever_stayed()
@@ -161,6 +162,12 @@ class Presence:
             self.masking.update(self._watched)
             self._count_people()
             self._learn_background()
+
+    def _record_the_door(self) -> None:
+        track, people_m = self.tracker.track, [place.range_m for place in self._places.heirs]
+        is_calm = track is None or track.idle_s > 0
+        is_known = self.state is State.EMPTY or bool(self._places.settled)
+        self._exits.waits.record(is_calm, people_m if is_known and not track else None)
 
     def _note(self, event: Event | None) -> None:
         self.state = after(self.state, event) if event else self.state

@@ -1,0 +1,102 @@
+"""How far a mean echo lies from an earlier one, against all that could have shifted it anyway.
+
+A machine keeps to a few patterns across its bins, so a body shows beside it in the others. Bin by
+bin, it would have to outdo the machine's whole swing.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+from edge_node.dsp.clutter import power, remove_clutter
+
+Rows = NDArray[np.complex128]  # half seconds x bins
+_Powers = NDArray[np.float64]
+
+# Neighbouring rows repeat one another, so a mean of them scatters this much more.
+_MACHINE_SCATTER, _NOISE_SCATTER = 1.6, 2.7
+_NOISE_QUANTILE, _OVER_NOISE = 0.4, 1.5
+_SWITCHED, _SWITCHED_SHIFT = 4.0, 2.0  # a fan rests anywhere along its swing
+_DRIFT_SHARE, _DRIFT_S, _MOST_DRIFT = 1e-4, 30, 10
+_GHOST_SLACK, _GHOST_OVER_NOISE, _LIMB_SHARE = 3.0, 3.0, 0.2
+_ECHO_M, _LIMB_M, _GHOST_REACH_M = 0.2, 0.25, 1.5
+
+
+class StaticChange:
+    def __init__(
+        self,
+        before: Rows,
+        after: Rows,
+        bins: slice,
+        *,
+        step_m: float,
+        apart_s: float,
+        chests: Sequence[slice] = (),
+    ) -> None:
+        """`chests` breathed in front of these `bins` before, and may have taken their ghosts."""
+        self._bins, self._step_m = bins, step_m
+        self._mean, moving = before.mean(axis=0), remove_clutter(before, 0)
+        unrest, clutter = power(moving).mean(axis=0), self._over_an_echo(power(self._mean))
+        self._noise = float(np.quantile(unrest, _NOISE_QUANTILE) + 1e-12 * clutter.max())
+        drift = _DRIFT_SHARE * min(1 + (apart_s / _DRIFT_S) ** 2, _MOST_DRIFT) * clutter
+        self._slack = unrest + self._noise + drift
+        share = 1 / len(before) + 1 / len(after)
+        spread = _NOISE_SCATTER * share * self._noise + drift[bins]
+        then, now = self._patterns(moving), self._patterns(remove_clutter(after, 0))
+        for chest in chests:
+            breaths = np.linalg.svd(moving[:, chest], full_matrices=False)[0][:, :2]
+            echoes = breaths.conj().T @ moving
+            gone = power(self._shift(after))[chest].max()
+            spread += _GHOST_SLACK * gone * self._ghost_shares(echoes[0], chest, now)
+            moving = moving - breaths @ echoes
+        started = self._excess(now, then)
+        self.has_new_movement = bool(started.any())
+        switched = started + self._excess(self._patterns(moving), now)
+        expected = _MACHINE_SCATTER * share * then + _SWITCHED_SHIFT * switched + np.diag(spread)
+        self._whitening = _with_powers(expected, lambda powers: powers**-0.5)
+
+    def surprise(self, rows: Rows) -> _Powers:
+        """For each of the bins, a power that is about 1 where nothing has changed."""
+        return self._over_an_echo(power(self._whitening @ self._shift(rows)[self._bins]))
+
+    def shift_power(self, rows: Rows) -> _Powers:
+        return power(self._shift(rows)[self._bins])
+
+    def _shift(self, rows: Rows) -> Rows:
+        """Less the phase that all bins share, which may have wandered."""
+        mean = rows.mean(axis=0)
+        weights = self._mean.conj() / (power(mean - self._mean) + self._slack)
+        return np.asarray(mean * np.exp(-1j * np.angle(mean @ weights)) - self._mean)
+
+    def _over_an_echo(self, powers: _Powers) -> _Powers:
+        return np.asarray(uniform_filter1d(powers, max(round(_ECHO_M / self._step_m), 1)))
+
+    def _patterns(self, moving: Rows) -> Rows:
+        """The covariance of the bins, without what noise could have made (Marchenko-Pastur)."""
+        rows = moving[:, self._bins]
+        least = _OVER_NOISE * self._noise * (1 + np.sqrt(rows.shape[1] / len(rows))) ** 2
+        covariance = rows.T @ rows.conj() / len(rows)
+        return _with_powers(covariance, lambda powers: powers * (powers > least))
+
+    def _excess(self, patterns: Rows, others: Rows) -> Rows:
+        """Those that are far stronger than in the `others`."""
+        least = 10 * self._noise
+        return _with_powers(patterns - _SWITCHED * others, lambda powers: powers * (powers > least))
+
+    def _ghost_shares(self, echoes: Rows, chest: slice, machines: Rows) -> _Powers:
+        """Of the chest's power, what moved with it in each bin. Limbs have ghosts beside that."""
+        # A fan can swing in step with them for a while.
+        ghosts = np.linalg.solve(np.eye(len(machines)) + machines / self._noise, echoes[self._bins])
+        shares = np.maximum(power(ghosts) - _GHOST_OVER_NOISE * self._noise, 0)
+        shares /= power(echoes[chest]).max() + self._noise
+        beside = maximum_filter1d(shares, 2 * round(_LIMB_M / self._step_m) + 1)
+        behind = np.arange(len(echoes))[self._bins] - (chest.start + chest.stop) / 2
+        return np.maximum(shares, _LIMB_SHARE * beside) * (behind * self._step_m < _GHOST_REACH_M)
+
+
+def _with_powers(covariance: Rows, change: Callable[[_Powers], _Powers]) -> Rows:
+    """The same patterns, with each one's power changed."""
+    powers, patterns = np.linalg.eigh(covariance)
+    return np.asarray((patterns * change(powers)) @ patterns.conj().T)
