@@ -104,7 +104,7 @@ class Echoes:
     ) -> None:
         single = np.complex64 if np.iscomplexobj(second.samples) else np.float32
         self._uncancelled.append(second.samples.astype(single))
-        cleaned = self.interference.cancel(second.samples, self.noise_power)
+        cleaned = self.interference.cancel(second.samples, self.noise_power, people.ranges_m)
         # Cancelling takes a body's arrival near a machine with it, so its slow part is put back.
         self._means.append(second.samples.mean(axis=0)[None])
         self._removed.append(self._means.last(1) - cleaned.mean(axis=0))

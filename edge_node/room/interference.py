@@ -1,5 +1,6 @@
 """Keeping machines and running water out of the signal, for as long as they run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -157,7 +158,9 @@ class Interference:
         """Since an interferer that reached a range was last forgotten."""
         return self.seconds - float(self._forgotten_s[self._axes.bins_near(range_m, 0)].max())
 
-    def cancel(self, samples: NDArray[Any], noise_power: float) -> NDArray[Any]:
+    def cancel(
+        self, samples: NDArray[Any], noise_power: float, people_m: Sequence[float] = ()
+    ) -> NDArray[Any]:
         """One new second without the known interferers."""
         self._noise_power = noise_power
         self.seconds += 1
@@ -166,6 +169,7 @@ class Interference:
         samples = samples + self._offset
         for interferer in list(self._interferers):
             steady_s = interferer.steady_s
+            interferer.note_people(people_m)
             samples = interferer.cancel(samples, noise_power)
             if interferer.telltale.most < np.inf and not interferer.steady_s:
                 self._keep_if_a_fan(interferer, steady_s)

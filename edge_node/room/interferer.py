@@ -25,6 +25,7 @@ _ONSET_S, _UNSTARTED_SHARE, _RESTING_SHARE = 3, 0.25, 0.01
 _SHAPE_MEMORY, _HARMFUL_MEMORY, _HARM = 0.98, 0.5, 2.0  # shares kept in a second
 _SLOW_WEIGHT = 0.15  # slow samples repeat one another, so each tells less
 _FIRST_PASSES = 3
+_VISITED_M, _LONGEST_VISIT_S = 0.7, 120
 _SOURCE_SIGNALS, _GHOSTS_SHARE = 2, 0.75
 # The share of its power that cancelling may leave, as the search for life sees it.
 _OWN_TRACE, _GHOST_TRACE = 0.05, 0.1
@@ -77,7 +78,7 @@ class Interferer:
             self._gram, self._cross = self._evidence_in(window, noise_power)
             self._solve_shape()
         self.offset: NDArray[Any] = np.zeros(len(behind_m), window.dtype)
-        self.age_s = self.uneven_s = 0
+        self.age_s = self.uneven_s = self._alone_s = self._visited_s = 0
         self.absent_s, self.steady_s = 0, len(window) / axes.sample_rate_hz - 1
         signals = window[:, self._core] @ self._weights
         self._fast_level = self._power_in(bands[0], signals)
@@ -169,20 +170,19 @@ class Interferer:
         """In place, so that it leads up to frames from which nothing is taken."""
         past += self._signals.last(len(past)) @ self._shape - self.offset
 
+    def note_people(self, ranges_m: Sequence[float]) -> None:
+        is_visited = any(abs(at_m - self.range_m) < _VISITED_M for at_m in ranges_m)
+        self._visited_s = self._visited_s + 1 if is_visited else 0
+        self._alone_s += not is_visited
+
     def cancel(self, second: NDArray[Any], noise_power: float) -> NDArray[Any]:
         """Learn from a new second, and return it without this interferer."""
         joined = np.vstack([self._tail, second])
         self._tail = joined[-len(self._tail) :]
-        gram, cross = self._evidence_in(joined, noise_power)
-        # A shape that has stopped fitting makes new evidence look poor, and would last.
-        moving = remove_clutter(second, 0)
-        left = moving - moving[:, self._core] @ self._weights @ self._shape
-        does_harm = power(left).mean(axis=0) > _HARM * power(moving).mean(axis=0) + noise_power
-        memory = np.where(does_harm, _HARMFUL_MEMORY, _SHAPE_MEMORY)[self.reaches]
-        self._gram = memory[:, None, None] * self._gram + gram
-        self._cross = memory[:, None] * self._cross + cross
         earlier = self._shape.copy()
-        self._solve_shape()
+        # A shape learned from a body beside it would leave a swing once that lies still.
+        if not (self._alone_s and 0 < self._visited_s < _LONGEST_VISIT_S):
+            self._learn(joined, second, noise_power)
         change = self._shape - earlier
         signals = second[:, self._core] @ self._weights
         self._signals.append(signals)
@@ -195,6 +195,17 @@ class Interferer:
         easing = np.linspace(1, 0, len(second))[:, None] * ((signals - middle) @ change)
         cleaned: NDArray[Any] = second - signals @ self._shape + self.offset + easing
         return cleaned
+
+    def _learn(self, joined: NDArray[Any], second: NDArray[Any], noise_power: float) -> None:
+        gram, cross = self._evidence_in(joined, noise_power)
+        # A shape that has stopped fitting makes new evidence look poor, and would last.
+        moving = remove_clutter(second, 0)
+        left = moving - moving[:, self._core] @ self._weights @ self._shape
+        does_harm = power(left).mean(axis=0) > _HARM * power(moving).mean(axis=0) + noise_power
+        memory = np.where(does_harm, _HARMFUL_MEMORY, _SHAPE_MEMORY)[self.reaches]
+        self._gram = memory[:, None, None] * self._gram + gram
+        self._cross = memory[:, None] * self._cross + cross
+        self._solve_shape()
 
     def _note_steadiness(self, new: int, noise_power: float) -> None:
         span = self._axes.samples_in(self.telltale.span_s) + len(self.telltale.kernel)
