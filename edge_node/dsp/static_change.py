@@ -19,7 +19,7 @@ _Powers = NDArray[np.float64]
 _MACHINE_SCATTER, _NOISE_SCATTER = 1.6, 2.7
 _NOISE_QUANTILE, _OVER_NOISE = 0.4, 1.5
 _SWITCHED, _SWITCHED_SHIFT = 4.0, 2.0  # a fan rests anywhere along its swing
-_DRIFT_SHARE, _DRIFT_S, _MOST_DRIFT = 1e-4, 30, 10
+_DRIFT_QUANTILE, _LEAST_DRIFT, _MOST_DRIFT = 0.3, 1e-4, 2e-3
 _GHOST_SLACK, _GHOST_OVER_NOISE, _LIMB_SHARE = 3.0, 3.0, 0.2
 _ECHO_M, _LIMB_M, _GHOST_REACH_M = 0.2, 0.25, 1.5
 
@@ -32,7 +32,6 @@ class StaticChange:
         bins: slice,
         *,
         step_m: float,
-        apart_s: float,
         chests: Sequence[slice] = (),
     ) -> None:
         """`chests` breathed in front of these `bins` before, and may have taken their ghosts."""
@@ -40,17 +39,20 @@ class StaticChange:
         self._mean, moving = before.mean(axis=0), remove_clutter(before, 0)
         unrest, clutter = power(moving).mean(axis=0), self._over_an_echo(power(self._mean))
         self._noise = float(np.quantile(unrest, _NOISE_QUANTILE) + 1e-12 * clutter.max())
-        drift = _DRIFT_SHARE * min(1 + (apart_s / _DRIFT_S) ** 2, _MOST_DRIFT) * clutter
-        self._slack = unrest + self._noise + drift
-        share = 1 / len(before) + 1 / len(after)
-        spread = _NOISE_SCATTER * share * self._noise + drift[bins]
+        self._slack = unrest + self._noise + _LEAST_DRIFT * clutter
+        share, shift = 1 / len(before) + 1 / len(after), power(self._shift(after))
+        noise = _NOISE_SCATTER * share * self._noise
+        # People change some bins, but drift changes them all.
+        drift = np.quantile(self._over_an_echo(shift) / (clutter + noise), _DRIFT_QUANTILE)
+        spread = noise + np.clip(drift, _LEAST_DRIFT, _MOST_DRIFT) * clutter[bins]
         then, now = self._patterns(moving), self._patterns(remove_clutter(after, 0))
         for chest in chests:
             breaths = np.linalg.svd(moving[:, chest], full_matrices=False)[0][:, :2]
             echoes = breaths.conj().T @ moving
-            gone = power(self._shift(after))[chest].max()
+            gone = shift[chest].max()
             spread += _GHOST_SLACK * gone * self._ghost_shares(echoes[0], chest, now)
             moving = moving - breaths @ echoes
+        self.moves = now.diagonal().real > self._noise
         started = self._excess(now, then)
         self.has_new_movement = bool(started.any())
         switched = started + self._excess(self._patterns(moving), now)
@@ -82,7 +84,7 @@ class StaticChange:
 
     def _excess(self, patterns: Rows, others: Rows) -> Rows:
         """Those that are far stronger than in the `others`."""
-        least = 10 * self._noise
+        least = 10 * self._noise + 0.3 * np.trace(others).real
         return _with_powers(patterns - _SWITCHED * others, lambda powers: powers * (powers > least))
 
     def _ghost_shares(self, echoes: Rows, chest: slice, machines: Rows) -> _Powers:

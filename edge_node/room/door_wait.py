@@ -43,7 +43,7 @@ class Wait:
         *runs, last = [list(run) for is_calm, run in groupby(since, _is_calm) if is_calm]
         after = last[1:][-WINDOW_S:]
         self._is_sure, self._after = len(after) >= _SURE_AFTER_S, _rows(after)
-        self._change = StaticChange(_rows(before), self._after, bins, step_m=axes.step_m, apart_s=len(since), chests=[axes.bins_near(at_m, 0.3) for at_m in people_m])
+        self._change = StaticChange(_rows(before), self._after, bins, step_m=axes.step_m, chests=[axes.bins_near(at_m, 0.3) for at_m in people_m])
         self._left = self._change.surprise(self._after)
         # Their last step may have made no track.
         stands = [
@@ -65,21 +65,28 @@ class Wait:
         is_bare = left < _NOBODY and stood > max(_STOOD, _STOOD_OVER_LEFT * left)
         return bool(is_bare and self._is_sure and not self._change.has_new_movement and not self._has_come_back())
 
+    @property
+    def stood_m(self) -> float | None:
+        return self._stood_m if self._stood.max() > _STOOD else None
+
+    @property
+    def is_covered(self) -> bool:
+        return bool(self._change.moves[np.abs(self._ranges_m - self._stood_m) < _BODY_M].any())
+
     def body(self, machines_m: list[float]) -> tuple[float, float] | None:
         """Range and power of a new echo where they stood, or where a machine would hide one."""
-        ranges_m = machines_m + [self._stood_m] * bool(self._stood.max() > _STOOD)
-        gaps_m = np.abs(self._ranges_m - np.array(ranges_m)[:, None])
+        gaps_m = np.abs(self._ranges_m - np.array(machines_m)[:, None])
         left = self._left * (gaps_m < _FALL_M).any(axis=0)
         peak = left.argmax()
         LOG.append(("body", 0, round(left.max(), 1), round(self._ranges_m[peak], 2), round(self._stood.max()), round(self._stood_m, 2), self._change.has_new_movement))
-        if left[peak] < max(8, 0.025 * self._stood.max()):
+        if left[peak] < max(8, 0.015 * self._stood.max()):
             return None
         return float(self._ranges_m[peak]), float(self._change.shift_power(self._after)[peak])
 
     def _has_come_back(self) -> bool:
         axes = self._axes
         inside = axes.bins_near(self._stood_m - _BODY_M - _GHOST_M / 2, _GHOST_M / 2)
-        change = StaticChange(self._stand, self._after, inside, step_m=axes.step_m, apart_s=15)
+        change = StaticChange(self._stand, self._after, inside, step_m=axes.step_m)
         least = _CAME_BACK_SHARE * self._change.shift_power(self._stand).max()
         is_new: NDArray[np.bool_] = change.surprise(self._after) > _BODY
         return bool((is_new & (change.shift_power(self._after) > least)).any())

@@ -186,6 +186,8 @@ class Interference:
         """Blades lose their whir as they drift into step with the frames."""
         if not interferer.telltale.swings or interferer.is_fading:
             return False
+        if interferer.is_visited:
+            return True  # their movement spoils the evidence
         heard = interferer.heard(min(interferer.age_s + POINT_EVIDENCE_S - 1, _SWINGS_ON_S))
         return regularity(heard, self._axes.sample_rate_hz, self._noise_power).is_exact
 

@@ -175,13 +175,18 @@ class Interferer:
         self._visited_s = self._visited_s + 1 if is_visited else 0
         self._alone_s += not is_visited
 
+    @property
+    def is_visited(self) -> bool:
+        """It has run by itself, and somebody has lately come to it."""
+        return bool(self._alone_s) and 0 < self._visited_s < _LONGEST_VISIT_S
+
     def cancel(self, second: NDArray[Any], noise_power: float) -> NDArray[Any]:
         """Learn from a new second, and return it without this interferer."""
         joined = np.vstack([self._tail, second])
         self._tail = joined[-len(self._tail) :]
         earlier = self._shape.copy()
         # A shape learned from a body beside it would leave a swing once that lies still.
-        if not (self._alone_s and 0 < self._visited_s < _LONGEST_VISIT_S):
+        if not self.is_visited:
             self._learn(joined, second, noise_power)
         change = self._shape - earlier
         signals = second[:, self._core] @ self._weights

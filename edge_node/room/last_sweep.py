@@ -140,7 +140,7 @@ class LastSweep:
             is_owed |= self._lies_where_they_waited(place, ghost_gain)
             if is_owed or self._echoes_as_its_walker(place, ghost_gain) or self._is_as_left(place):
                 return self._place_at(place.range_m, place.body_echo, still_s)
-            if body := self._beside_a_machine(place, ghost_gain):
+            if not self._exits.waits.at(place.range_m) and (body := self._beside_a_machine(place, ghost_gain)):
                 return self._place_at(*body, still_s)
         if body := self._left_by_a_wait(left):
             return self._place_at(*body, still_s)
@@ -202,7 +202,12 @@ class LastSweep:
         machines_m += interference.in_front_m(end_m)
         stops_m = [at.range_m for at in left if at.arrival_power and end_m - at.range_m < 1.2]
         wait = self._exits.waits.at(min([end_m, *stops_m]))
-        return wait.body(machines_m) if wait else None
+        if wait is None:
+            return None
+        # Further in, they may have moved a chair.
+        if wait.stood_m and (wait.is_covered or self._exits.is_at_way_out(wait.stood_m)):
+            machines_m.append(wait.stood_m)
+        return wait.body(machines_m)
 
     def _is_as_left(self, place: Place) -> bool:
         """The new echo that breathed here has not changed, so the step out was a visitor's."""

@@ -167,6 +167,7 @@ class Presence:
         track, people_m = self.tracker.track, [place.range_m for place in self._places.heirs]
         is_calm = track is None or track.idle_s > 0
         is_known = self.state is State.EMPTY or bool(self._places.settled)
+        is_known &= not self._places.has_visitor
         self._exits.waits.record(is_calm, people_m if is_known and not track else None)
 
     def _note(self, event: Event | None) -> None:
