@@ -19,6 +19,7 @@ _Powers = NDArray[np.float64]
 _MACHINE_SCATTER, _NOISE_SCATTER = 1.6, 2.7
 _NOISE_QUANTILE, _OVER_NOISE = 0.4, 1.5
 _SWITCHED, _SWITCHED_SHIFT = 4.0, 2.0  # a fan rests anywhere along its swing
+_NEW_OVER_NOISE, _NEW_SHARE = 10.0, 0.3  # water's lesser patterns come and go
 _DRIFT_QUANTILE, _LEAST_DRIFT, _MOST_DRIFT = 0.3, 1e-4, 2e-3
 _GHOST_SLACK, _GHOST_OVER_NOISE, _LIMB_SHARE = 3.0, 3.0, 0.2
 _ECHO_M, _LIMB_M, _GHOST_REACH_M = 0.2, 0.25, 1.5
@@ -26,13 +27,7 @@ _ECHO_M, _LIMB_M, _GHOST_REACH_M = 0.2, 0.25, 1.5
 
 class StaticChange:
     def __init__(
-        self,
-        before: Rows,
-        after: Rows,
-        bins: slice,
-        *,
-        step_m: float,
-        chests: Sequence[slice] = (),
+        self, before: Rows, after: Rows, bins: slice, step_m: float, chests: Sequence[slice] = ()
     ) -> None:
         """`chests` breathed in front of these `bins` before, and may have taken their ghosts."""
         self._bins, self._step_m = bins, step_m
@@ -84,7 +79,7 @@ class StaticChange:
 
     def _excess(self, patterns: Rows, others: Rows) -> Rows:
         """Those that are far stronger than in the `others`."""
-        least = 10 * self._noise + 0.3 * np.trace(others).real
+        least = _NEW_OVER_NOISE * self._noise + _NEW_SHARE * np.trace(others).real
         return _with_powers(patterns - _SWITCHED * others, lambda powers: powers * (powers > least))
 
     def _ghost_shares(self, echoes: Rows, chest: slice, machines: Rows) -> _Powers:
@@ -95,7 +90,8 @@ class StaticChange:
         shares /= power(echoes[chest]).max() + self._noise
         beside = maximum_filter1d(shares, 2 * round(_LIMB_M / self._step_m) + 1)
         behind = np.arange(len(echoes))[self._bins] - (chest.start + chest.stop) / 2
-        return np.maximum(shares, _LIMB_SHARE * beside) * (behind * self._step_m < _GHOST_REACH_M)
+        is_in_reach = behind * self._step_m < _GHOST_REACH_M
+        return np.asarray(np.maximum(shares, _LIMB_SHARE * beside) * is_in_reach)
 
 
 def _with_powers(covariance: Rows, change: Callable[[_Powers], _Powers]) -> Rows:

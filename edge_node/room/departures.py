@@ -2,6 +2,7 @@
 
 from edge_node.room.echoes import WINDOW_S
 from edge_node.room.exits import Exits
+from edge_node.room.hearing import ALARMING_S
 from edge_node.room.interference import Interference
 from edge_node.room.interferer import may_be_ghost
 from edge_node.room.places import Place, Places
@@ -31,9 +32,7 @@ class Departures:
         must_wait = has_lead and not places.settled
         may_clear = calm_s >= (LATEST_CLEAR_S if must_wait else CLEAR_AFTER_S)
         for place in places:
-            place.has_slipped_out = self._has_slipped_out(place)
-            if place.has_slipped_out:
-                place.note_step_out(self._interference.seconds - place.occupant.timer.pause_s)
+            self._look_for_a_hidden_step(place)
             if calm_s >= self._due_s(place, calm_s) and self._is_clear(place, calm_s):
                 place.was_clear = True
                 if may_clear:
@@ -52,13 +51,13 @@ class Departures:
                 self._drop(place)
         return False
 
-    def _has_slipped_out(self, place: Place) -> bool:
-        """By a last step that a machine or the door has hidden."""
-        is_near = any(self._exits.is_at_way_out(place.range_m + m) for m in (0.0, 0.35, 0.8))
-        if not (is_near and place.has_arrived and 9 < place.occupant.timer.pause_s < 30):
-            return False
-        wait = self._exits.waits.at(place.range_m)
-        return wait is not None and wait.has_gone
+    def _look_for_a_hidden_step(self, place: Place) -> None:
+        """A machine or the door can hide the last one. A running alarm is not ended this way."""
+        pause_s = place.occupant.timer.pause_s
+        is_due = place.has_arrived and WINDOW_S + 1 < pause_s < ALARMING_S
+        place.has_slipped_out = is_due and self._exits.has_gone_from(place.range_m)
+        if place.has_slipped_out:
+            place.note_step_out(self._interference.seconds - pause_s)
 
     def _due_s(self, place: Place, calm_s: int) -> int:
         """Short of the threshold, or where a tap hid it until now, breathing needs time to show."""

@@ -1,9 +1,11 @@
 """The evidence that someone has left: where their walk ended, and what echo they left behind."""
 
+from collections.abc import Sequence
+
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.background import Background
 from edge_node.room.door import swings_like_a_door
-from edge_node.room.door_wait import DoorWaits
+from edge_node.room.door_wait import ZONE_M, DoorWaits
 from edge_node.room.echoes import Echoes
 from edge_node.room.occupant import Occupant
 from edge_node.room.setup import BED, DOOR, RoomSetup
@@ -23,6 +25,7 @@ _RESTING_ECHO_SHARE = {Subject.ADULT: 0.25, Subject.INFANT: 0.5}
 _BODY_M, _INFANT_M, _ONWARD_M = 0.25, 0.15, 0.2
 _TRACK_LAG_S, _SEARCH_STEP_M = 0.4, 0.15
 _OVER_GHOST = 8.0
+_WAITING_M = (0.0, 0.4, 0.8)  # short of the way out
 
 
 class Exits:
@@ -99,6 +102,26 @@ class Exits:
             if (self.background.extra_echo(machine_m, ghost_gain, _BODY_M) or 0.0) > least:
                 return machine_m
         return None
+
+    def has_gone_from(self, range_m: float) -> bool:
+        """An adult who waited there, once a track has reached the way out."""
+        is_near = any(self.is_at_way_out(range_m + reach_m) for reach_m in _WAITING_M)
+        if not (is_near and self._subject is Subject.ADULT and (wait := self.waits.at(range_m))):
+            return False
+        return not self.is_short_of_the_door(wait.reached_m + _DOOR_MARGIN_M) and wait.has_gone
+
+    def fallen_waiter(self, end_m: float, stops_m: Sequence[float]) -> tuple[float, float] | None:
+        """Range and echo of a body near the end of a walk out, which had come to these stops."""
+        wait = self.waits.at(min([end_m, *(at_m for at_m in stops_m if end_m - at_m < ZONE_M)]))
+        if wait is None or self._subject is not Subject.ADULT:
+            return None
+        interference = self._echoes.interference
+        ranges_m = [machine.range_m for machine in interference.all_hiding(end_m)]
+        ranges_m += interference.in_front_m(end_m)
+        # Whoever only stopped for a moment further in may have moved a chair.
+        if wait.stood_m and (wait.is_covered or wait.was_long or self.is_at_way_out(wait.stood_m)):
+            ranges_m.append(wait.stood_m)
+        return wait.body_near(ranges_m)
 
     def may_lie_onward(self, range_m: float, speed_m_s: float, ghost_gain: float) -> bool:
         """Whoever falls in mid-stride lies where the walk ended or beyond, not only short of it."""

@@ -96,8 +96,10 @@ class Headcount:
 
     def _note_visitor(self, walks_out: int, is_surely_in: bool) -> None:
         self._visited_s, self._set_out_m, self._hosts = self._now_s, [], list(self._resting)
-        if (start_m := self._lone_start_m) is not None and self._resting and all(
-            abs(range_m - start_m) > ELSEWHERE_M for range_m in self._resting.values()
+        if (
+            (start_m := self._lone_start_m) is not None
+            and self._resting
+            and all(abs(range_m - start_m) > ELSEWHERE_M for range_m in self._resting.values())
         ):
             self._set_out_m.append(start_m)
         self._walks_out, self._is_surely_in = walks_out, is_surely_in

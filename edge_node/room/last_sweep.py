@@ -140,9 +140,11 @@ class LastSweep:
             is_owed |= self._lies_where_they_waited(place, ghost_gain)
             if is_owed or self._echoes_as_its_walker(place, ghost_gain) or self._is_as_left(place):
                 return self._place_at(place.range_m, place.body_echo, still_s)
-            if not self._exits.waits.at(place.range_m) and (body := self._beside_a_machine(place, ghost_gain)):
+            if body := self._beside_a_machine(place, ghost_gain):
                 return self._place_at(*body, still_s)
-        if body := self._left_by_a_wait(left):
+        ends_m = [place.range_m for place in left if place.went_out]
+        stops_m = [place.range_m for place in left if place.arrival_power]
+        if ends_m and (body := self._exits.fallen_waiter(min(ends_m), stops_m)):
             return self._place_at(*body, still_s)
         # An infant echoes no more than its bedding does.
         if not (count.is_unsure and count.walker_echo and self._pace.subject is Subject.ADULT):
@@ -182,6 +184,8 @@ class LastSweep:
         """Range and echo of whoever fell under one by the door, while their ghost went on."""
         if not (place.went_out and self._pace.subject is Subject.ADULT):
             return None
+        if self._exits.waits.at(place.range_m):
+            return None  # which tells better
         ghost_gain, interference = max(ghost_gain, _USUAL_GHOST_GAIN), self._echoes.interference
         for machine_m in (each.range_m for each in interference.all_hiding(place.range_m)):
             extra_power = self._exits.background.extra_echo(machine_m, ghost_gain, _DRAWN_M) or 0.0
@@ -192,22 +196,6 @@ class LastSweep:
             if extra_power > least:
                 return machine_m, extra_power
         return None
-
-    def _left_by_a_wait(self, left: list[Place]) -> tuple[float, float] | None:
-        ends_m = [place.range_m for place in left if place.went_out]
-        if not (ends_m and self._pace.subject is Subject.ADULT):
-            return None
-        interference, end_m = self._echoes.interference, min(ends_m)
-        machines_m = [each.range_m for each in interference.all_hiding(end_m)]
-        machines_m += interference.in_front_m(end_m)
-        stops_m = [at.range_m for at in left if at.arrival_power and end_m - at.range_m < 1.2]
-        wait = self._exits.waits.at(min([end_m, *stops_m]))
-        if wait is None:
-            return None
-        # Further in, they may have moved a chair.
-        if wait.stood_m and (wait.is_covered or self._exits.is_at_way_out(wait.stood_m)):
-            machines_m.append(wait.stood_m)
-        return wait.body(machines_m)
 
     def _is_as_left(self, place: Place) -> bool:
         """The new echo that breathed here has not changed, so the step out was a visitor's."""

@@ -42,7 +42,7 @@ class Place:
     has_stood: bool = False  # the whole echo of a body was left there
     may_have_fallen: bool = False  # it then moved on the spot, and may echo too weakly to be seen
     led_out_s: float = -np.inf  # when a movement there last led outwards
-    has_slipped_out: bool = False
+    has_slipped_out: bool = False  # an echo stood there plainly, and all is now as before it came
     has_body: bool = False  # a body's echo has stayed there, after time enough to go out
     was_clear: bool = False  # of life and of a body, while a lead elsewhere was followed up
     has_lived: bool = False  # there has been breathing since, so they did not go out after all

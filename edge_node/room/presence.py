@@ -154,7 +154,7 @@ class Presence:
         if not self.walker:
             self._search_for_life()
         if self._axes.has_range:
-            self._record_the_door()
+            self._record_the_echo()
             if self._watched:
                 self._known.update(self._watched)
             self._find_whoever_stayed()
@@ -163,12 +163,11 @@ class Presence:
             self._count_people()
             self._learn_background()
 
-    def _record_the_door(self) -> None:
-        track, people_m = self.tracker.track, [place.range_m for place in self._places.heirs]
-        is_calm = track is None or track.idle_s > 0
-        is_known = self.state is State.EMPTY or bool(self._places.settled)
-        is_known &= not self._places.has_visitor
-        self._exits.waits.record(is_calm, people_m if is_known and not track else None)
+    def _record_the_echo(self) -> None:
+        places = self._places
+        is_known = self.state is State.EMPTY or bool(places.settled)
+        people_m = [place.range_m for place in places.heirs] if is_known else None
+        self._exits.waits.record(self.tracker.track, people_m, places.has_visitor)
 
     def _note(self, event: Event | None) -> None:
         self.state = after(self.state, event) if event else self.state
