@@ -25,6 +25,7 @@ _ONSET_S, _UNSTARTED_SHARE, _RESTING_SHARE = 3, 0.25, 0.01
 _SHAPE_MEMORY, _HARMFUL_MEMORY, _HARM = 0.98, 0.5, 2.0  # shares kept in a second
 _SLOW_WEIGHT = 0.15  # slow samples repeat one another, so each tells less
 _FIRST_PASSES = 3
+_LEFT_S, _APPROACH_S, _OVER_LEFT = 5, 2, 2.0
 _VISITED_M, _LONGEST_VISIT_S = 0.7, 120
 _SOURCE_SIGNALS, _GHOSTS_SHARE = 2, 0.75
 # The share of its power that cancelling may leave, as the search for life sees it.
@@ -79,6 +80,7 @@ class Interferer:
             self._solve_shape()
         self.offset: NDArray[Any] = np.zeros(len(behind_m), window.dtype)
         self.age_s = self.uneven_s = self._alone_s = self._visited_s = 0
+        self._most_left = 0.0
         self.absent_s, self.steady_s = 0, len(window) / axes.sample_rate_hz - 1
         signals = window[:, self._core] @ self._weights
         self._fast_level = self._power_in(bands[0], signals)
@@ -174,6 +176,16 @@ class Interferer:
         is_visited = any(abs(at_m - self.range_m) < _VISITED_M for at_m in ranges_m)
         self._visited_s = self._visited_s + 1 if is_visited else 0
         self._alone_s += not is_visited
+        if self._visited_s == 1:
+            self._most_left = _OVER_LEFT * self._left_power(_APPROACH_S)
+
+    def _left_power(self, ago_s: float) -> float:
+        """The most that cancelling leaves in a bin beside it, over some seconds until then."""
+        count, span = self._axes.samples_in(_LEFT_S + ago_s), self._axes.samples_in(_LEFT_S)
+        left = (
+            self._uncancelled.last(count) - self._signals.last(count) @ self._shape[:, self._hidden]
+        )
+        return float(np.var(left[:span], axis=0).max())
 
     @property
     def is_visited(self) -> bool:
@@ -186,7 +198,7 @@ class Interferer:
         self._tail = joined[-len(self._tail) :]
         earlier = self._shape.copy()
         # A shape learned from a body beside it would leave a swing once that lies still.
-        if not self.is_visited:
+        if not (self.is_visited and self._left_power(0) > self._most_left):
             self._learn(joined, second, noise_power)
         change = self._shape - earlier
         signals = second[:, self._core] @ self._weights
