@@ -4,20 +4,20 @@ A machine keeps to a few patterns across its bins, so a body shows beside it in 
 bin, it would have to outdo the machine's whole swing.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from edge_node.dsp.clutter import power, remove_clutter
+from edge_node.dsp.patterns import Rows, patterns_in, with_powers
 
-Rows = NDArray[np.complex128]  # half seconds x bins
 _Powers = NDArray[np.float64]
 
 # Neighbouring rows repeat one another, so a mean of them scatters this much more.
 _MACHINE_SCATTER, _NOISE_SCATTER = 1.6, 2.7
-_NOISE_QUANTILE, _OVER_NOISE = 0.4, 1.5
+_NOISE_QUANTILE = 0.4
 _SWITCHED, _SWITCHED_SHIFT = 4.0, 2.0  # a fan rests anywhere along its swing
 _NEW_OVER_NOISE, _NEW_SHARE = 10.0, 0.3  # water's lesser patterns come and go
 _DRIFT_QUANTILE, _LEAST_DRIFT, _MOST_DRIFT = 0.3, 1e-4, 2e-3
@@ -52,7 +52,7 @@ class StaticChange:
         self.has_new_movement = bool(started.any())
         switched = started + self._excess(self._patterns(moving), now)
         expected = _MACHINE_SCATTER * share * then + _SWITCHED_SHIFT * switched + np.diag(spread)
-        self._whitening = _with_powers(expected, lambda powers: powers**-0.5)
+        self._whitening = with_powers(expected, lambda powers: powers**-0.5)
 
     def surprise(self, rows: Rows) -> _Powers:
         """For each of the bins, a power that is about 1 where nothing has changed."""
@@ -71,16 +71,12 @@ class StaticChange:
         return np.asarray(uniform_filter1d(powers, max(round(_ECHO_M / self._step_m), 1)))
 
     def _patterns(self, moving: Rows) -> Rows:
-        """The covariance of the bins, without what noise could have made (Marchenko-Pastur)."""
-        rows = moving[:, self._bins]
-        least = _OVER_NOISE * self._noise * (1 + np.sqrt(rows.shape[1] / len(rows))) ** 2
-        covariance = rows.T @ rows.conj() / len(rows)
-        return _with_powers(covariance, lambda powers: powers * (powers > least))
+        return patterns_in(moving[:, self._bins], self._noise)
 
     def _excess(self, patterns: Rows, others: Rows) -> Rows:
         """Those that are far stronger than in the `others`."""
         least = _NEW_OVER_NOISE * self._noise + _NEW_SHARE * np.trace(others).real
-        return _with_powers(patterns - _SWITCHED * others, lambda powers: powers * (powers > least))
+        return with_powers(patterns - _SWITCHED * others, lambda powers: powers * (powers > least))
 
     def _ghost_shares(self, echoes: Rows, chest: slice, machines: Rows) -> _Powers:
         """Of the chest's power, what moved with it in each bin. Limbs have ghosts beside that."""
@@ -92,9 +88,3 @@ class StaticChange:
         behind = np.arange(len(echoes))[self._bins] - (chest.start + chest.stop) / 2
         is_in_reach = behind * self._step_m < _GHOST_REACH_M
         return np.asarray(np.maximum(shares, _LIMB_SHARE * beside) * is_in_reach)
-
-
-def _with_powers(covariance: Rows, change: Callable[[_Powers], _Powers]) -> Rows:
-    """The same patterns, with each one's power changed."""
-    powers, patterns = np.linalg.eigh(covariance)
-    return np.asarray((patterns * change(powers)) @ patterns.conj().T)

@@ -3,23 +3,18 @@
 Cancelling takes a step and a fallen body away with the machine, and a door can outdo both.
 """
 
-from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
-from edge_node.dsp.bands import block_means
-from edge_node.dsp.static_change import Rows, StaticChange
-from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.dsp.static_change import StaticChange
+from edge_node.room.echo_log import EchoLog, Logged, rows_of
+from edge_node.room.echoes import WINDOW_S
 from edge_node.room.front_end import Axes
-from edge_node.room.overhearing import has_patterns
-from edge_node.room.track import Track
 
 ZONE_M = 1.2  # either way: the watch can lie on their ghost, and a ghost can show a body
-_BODY_M, _CHEST_M, _FALL_M, _APART_M = 0.45, 0.3, 0.35, 0.6
-_MEMORY_S, _BEFORE_S, _LEAST_BEFORE_S, _RISING_S = 120, 16, 6, 1
+_BODY_M, _CHEST_M, _FALL_M = 0.45, 0.3, 0.35
 _STANDING_S, _LONG_S, _LEAST_AFTER_S, _SURE_AFTER_S = 2, 6, 3, 6
 # As surprises. Simulated falls leave 4 or more, and nine exits in ten leave under 3.
 _NOBODY, _BODY, _PLAIN = 3.3, 8.0, 40.0
@@ -28,20 +23,11 @@ _BODY_SHARE, _BARE_SHARE, _PART_SHARE = 0.015, 0.04, 0.03
 _CAME_BACK_SHARE = 0.05  # of their echo
 
 
-@dataclass(frozen=True)
-class _Second:
-    halves: Rows
-    is_calm: bool
-    people_m: Sequence[float] | None  # None unless everybody is known to rest
-    has_visitor: bool
-    reached_m: float  # by a track
-
-
 class Wait:
     """The ranges around the end of a walk, now and since they were last vacant."""
 
     def __init__(
-        self, axes: Axes, range_m: float, before: list[_Second], since: list[_Second]
+        self, axes: Axes, range_m: float, before: list[Logged], since: list[Logged]
     ) -> None:
         people_m = before[-1].people_m or []
         near_m = max([range_m - ZONE_M] + [at_m + _BODY_M for at_m in people_m])
@@ -49,17 +35,20 @@ class Wait:
         self._axes, self._ranges_m = axes, axes.ranges_m[bins]
         self.reached_m = max(second.reached_m for second in since)
         *runs, last = [list(run) for is_calm, run in groupby(since, _is_calm) if is_calm]
-        after = last[1:][-WINDOW_S:]
-        self._after = _rows(after)
-        self._is_sure = len(after) >= _SURE_AFTER_S and not any(at.has_visitor for at in since)
         chests = [axes.bins_near(at_m, _CHEST_M) for at_m in people_m]
-        self._change = StaticChange(_rows(before), self._after, bins, axes.step_m, chests)
+        for after_s in (WINDOW_S, _LEAST_AFTER_S):  # a fall may have made no track
+            after = last[1:][-after_s:]
+            self._after = rows_of(after)
+            self._change = StaticChange(rows_of(before), self._after, bins, axes.step_m, chests)
+            if not self._change.has_new_movement:
+                break
+        self._is_sure = len(after) >= _SURE_AFTER_S and not any(at.has_visitor for at in since)
         self._left = self._change.surprise(self._after)
         self._find_the_stand([*runs, last[: -len(after)]])  # their last step may have made no track
 
-    def _find_the_stand(self, runs: list[list[_Second]]) -> None:
+    def _find_the_stand(self, runs: list[list[Logged]]) -> None:
         stands = [
-            _rows(run[start : start + _STANDING_S])
+            rows_of(run[start : start + _STANDING_S])
             for run in runs
             for start in range(len(run) - _STANDING_S + 1)
         ]
@@ -86,7 +75,7 @@ class Wait:
     @property
     def has_gone(self) -> bool:
         """Somebody plainly stood there, and nothing is left of them there or further in."""
-        if self.stood_m is None or not self._is_sure or self._change.has_new_movement:
+        if self.stood_m is None or not self._is_sure:
             return False
         left = self._left[self._ranges_m > self._stood_m - _BODY_M].max()
         return bool(left < min(_NOBODY, _BARE_SHARE * self._stood)) and not self._has_come_back()
@@ -108,55 +97,14 @@ class Wait:
         return bool((is_large & (change.surprise(self._after) > _BODY)).any())
 
 
-class DoorWaits:
-    """The last two minutes of the room's echo, and who was where."""
-
-    def __init__(self, echoes: Echoes) -> None:
-        self._echoes = echoes
-        self._seconds: deque[_Second] = deque(maxlen=_MEMORY_S)
-
-    def record(
-        self, track: Track | None, people_m: Sequence[float] | None, has_visitor: bool
-    ) -> None:
-        """Call each second. `people_m` is None while somebody is unaccounted for."""
-        axes = self._echoes.axes
-        second = self._echoes.uncancelled(1, slice(None))
-        if not (np.iscomplexobj(second) and has_patterns(axes) and len(second) > 1):
-            return
-        self._seconds.append(
-            _Second(
-                block_means(second, 2).astype(np.complex128),
-                is_calm=track is None or track.idle_s > 0,
-                people_m=None if track or has_visitor else people_m,
-                has_visitor=has_visitor,
-                reached_m=track.farthest_m if track else 0.0,
-            )
-        )
-
-    def at(self, range_m: float) -> Wait | None:
-        """None while something moves, or if that range has not lately been seen vacant."""
-        seconds, count = list(self._seconds), _LEAST_AFTER_S + 1
-        end, before = _last_vacancy(seconds[:-count], range_m)
-        if not (before and all(map(_is_calm, seconds[-count:]))):
-            return None
-        return Wait(self._echoes.axes, range_m, before, seconds[end:])
+def wait_at(log: EchoLog, axes: Axes, range_m: float) -> Wait | None:
+    """None while something moves, or if that range has not lately been seen vacant."""
+    count = _LEAST_AFTER_S + 1
+    before, since = log.last_vacancy(range_m, ago_s=count)
+    if not (before and all(map(_is_calm, since[-count:]))):
+        return None
+    return Wait(axes, range_m, before, since)
 
 
-def _last_vacancy(seconds: list[_Second], range_m: float) -> tuple[int, list[_Second]]:
-    """Where the last calm stretch with everybody well in front of a range ends, and its seconds."""
-    start = 0
-    last = slice(0, 0)
-    for end, second in enumerate(seconds, 1):
-        if second.people_m is None or max(second.people_m, default=0) > range_m - _APART_M:
-            start = end
-        elif end - start >= _LEAST_BEFORE_S + _RISING_S:
-            last = slice(start, end)
-    return last.stop, seconds[last][:-_RISING_S][-_BEFORE_S:]
-
-
-def _is_calm(second: _Second) -> bool:
+def _is_calm(second: Logged) -> bool:
     return second.is_calm
-
-
-def _rows(seconds: list[_Second]) -> Rows:
-    return np.vstack([second.halves for second in seconds])

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.background import Background
 from edge_node.room.door import swings_like_a_door
-from edge_node.room.door_wait import ZONE_M, DoorWaits
+from edge_node.room.door_wait import ZONE_M, Wait, wait_at
+from edge_node.room.echo_log import EchoLog
 from edge_node.room.echoes import Echoes
 from edge_node.room.occupant import Occupant
 from edge_node.room.setup import BED, DOOR, RoomSetup
@@ -36,7 +37,7 @@ class Exits:
         self._is_zoned = echoes.axes.step_m > _EDGE_OF_RANGE_M / 2
         self._subject = setup.subject
         self.background = Background(echoes)
-        self.waits = DoorWaits(echoes)
+        self.log = EchoLog(echoes)
 
     def is_way_out(self, track: Track) -> bool:
         """Whether a track that has ended could have led out of the room."""
@@ -103,25 +104,32 @@ class Exits:
                 return machine_m
         return None
 
+    def wait_at(self, range_m: float) -> Wait | None:
+        return wait_at(self.log, self._echoes.axes, range_m)
+
     def has_gone_from(self, range_m: float) -> bool:
         """An adult who waited there, once a track has reached the way out."""
-        is_near = any(self.is_at_way_out(range_m + reach_m) for reach_m in _WAITING_M)
-        if not (is_near and self._subject is Subject.ADULT and (wait := self.waits.at(range_m))):
+        if not (self._may_wait_at(range_m) and (wait := self.wait_at(range_m))):
             return False
         return not self.is_short_of_the_door(wait.reached_m + _DOOR_MARGIN_M) and wait.has_gone
 
     def fallen_waiter(self, end_m: float, stops_m: Sequence[float]) -> tuple[float, float] | None:
         """Range and echo of a body near the end of a walk out, which had come to these stops."""
-        wait = self.waits.at(min([end_m, *(at_m for at_m in stops_m if end_m - at_m < ZONE_M)]))
-        if wait is None or self._subject is not Subject.ADULT:
-            return None
         interference = self._echoes.interference
         ranges_m = [machine.range_m for machine in interference.all_hiding(end_m)]
-        ranges_m += interference.in_front_m(end_m)
+        ranges_m += [at_m for at_m in interference.in_front_m(end_m) if end_m - at_m < ZONE_M]
+        first_m = min([end_m, *(at_m for at_m in stops_m if end_m - at_m < ZONE_M)])
+        if not (self._may_wait_at(end_m) and (wait := self.wait_at(first_m))):
+            return None
         # Whoever only stopped for a moment further in may have moved a chair.
         if wait.stood_m and (wait.is_covered or wait.was_long or self.is_at_way_out(wait.stood_m)):
             ranges_m.append(wait.stood_m)
         return wait.body_near(ranges_m)
+
+    def _may_wait_at(self, range_m: float) -> bool:
+        """An infant echoes no more than its bedding does."""
+        is_near = any(self.is_at_way_out(range_m + reach_m) for reach_m in _WAITING_M)
+        return self._subject is Subject.ADULT and (is_near or self.is_past_threshold(range_m))
 
     def may_lie_onward(self, range_m: float, speed_m_s: float, ghost_gain: float) -> bool:
         """Whoever falls in mid-stride lies where the walk ended or beyond, not only short of it."""

@@ -118,7 +118,10 @@ class Interference:
         return next(iter(self.all_hiding(range_m)), None)
 
     def all_hiding(self, range_m: float) -> list[Interferer]:
-        return [each for each in self._interferers if abs(range_m - each.range_m) < HIDDEN_M]
+        return self.within(range_m, HIDDEN_M)
+
+    def within(self, range_m: float, reach_m: float) -> list[Interferer]:
+        return [each for each in self._interferers if abs(range_m - each.range_m) < reach_m]
 
     def found_after(self, interferer: Interferer) -> list[Interferer]:
         return self._interferers[self._interferers.index(interferer) + 1 :]
@@ -320,7 +323,7 @@ class Interference:
         may_be_theirs = is_beside and interferer.age_s < calm_s + _WALK_S
         # A chest shows at once. Sooner or later in a long pause, water would be as slow by chance.
         may_be_theirs &= calm_s < _SHOWS_WITHIN_S
-        if not (interferer.telltale.swings or may_be_theirs):
+        if interferer.is_proven or not (interferer.telltale.swings or may_be_theirs):
             return False
         calm_s = min(calm_s, interferer.age_s + interferer.telltale.own_past_s)
         heard = interferer.heard(calm_s if is_beside else min(calm_s, interferer.steady_s))

@@ -26,7 +26,7 @@ _SHAPE_MEMORY, _HARMFUL_MEMORY, _HARM = 0.98, 0.5, 2.0  # shares kept in a secon
 _SLOW_WEIGHT = 0.15  # slow samples repeat one another, so each tells less
 _FIRST_PASSES = 3
 _LEFT_S, _APPROACH_S, _OVER_LEFT = 5, 2, 2.0
-_VISITED_M, _LONGEST_VISIT_S = 0.7, 120
+_VISITED_M, _LONGEST_VISIT_S, _PROVING_S = 0.7, 120, 12
 _SOURCE_SIGNALS, _GHOSTS_SHARE = 2, 0.75
 # The share of its power that cancelling may leave, as the search for life sees it.
 _OWN_TRACE, _GHOST_TRACE = 0.05, 0.1
@@ -191,6 +191,11 @@ class Interferer:
     def is_visited(self) -> bool:
         """It has run by itself, and somebody has lately come to it."""
         return bool(self._alone_s) and 0 < self._visited_s < _LONGEST_VISIT_S
+
+    @property
+    def is_proven(self) -> bool:
+        """A chest would have shown while it ran by itself, so what is uneven is its visitor."""
+        return self.is_visited and self._alone_s > _PROVING_S
 
     def cancel(self, second: NDArray[Any], noise_power: float) -> NDArray[Any]:
         """Learn from a new second, and return it without this interferer."""

@@ -142,8 +142,9 @@ class LastSweep:
                 return self._place_at(place.range_m, place.body_echo, still_s)
             if body := self._beside_a_machine(place, ghost_gain):
                 return self._place_at(*body, still_s)
-        ends_m = [place.range_m for place in left if place.went_out]
         stops_m = [place.range_m for place in left if place.arrival_power]
+        # The end of the walk out may have been given up while a fan passed for them.
+        ends_m = [place.range_m for place in left if place.went_out] or stops_m
         if ends_m and (body := self._exits.fallen_waiter(min(ends_m), stops_m)):
             return self._place_at(*body, still_s)
         # An infant echoes no more than its bedding does.
@@ -184,7 +185,7 @@ class LastSweep:
         """Range and echo of whoever fell under one by the door, while their ghost went on."""
         if not (place.went_out and self._pace.subject is Subject.ADULT):
             return None
-        if self._exits.waits.at(place.range_m):
+        if self._exits.wait_at(place.range_m):
             return None  # which tells better
         ghost_gain, interference = max(ghost_gain, _USUAL_GHOST_GAIN), self._echoes.interference
         for machine_m in (each.range_m for each in interference.all_hiding(place.range_m)):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from breathwatch.v1 import reading_pb2
+from edge_node.room.beyond_machine import BeyondMachine
 from edge_node.room.chest_search import ChestSearch
 from edge_node.room.crib import Crib
 from edge_node.room.departures import LATEST_CLEAR_S, SOUGHT_S, Departures
@@ -54,6 +55,7 @@ class Presence:
         self._sweep = LastSweep(echoes, pace, self._exits, self._headcount)
         self._known = KnownChest(echoes, pace, self._places)
         self._silence = Silence(echoes, pace, self._known)
+        self._beyond = BeyondMachine(echoes, self._exits.log)
         self.masking = Masking()
         self.tracker = Tracker(self._axes, setup.tracker, self._exits.is_at_a_body)
         self.state = State.UNKNOWN
@@ -158,6 +160,8 @@ class Presence:
             if self._watched:
                 self._known.update(self._watched)
             self._find_whoever_stayed()
+            if self._pace.subject is Subject.ADULT:
+                self._beyond.update(self._watched)
             self._silence.update(self._watched, self._calm_s)
             self.masking.update(self._watched)
             self._count_people()
@@ -167,7 +171,7 @@ class Presence:
         places = self._places
         is_known = self.state is State.EMPTY or bool(places.settled)
         people_m = [place.range_m for place in places.heirs] if is_known else None
-        self._exits.waits.record(self.tracker.track, people_m, places.has_visitor)
+        self._exits.log.record(self.tracker.track, people_m, places.has_visitor)
 
     def _note(self, event: Event | None) -> None:
         self.state = after(self.state, event) if event else self.state
