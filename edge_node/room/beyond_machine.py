@@ -6,11 +6,10 @@ What cancelling leaves of them can be too faint in any one bin, but they share i
 from edge_node.dsp.patterns import NewMovement
 from edge_node.room.echo_log import EchoLog, rows_of
 from edge_node.room.echoes import Echoes
-from edge_node.room.hearing import ALARMING_S
 from edge_node.room.interferer import GHOST_REACH_M, HIDDEN_M, Interferer
 from edge_node.room.places import Place
 
-_SPAN_S, _LAG_S, _DUE_S, _KNOWN_S = 10, 7, 10, 6
+_SPAN_S, _LAG_S, _DUE_S, _ALARM_S, _KNOWN_S = 10, 7, 10, 20, 6
 _GHOST_M = 1.25
 _LEAST_CONTRAST = 42.0  # simulated machines by themselves stay under 38
 _LEAST_SHARE, _FOLLOWED = 0.2, 4  # of their contrast so far, over as many hearings
@@ -22,24 +21,26 @@ class BeyondMachine:
         self._log = log
         self._machine: Interferer | None = None
         self._movement: NewMovement | None = None
-        self._contrast = 0.0
+        self._contrast = self._last_pause_s = 0.0
 
     def update(self, watched: Place | None) -> None:
         """Call each second. This can put an alarm off, but never ends one."""
         machine = self._only_machine(watched) if watched and watched.has_arrived else None
         if machine is not self._machine:
             self._machine, self._contrast = machine, 0.0
+            self._last_pause_s = watched.occupant.timer.pause_s if watched else 0.0
             self._movement = self._learn(machine) if machine else None
         if watched is None or self._movement is None:
             return
         who, latest = watched.occupant, self._log.last(_SPAN_S)
-        is_due = _DUE_S < who.timer.pause_s < ALARMING_S - 2 and who.unstirred_s > _SPAN_S
-        if not (is_due and all(second.is_calm for second in latest)):
-            return
-        contrast = self._movement.slow_contrast(rows_of(latest))
-        if contrast > max(_LEAST_CONTRAST, _LEAST_SHARE * self._contrast):
-            self._contrast += (contrast - self._contrast) / _FOLLOWED
-            who.timer.note_life(self._echoes.seconds - _LAG_S)
+        # Breaths that are taken back in this very second have not raised an alarm yet.
+        is_due = who.timer.pause_s > _DUE_S and self._last_pause_s < _ALARM_S
+        if is_due and who.unstirred_s > _SPAN_S and all(second.is_calm for second in latest):
+            contrast = self._movement.slow_contrast(rows_of(latest))
+            if contrast > max(_LEAST_CONTRAST, _LEAST_SHARE * self._contrast):
+                self._contrast += (contrast - self._contrast) / _FOLLOWED
+                who.timer.note_life(self._echoes.seconds - _LAG_S)
+        self._last_pause_s = who.timer.pause_s
 
     def _only_machine(self, place: Place) -> Interferer | None:
         """A second one near it would be new movement too."""
