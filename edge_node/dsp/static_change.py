@@ -27,7 +27,13 @@ _ECHO_M, _LIMB_M, _GHOST_REACH_M = 0.2, 0.25, 1.5
 
 class StaticChange:
     def __init__(
-        self, before: Rows, after: Rows, bins: slice, step_m: float, chests: Sequence[slice] = ()
+        self,
+        before: Rows,
+        after: Rows,
+        bins: slice,
+        step_m: float,
+        chests: Sequence[slice] = (),
+        has_new_machine: bool = False,
     ) -> None:
         """`chests` breathed in front of these `bins` before, and may have taken their ghosts."""
         self._bins, self._step_m = bins, step_m
@@ -50,8 +56,9 @@ class StaticChange:
         self.moves = now.diagonal().real > self._noise
         started = self._excess(now, then)
         self.has_new_movement = bool(started.any())
-        switched = started + self._excess(self._patterns(moving), now)
-        expected = _MACHINE_SCATTER * share * then + _SWITCHED_SHIFT * switched + np.diag(spread)
+        switched = has_new_machine * started + self._excess(self._patterns(moving), now)
+        expected = _MACHINE_SCATTER * share * (then + started) + _SWITCHED_SHIFT * switched
+        expected += np.diag(spread)
         self._whitening = with_powers(expected, lambda powers: powers**-0.5)
 
     def surprise(self, rows: Rows) -> _Powers:

@@ -10,14 +10,13 @@ import numpy as np
 
 from edge_node.dsp.static_change import StaticChange
 from edge_node.room.echo_log import EchoLog, Logged, rows_of
-from edge_node.room.echoes import WINDOW_S
-from edge_node.room.front_end import Axes
+from edge_node.room.echoes import WINDOW_S, Echoes
 
 ZONE_M = 1.2  # either way: the watch can lie on their ghost, and a ghost can show a body
 _BODY_M, _CHEST_M, _FALL_M = 0.45, 0.3, 0.35
-_STANDING_S, _LONG_S, _LEAST_AFTER_S, _SURE_AFTER_S = 2, 6, 3, 6
+_STANDING_S, _LONG_S, _LEAST_AFTER_S, _SURE_AFTER_S, _FOUND_S = 2, 6, 3, 6, 6
 # As surprises. Simulated falls leave 4 or more, and nine exits in ten leave under 3.
-_NOBODY, _BODY, _PLAIN = 3.3, 8.0, 40.0
+_NOBODY, _BODY, _BODY_WITHOUT_A_WAIT, _PLAIN = 3.3, 8.0, 25.0, 40.0
 # Of the surprise of their standing there.
 _BODY_SHARE, _BARE_SHARE, _PART_SHARE = 0.015, 0.04, 0.03
 _CAME_BACK_SHARE = 0.05  # of their echo
@@ -27,9 +26,11 @@ class Wait:
     """The ranges around the end of a walk, now and since they were last vacant."""
 
     def __init__(
-        self, axes: Axes, range_m: float, before: list[Logged], since: list[Logged]
+        self, echoes: Echoes, range_m: float, before: list[Logged], since: list[Logged]
     ) -> None:
-        people_m = before[-1].people_m or []
+        axes, people_m = echoes.axes, before[-1].people_m or []
+        machines = echoes.interference.within(range_m, ZONE_M)
+        has_new_machine = any(machine.age_s < len(since) + _FOUND_S for machine in machines)
         near_m = max([range_m - ZONE_M] + [at_m + _BODY_M for at_m in people_m])
         bins = slice(axes.bins_near(near_m, 0).start, axes.bins_near(range_m, ZONE_M).stop)
         self._axes, self._ranges_m = axes, axes.ranges_m[bins]
@@ -39,7 +40,9 @@ class Wait:
         for after_s in (WINDOW_S, _LEAST_AFTER_S):  # a fall may have made no track
             after = last[1:][-after_s:]
             self._after = rows_of(after)
-            self._change = StaticChange(rows_of(before), self._after, bins, axes.step_m, chests)
+            self._change = StaticChange(
+                rows_of(before), self._after, bins, axes.step_m, chests, has_new_machine
+            )
             if not self._change.has_new_movement:
                 break
         self._is_sure = len(after) >= _SURE_AFTER_S and not any(at.has_visitor for at in since)
@@ -85,7 +88,9 @@ class Wait:
         gaps_m = np.abs(self._ranges_m - np.array(ranges_m)[:, None])
         left = self._left * (gaps_m < _FALL_M).any(axis=0)
         peak = left.argmax()
-        if left[peak] < max(_BODY, _BODY_SHARE * self._stood):
+        # Most who walk past a machine without a stop have gone on.
+        least = max(_BODY, _BODY_SHARE * self._stood) if self.stood_m else _BODY_WITHOUT_A_WAIT
+        if left[peak] < least:
             return None
         return float(self._ranges_m[peak]), float(self._change.shift_power(self._after)[peak])
 
@@ -97,13 +102,13 @@ class Wait:
         return bool((is_large & (change.surprise(self._after) > _BODY)).any())
 
 
-def wait_at(log: EchoLog, axes: Axes, range_m: float) -> Wait | None:
+def wait_at(log: EchoLog, echoes: Echoes, range_m: float) -> Wait | None:
     """None while something moves, or if that range has not lately been seen vacant."""
     count = _LEAST_AFTER_S + 1
     before, since = log.last_vacancy(range_m, ago_s=count)
     if not (before and all(map(_is_calm, since[-count:]))):
         return None
-    return Wait(axes, range_m, before, since)
+    return Wait(echoes, range_m, before, since)
 
 
 def _is_calm(second: Logged) -> bool:

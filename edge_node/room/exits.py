@@ -105,7 +105,7 @@ class Exits:
         return None
 
     def wait_at(self, range_m: float) -> Wait | None:
-        return wait_at(self.log, self._echoes.axes, range_m)
+        return wait_at(self.log, self._echoes, range_m)
 
     def has_gone_from(self, range_m: float) -> bool:
         """An adult who waited there, once a track has reached the way out."""
