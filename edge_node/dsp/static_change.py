@@ -35,7 +35,10 @@ class StaticChange:
         chests: Sequence[slice] = (),
         has_new_machine: bool = False,
     ) -> None:
-        """`chests` breathed in front of these `bins` before, and may have taken their ghosts."""
+        """`chests` breathed in front of these `bins` before, and may have taken their ghosts.
+
+        With `has_new_machine`, what has begun to move may have shifted its own echo by starting.
+        """
         self._bins, self._step_m = bins, step_m
         self._mean, moving = before.mean(axis=0), remove_clutter(before, 0)
         unrest, clutter = power(moving).mean(axis=0), self._over_an_echo(power(self._mean))
@@ -53,7 +56,7 @@ class StaticChange:
             gone = shift[chest].max()
             spread += _GHOST_SLACK * gone * self._ghost_shares(echoes[0], chest, now)
             moving = moving - breaths @ echoes
-        self.moves = now.diagonal().real > self._noise
+        self.moves = now.diagonal().real > self._noise  # in each bin, `after`
         started = self._excess(now, then)
         self.has_new_movement = bool(started.any())
         switched = has_new_machine * started + self._excess(self._patterns(moving), now)

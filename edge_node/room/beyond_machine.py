@@ -6,12 +6,13 @@ What cancelling leaves of them can be too faint in any one bin, but they share i
 from edge_node.dsp.patterns import NewMovement
 from edge_node.room.echo_log import EchoLog, rows_of
 from edge_node.room.echoes import Echoes
+from edge_node.room.hearing import ALARM_S
 from edge_node.room.interferer import GHOST_REACH_M, HIDDEN_M, Interferer
 from edge_node.room.places import Place
 
-_SPAN_S, _LAG_S, _DUE_S, _ALARM_S, _KNOWN_S = 10, 7, 10, 20, 6
+_SPAN_S, _LAG_S, _DUE_S, _KNOWN_S = 10, 7, 10, 6
 _GHOST_M = 1.25
-_LEAST_CONTRAST = 42.0  # simulated machines by themselves stay under 38
+_LEAST_CONTRAST = 42.0  # simulated fans by themselves reach about 35, and taps 20
 _LEAST_SHARE, _FOLLOWED = 0.2, 4  # of their contrast so far, over as many hearings
 
 
@@ -34,7 +35,7 @@ class BeyondMachine:
             return
         who, latest = watched.occupant, self._log.last(_SPAN_S)
         # Breaths that are taken back in this very second have not raised an alarm yet.
-        is_due = who.timer.pause_s > _DUE_S and self._last_pause_s < _ALARM_S
+        is_due = who.timer.pause_s > _DUE_S and self._last_pause_s < ALARM_S
         if is_due and who.unstirred_s > _SPAN_S and all(second.is_calm for second in latest):
             contrast = self._movement.slow_contrast(rows_of(latest))
             if contrast > max(_LEAST_CONTRAST, _LEAST_SHARE * self._contrast):

@@ -2,7 +2,7 @@
 
 from edge_node.room.echoes import WINDOW_S
 from edge_node.room.exits import Exits
-from edge_node.room.hearing import ALARMING_S
+from edge_node.room.hearing import ALARM_S
 from edge_node.room.interference import Interference
 from edge_node.room.interferer import may_be_ghost
 from edge_node.room.places import Place, Places
@@ -54,7 +54,7 @@ class Departures:
     def _look_for_a_hidden_step(self, place: Place) -> None:
         """A machine or the door can hide the last one. A running alarm is not ended this way."""
         pause_s = place.occupant.timer.pause_s
-        is_due = place.has_arrived and WINDOW_S + 1 < pause_s < ALARMING_S
+        is_due = place.has_arrived and WINDOW_S + 1 < pause_s < ALARM_S
         place.has_slipped_out = is_due and self._exits.has_gone_from(place.range_m)
         if place.has_slipped_out:
             place.note_step_out(self._interference.seconds - pause_s)
@@ -111,8 +111,10 @@ class Departures:
         )
 
     def _holds_a_body(self, place: Place) -> bool:
-        if place.may_have_fallen or place.has_slipped_out:
-            return place.may_have_fallen
+        if place.has_slipped_out:
+            return False
+        if place.may_have_fallen:
+            return True
         # The ghosts that left with them may pass for a body, or hide one that fell at the door.
         ghost_gain = self._places.ghost_gain if place.went_through else 0.0
         has_lingered = place.occupant.since_stir_s < place.occupant.age_s or not place.went_through

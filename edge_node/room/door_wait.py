@@ -15,7 +15,7 @@ from edge_node.room.echoes import WINDOW_S, Echoes
 ZONE_M = 1.2  # either way: the watch can lie on their ghost, and a ghost can show a body
 _BODY_M, _CHEST_M, _FALL_M = 0.45, 0.3, 0.35
 _STANDING_S, _LONG_S, _LEAST_AFTER_S, _SURE_AFTER_S, _FOUND_S = 2, 6, 3, 6, 6
-# As surprises. Simulated falls leave 4 or more, and nine exits in ten leave under 3.
+# As surprises. Most simulated exits leave about 1, and the faintest falls just over `_NOBODY`.
 _NOBODY, _BODY, _BODY_WITHOUT_A_WAIT, _PLAIN = 3.3, 8.0, 25.0, 40.0
 # Of the surprise of their standing there.
 _BODY_SHARE, _BARE_SHARE, _PART_SHARE = 0.015, 0.04, 0.03

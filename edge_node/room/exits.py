@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.background import Background
 from edge_node.room.door import swings_like_a_door
-from edge_node.room.door_wait import ZONE_M, Wait, wait_at
+from edge_node.room.door_wait import ZONE_M, wait_at
 from edge_node.room.echo_log import EchoLog
 from edge_node.room.echoes import Echoes
 from edge_node.room.occupant import Occupant
@@ -104,14 +104,17 @@ class Exits:
                 return machine_m
         return None
 
-    def wait_at(self, range_m: float) -> Wait | None:
-        return wait_at(self.log, self._echoes, range_m)
+    def may_judge_a_wait(self, range_m: float) -> bool:
+        return wait_at(self.log, self._echoes, range_m) is not None
 
     def has_gone_from(self, range_m: float) -> bool:
         """An adult who waited there, once a track has reached the way out."""
-        if not (self._may_wait_at(range_m) and (wait := self.wait_at(range_m))):
-            return False
-        return not self.is_short_of_the_door(wait.reached_m + _DOOR_MARGIN_M) and wait.has_gone
+        wait = wait_at(self.log, self._echoes, range_m) if self._may_wait_at(range_m) else None
+        return (
+            wait is not None
+            and not self.is_short_of_the_door(wait.reached_m + _DOOR_MARGIN_M)
+            and wait.has_gone
+        )
 
     def fallen_waiter(self, end_m: float, stops_m: Sequence[float]) -> tuple[float, float] | None:
         """Range and echo of a body near the end of a walk out, which had come to these stops."""
@@ -119,7 +122,7 @@ class Exits:
         ranges_m = [machine.range_m for machine in interference.all_hiding(end_m)]
         ranges_m += [at_m for at_m in interference.in_front_m(end_m) if end_m - at_m < ZONE_M]
         first_m = min([end_m, *(at_m for at_m in stops_m if end_m - at_m < ZONE_M)])
-        if not (self._may_wait_at(end_m) and (wait := self.wait_at(first_m))):
+        if not (self._may_wait_at(end_m) and (wait := wait_at(self.log, self._echoes, first_m))):
             return None
         # Whoever only stopped for a moment further in may have moved a chair.
         if wait.stood_m and (wait.is_covered or wait.was_long or self.is_at_way_out(wait.stood_m)):

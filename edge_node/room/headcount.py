@@ -24,7 +24,7 @@ class Headcount:
         self._has_track = False
         self._now_s = 0.0
         self._visited_s = self._entered_s = self._went_s = -math.inf
-        self._lone_start_m: float | None = None
+        self._lone_start_m: float | None = None  # of the last walk with nobody else in
         # Since a visitor came:
         self._hosts: list[Place] = []
         self._walks_out = 0
@@ -96,13 +96,11 @@ class Headcount:
 
     def _note_visitor(self, walks_out: int, is_surely_in: bool) -> None:
         self._visited_s, self._set_out_m, self._hosts = self._now_s, [], list(self._resting)
-        if (
-            (start_m := self._lone_start_m) is not None
-            and self._resting
-            and all(abs(range_m - start_m) > ELSEWHERE_M for range_m in self._resting.values())
-        ):
-            self._set_out_m.append(start_m)
         self._walks_out, self._is_surely_in = walks_out, is_surely_in
+        # Nobody is owed to a bed that they had left before, as for a door that then opens.
+        start_m, rests_m = self._lone_start_m, self._resting.values()
+        if start_m and rests_m and all(abs(at_m - start_m) > ELSEWHERE_M for at_m in rests_m):
+            self._set_out_m.append(start_m)
 
     def _has_come_back(self, track: Track) -> bool:
         """From the way out, and further than a door swings."""

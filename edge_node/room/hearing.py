@@ -1,6 +1,7 @@
 """How long breaths must be heard through a machine, which makes one by chance now and then."""
 
-ALARMING_S = 22  # of a pause whose alarm is surely on
+ALARM_S = 20  # of a pause
+ALARMING_S = 22  # of one whose alarm is surely on
 _ENDS_AN_ALARM_S = 4
 
 

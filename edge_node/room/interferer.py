@@ -173,6 +173,7 @@ class Interferer:
         past += self._signals.last(len(past)) @ self._shape - self.offset
 
     def note_people(self, ranges_m: Sequence[float]) -> None:
+        """Call each second."""
         is_visited = any(abs(at_m - self.range_m) < _VISITED_M for at_m in ranges_m)
         self._visited_s = self._visited_s + 1 if is_visited else 0
         self._alone_s += not is_visited
@@ -182,10 +183,8 @@ class Interferer:
     def _left_power(self, ago_s: float) -> float:
         """The most that cancelling leaves in a bin beside it, over some seconds until then."""
         count, span = self._axes.samples_in(_LEFT_S + ago_s), self._axes.samples_in(_LEFT_S)
-        left = (
-            self._uncancelled.last(count) - self._signals.last(count) @ self._shape[:, self._hidden]
-        )
-        return float(np.var(left[:span], axis=0).max())
+        own = self._signals.last(count) @ self._shape[:, self._hidden]
+        return float(np.var((self._uncancelled.last(count) - own)[:span], axis=0).max())
 
     @property
     def is_visited(self) -> bool:

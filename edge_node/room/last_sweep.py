@@ -185,8 +185,8 @@ class LastSweep:
         """Range and echo of whoever fell under one by the door, while their ghost went on."""
         if not (place.went_out and self._pace.subject is Subject.ADULT):
             return None
-        if self._exits.wait_at(place.range_m):
-            return None  # which tells better
+        if self._exits.may_judge_a_wait(place.range_m):
+            return None  # that tells a body from the machine better
         ghost_gain, interference = max(ghost_gain, _USUAL_GHOST_GAIN), self._echoes.interference
         for machine_m in (each.range_m for each in interference.all_hiding(place.range_m)):
             extra_power = self._exits.background.extra_echo(machine_m, ghost_gain, _DRAWN_M) or 0.0

@@ -62,6 +62,19 @@ STAYERS = {
     "an echo under a tap, though their ghost went on": ("at-the-sink", 9_600_004),
     "a fan that was not found out, but swung there before they came": ("at-the-sink", 9_600_067),
     "the same, and they fall as they get there": ("at-the-sink", 9_600_059),
+    "a fan under the ghost of their bed": ("at-the-sink", 10_200_000),
+    "an echo that shows only in the patterns which a tap lacks": ("at-the-sink", 10_200_118),
+    "the same at a fan": ("at-the-sink", 10_200_389),
+    "a tap that is not cancelled, and a slam": ("at-the-sink", 10_200_094),
+    "a slam that ends their track far behind a fan": ("at-the-sink", 10_200_092),
+    "a fall at a tap that makes no track": ("at-the-sink", 10_300_117),
+    "a fan whose cancelling must not learn their sway": ("at-the-sink", 10_200_153),
+    "a tap's": ("at-the-sink", 10_200_209),
+    "a fan whose whir fades while they stand there": ("at-the-sink", 10_200_399),
+    "one that their breaths make seem ragged": ("at-the-sink", 10_300_132),
+    "one that passes for them until the door's place is given up": ("at-the-sink", 10_300_539),
+    "a faint echo where they waited for the door to open": ("door-opens", 9_600_069),
+    "one after a long wait short of the way out": ("at-the-door", 10_200_519),
 }
 LEAVERS = {
     "a door that opens like a step in, and a brisk walk": ("let-out", 6_900_000),
@@ -86,6 +99,11 @@ LEAVERS = {
     "such a fan passes for breaths after their last step": ("from-the-sink", 9_600_032),
     "a plain echo that has gone once the door has shut": ("unlocked", 9_530_022),
     "the same, where the shutting stirs nothing at their place": ("unlocked", 9_530_035),
+    "a door that opens like a visitor, after they have left the bed": ("unlocked", 10_200_090),
+    "a step out that a tap hides altogether": ("from-the-sink", 10_200_003),
+    "one that a fan does": ("from-the-sink", 10_200_148),
+    "one that only their ghost shows": ("from-the-sink", 10_200_276),
+    "a visitor who stood by the door before": ("after-a-visit", 9_800_079),
 }
 
 

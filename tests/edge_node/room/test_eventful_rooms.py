@@ -31,6 +31,8 @@ ROOMS = {
     "the flank of a strong echo in the crib that shakes as a carer goes": (9102324, 252),
     "a blanket that echoes half as much as they do as they walk": (9102250, 165),
     "a walk out past a cancelled fan": (18386, 300),
+    "one past a fan in the doorway, whose echo has drifted": (9801044, 170),
+    "one past a fan that has only just started": (9801113, 120),
     "an infant carried from a crib whose echo has drifted": (18623, 200),
     "an infant put down who breathes as roughly as water flickers": (18725, 290),
     "a sleeper behind a fan that ran from the start": (18815, 225),

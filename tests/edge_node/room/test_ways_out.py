@@ -66,3 +66,8 @@ def test_an_infant_who_is_laid_down_past_a_fan_keeps_the_room_occupied(seed):
     assert occupancies(readings, 36) == {OCCUPANCY_OCCUPIED}
     assert readings[100].range_m == pytest.approx(1.15, abs=0.2)
     assert alarm_s(readings) is None
+
+
+@pytest.mark.parametrize(("machine", "echo", "seed"), [("fan", 0.8, 15), ("water", 0.2, 10)])
+def test_breaths_that_are_faint_in_every_bin_are_heard_beside_a_machine(machine, echo, seed):
+    test_someone_at_a_fan_or_a_tap_is_heard_until_they_stop(machine, echo, seed)
