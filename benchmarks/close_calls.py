@@ -46,6 +46,17 @@ def _walk_to_a_running(switch_on: _SwitchOn, room: RandomRoom, person: Person) -
     fall(room, person).wait(rng.uniform(0, 15))
 
 
+def _fall_between_two(room: RandomRoom, person: Person) -> None:
+    """One has long run where they fall, and another starts near it around the stop."""
+    rng, depth_m, machines = room.rng, room.scene.depth_m, [room.fan, room.water]
+    at_m = rng.uniform(room.bed_m + 0.9, depth_m - 0.9)
+    room.pick(machines)(at_m, 3)
+    person.walk_to(at_m + rng.uniform(-0.2, 0.2), room.speed_m_s()).wait(rng.uniform(2, 10))
+    fall(room, person).wait(rng.uniform(0, 15))
+    second_m = min(at_m + rng.uniform(-_SAME_RANGE_M, 1.2), depth_m - 0.3)
+    room.pick(machines)(second_m, person.now_s + rng.uniform(-12, 10))
+
+
 def _sleep_beside(switch_on: _SwitchOn, room: RandomRoom, person: Person) -> None:
     switch_on(room, room.bed_m + room.rng.uniform(-_SAME_RANGE_M, _SAME_RANGE_M), person.now_s)
     person.wait(room.rng.uniform(10, 40))
@@ -165,6 +176,7 @@ STORIES: dict[str, tuple[Subject, _Story]] = {
     "at-a-fan": (Subject.ADULT, partial(_walk_up_to, RandomRoom.fan)),
     "to-a-tap": (Subject.ADULT, partial(_walk_to_a_running, RandomRoom.water)),
     "to-a-fan": (Subject.ADULT, partial(_walk_to_a_running, RandomRoom.fan)),
+    "between-two": (Subject.ADULT, _fall_between_two),
     "tap-at-the-bed": (Subject.ADULT, partial(_sleep_beside, RandomRoom.water)),
     "fan-at-the-bed": (Subject.ADULT, partial(_sleep_beside, RandomRoom.fan)),
     "tap-at-the-crib": (Subject.INFANT, partial(_sleep_beside, RandomRoom.water)),

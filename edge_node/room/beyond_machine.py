@@ -8,12 +8,13 @@ from edge_node.room.echo_log import EchoLog, rows_of
 from edge_node.room.echoes import Echoes
 from edge_node.room.hearing import ALARM_S
 from edge_node.room.interferer import GHOST_REACH_M, HIDDEN_M, Interferer
+from edge_node.room.occupant import Occupant
 from edge_node.room.places import Place
 
-_SPAN_S, _LAG_S, _DUE_S, _KNOWN_S = 10, 7, 10, 6
+_SPAN_S, _LAG_S, _KNOWN_S = 10, 7, 6
 _GHOST_M = 1.25
 _LEAST_CONTRAST = 42.0  # simulated fans by themselves reach about 35, and taps 20
-_LEAST_SHARE, _FOLLOWED = 0.2, 4  # of their contrast so far, over as many hearings
+_SAME_CONTRAST, _FOLLOWED = 3.0, 4  # against theirs so far, over as many hearings
 
 
 class BeyondMachine:
@@ -22,26 +23,42 @@ class BeyondMachine:
         self._log = log
         self._machine: Interferer | None = None
         self._movement: NewMovement | None = None
-        self._contrast = self._last_pause_s = 0.0
+        self._contrast: float | None = None  # since they last stirred
+        self._last_pause_s = 0.0
+        self._held_from_s: float | None = None  # where the pause began that only this has ended
 
     def update(self, watched: Place | None) -> None:
         """Call each second. This can put an alarm off, but never ends one."""
         machine = self._only_machine(watched) if watched and watched.has_arrived else None
         if machine is not self._machine:
-            self._machine, self._contrast = machine, 0.0
-            self._last_pause_s = watched.occupant.timer.pause_s if watched else 0.0
+            if watched and self._held_from_s is not None:  # a second one may have been heard
+                held_s = self._echoes.seconds - self._held_from_s
+                watched.occupant.timer.note_silence(min(held_s, ALARM_S))
+            self._machine, self._contrast, self._held_from_s = machine, None, None
             self._movement = self._learn(machine) if machine else None
-        if watched is None or self._movement is None:
+        if watched and self._movement:
+            self._listen(watched.occupant, self._movement)
+        self._last_pause_s = watched.occupant.timer.pause_s if watched else 0.0
+
+    def _listen(self, who: Occupant, movement: NewMovement) -> None:
+        now_s, pause_s, latest = self._echoes.seconds, who.timer.pause_s, self._log.last(_SPAN_S)
+        if pause_s < _LAG_S:
+            self._held_from_s = None
+        if who.unstirred_s <= _SPAN_S or not all(second.is_calm for second in latest):
+            self._contrast = None
             return
-        who, latest = watched.occupant, self._log.last(_SPAN_S)
         # Breaths that are taken back in this very second have not raised an alarm yet.
-        is_due = who.timer.pause_s > _DUE_S and self._last_pause_s < ALARM_S
-        if is_due and who.unstirred_s > _SPAN_S and all(second.is_calm for second in latest):
-            contrast = self._movement.slow_contrast(rows_of(latest))
-            if contrast > max(_LEAST_CONTRAST, _LEAST_SHARE * self._contrast):
-                self._contrast += (contrast - self._contrast) / _FOLLOWED
-                who.timer.note_life(self._echoes.seconds - _LAG_S)
-        self._last_pause_s = who.timer.pause_s
+        is_due = pause_s > _SPAN_S and self._last_pause_s < ALARM_S
+        if not (is_due or self._contrast is None):
+            return
+        contrast = movement.slow_contrast(rows_of(latest))
+        usual = self._contrast = contrast if self._contrast is None else self._contrast
+        # Far more than they have shown is another machine, and far less their heart.
+        least = max(_LEAST_CONTRAST, usual / _SAME_CONTRAST)
+        if is_due and least < contrast < _SAME_CONTRAST * usual:
+            self._contrast += (contrast - usual) / _FOLLOWED
+            self._held_from_s = self._held_from_s or now_s - pause_s
+            who.timer.note_life(now_s - _LAG_S)
 
     def _only_machine(self, place: Place) -> Interferer | None:
         """A second one near it would be new movement too."""
@@ -51,6 +68,7 @@ class BeyondMachine:
         return machine if is_alone else None
 
     def _learn(self, machine: Interferer) -> NewMovement | None:
+        """From before they came, if it was known by then."""
         before, since = self._log.last_vacancy(machine.range_m)
         if not before or machine.age_s < len(since) + _KNOWN_S:
             return None
