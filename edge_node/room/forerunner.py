@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from edge_node.dsp.same_swing import PointSwing
+from edge_node.dsp.same_swing import PointSwing, shared_swing
 from edge_node.room.echoes import Echoes
 from edge_node.room.overhearing import has_patterns
 
 _SPAN_S = 14
 _APPROACH_S = 7  # a walker's ghost gets there before they do
-_REACH_M, _APART_M = 0.35, 0.55
-_CHEST_M = 0.2
+_REACH_M, _APART_M = 0.35, 0.8
+_GHOST_SHARE = 0.5
 _KEPT_S = 120  # given long enough, a chest lies just so by chance
 
 
@@ -31,10 +31,12 @@ class Forerunner:
             return None
         before, rate_hz = echoes.window(past_s)[: axes.samples_in(_SPAN_S)], axes.sample_rate_hz
         bins = axes.bins_near(range_m, _REACH_M)
-        if any(abs(person_m - range_m) < _APART_M for person_m in people_m):
-            return None
-        chests = [before[:, axes.bins_near(at_m, _CHEST_M)] for at_m in people_m if at_m < range_m]
-        swing = PointSwing.of(before[:, bins], rate_hz, echoes.noise_power, chests)
+        for person_m in people_m:
+            chest = before[:, axes.bins_near(person_m, _REACH_M)]
+            is_near = abs(person_m - range_m) < _APART_M
+            if is_near or shared_swing(before[:, bins], chest, rate_hz) > _GHOST_SHARE:
+                return None
+        swing = PointSwing.of(before[:, bins], rate_hz, echoes.noise_power)
         return cls(echoes, bins, swing, echoes.seconds) if swing else None
 
     @property

@@ -1,6 +1,6 @@
 import numpy as np
 
-from edge_node.dsp.same_swing import PointSwing
+from edge_node.dsp.same_swing import PointSwing, shared_swing
 
 RATE_HZ, BINS, NOISE = 10.0, 13, 1e-4
 
@@ -27,9 +27,7 @@ def test_neither_noise_nor_several_sources_are_a_swing():
     assert PointSwing.of(bins_of(0, (1, 9, 1), (6, 15, 1), (11, 24, 1)), RATE_HZ, NOISE) is None
 
 
-def test_a_ghost_is_no_swing_but_a_fan_under_it_is():
-    chests = [bins_of(0, (4, 12, 1))]
-    ghost = 0.3 * np.roll(chests[0], 2, axis=1)
-    assert PointSwing.of(ghost + bins_of(1), RATE_HZ, NOISE, chests) is None
-    swing = PointSwing.of(ghost + bins_of(1, (8, 21, 0.2)), RATE_HZ, NOISE, chests)
-    assert swing.is_all_of(bins_of(2, (8, 21, 0.2)), RATE_HZ, NOISE)
+def test_a_ghost_shares_its_swing_with_the_chest_and_a_fan_does_not():
+    chest = bins_of(0, (4, 12, 1))
+    assert shared_swing(chest, bins_of(0, (9, 12, 0.2)), RATE_HZ) > 0.95
+    assert shared_swing(chest, bins_of(0, (9, 21, 0.2)), RATE_HZ) < 0.1

@@ -62,7 +62,6 @@ STAYERS = {
     "an echo under a tap, though their ghost went on": ("at-the-sink", 9_600_004),
     "a fan that was not found out, but swung there before they came": ("at-the-sink", 9_600_067),
     "the same, and they fall as they get there": ("at-the-sink", 9_600_059),
-    "a fan under the ghost of their bed": ("at-the-sink", 10_200_000),
     "an echo that shows only in the patterns which a tap lacks": ("at-the-sink", 10_200_118),
     "the same at a fan": ("at-the-sink", 10_200_389),
     "a tap that is not cancelled, and a slam": ("at-the-sink", 10_200_094),
