@@ -31,7 +31,7 @@ class BeyondMachine:
         """Call each second. This can put an alarm off, but never ends one."""
         machine = self._only_machine(watched) if watched and watched.has_arrived else None
         if machine is not self._machine:
-            if watched and self._held_from_s is not None:  # a second one may have been heard
+            if watched and self._held_from_s is not None and self._has_been_joined:
                 held_s = self._echoes.seconds - self._held_from_s
                 watched.occupant.timer.note_silence(min(held_s, ALARM_S))
             self._machine, self._contrast, self._held_from_s = machine, None, None
@@ -39,6 +39,14 @@ class BeyondMachine:
         if watched and self._movement:
             self._listen(watched.occupant, self._movement)
         self._last_pause_s = watched.occupant.timer.pause_s if watched else 0.0
+
+    @property
+    def _has_been_joined(self) -> bool:
+        """A second machine has been found near this one, and may be what was heard."""
+        if self._machine is None:
+            return False
+        near = self._echoes.interference.within(self._machine.range_m, GHOST_REACH_M)
+        return self._machine in near[:-1]
 
     def _listen(self, who: Occupant, movement: NewMovement) -> None:
         now_s, pause_s, latest = self._echoes.seconds, who.timer.pause_s, self._log.last(_SPAN_S)
