@@ -57,6 +57,15 @@ def _fall_between_two(room: RandomRoom, person: Person) -> None:
     room.pick(machines)(second_m, person.now_s + rng.uniform(-12, 10))
 
 
+def _fall_until_it_is_off(room: RandomRoom, person: Person) -> None:
+    rng = room.rng
+    at_m = rng.uniform(room.bed_m + 0.9, room.scene.depth_m - 0.9)
+    room.pick([room.fan, room.water])(at_m, 3)
+    person.walk_to(at_m + rng.uniform(-0.1, 0.1), room.speed_m_s()).wait(rng.uniform(2, 10))
+    room.scene.interferers[-1].end_s = fall(room, person).wait(rng.uniform(25, 60)).now_s
+    person.wait(rng.uniform(0, 20))
+
+
 def _sleep_beside(switch_on: _SwitchOn, room: RandomRoom, person: Person) -> None:
     switch_on(room, room.bed_m + room.rng.uniform(-_SAME_RANGE_M, _SAME_RANGE_M), person.now_s)
     person.wait(room.rng.uniform(10, 40))
@@ -177,6 +186,7 @@ STORIES: dict[str, tuple[Subject, _Story]] = {
     "to-a-tap": (Subject.ADULT, partial(_walk_to_a_running, RandomRoom.water)),
     "to-a-fan": (Subject.ADULT, partial(_walk_to_a_running, RandomRoom.fan)),
     "between-two": (Subject.ADULT, _fall_between_two),
+    "switched-off": (Subject.ADULT, _fall_until_it_is_off),
     "tap-at-the-bed": (Subject.ADULT, partial(_sleep_beside, RandomRoom.water)),
     "fan-at-the-bed": (Subject.ADULT, partial(_sleep_beside, RandomRoom.fan)),
     "tap-at-the-crib": (Subject.INFANT, partial(_sleep_beside, RandomRoom.water)),

@@ -43,10 +43,8 @@ class BeyondMachine:
     @property
     def _has_been_joined(self) -> bool:
         """A second machine has been found near this one, and may be what was heard."""
-        if self._machine is None:
-            return False
-        near = self._echoes.interference.within(self._machine.range_m, GHOST_REACH_M)
-        return self._machine in near[:-1]
+        machine = self._machine
+        return machine is not None and self._echoes.interference.is_joined(machine, GHOST_REACH_M)
 
     def _listen(self, who: Occupant, movement: NewMovement) -> None:
         now_s, pause_s, latest = self._echoes.seconds, who.timer.pause_s, self._log.last(_SPAN_S)

@@ -56,6 +56,7 @@ class Found:
     swings: bool  # so it may have gone unnoticed for long
     moving_s: float
     flicker_s: float  # unlike `moving_s`, a chest at its range adds nothing to this
+    pattern: NDArray[Any]
 
 
 class Interference:
@@ -126,6 +127,10 @@ class Interference:
     def found_after(self, interferer: Interferer) -> list[Interferer]:
         return self._interferers[self._interferers.index(interferer) + 1 :]
 
+    def is_joined(self, interferer: Interferer, reach_m: float) -> bool:
+        """By a later one this near. Its own signals then hold both."""
+        return interferer in self.within(interferer.range_m, reach_m)[:-1]
+
     def in_front_m(self, range_m: float) -> list[float]:
         """The ranges of those beside which a hidden body would cast its ghost on this one."""
         return [i.range_m for i in self._interferers if may_be_ghost(range_m, i.range_m)]
@@ -177,12 +182,11 @@ class Interference:
             if interferer.telltale.most < np.inf and not interferer.steady_s:
                 self._keep_if_a_fan(interferer, steady_s)
             self.trace_power = np.maximum(self.trace_power, interferer.trace_power)
-            if interferer.absent_s < _FORGET_AFTER_S:
-                continue
-            if self._swings_on(interferer):
-                interferer.know_by(self._swing)
-            else:
+            is_absent = interferer.absent_s >= _FORGET_AFTER_S
+            if interferer.is_switched_off or (is_absent and not self._swings_on(interferer)):
                 self._forget(interferer)
+            elif is_absent:
+                interferer.know_by(self._swing)
         return samples
 
     def _swings_on(self, interferer: Interferer) -> bool:
@@ -213,9 +217,8 @@ class Interference:
         self._interferers.append(found)
         self.found_count, self.found_s = self.found_count + 1, self.seconds
         powers = found.removed_power(), found.removed_power(self._bands[0])
-        self._found.append(
-            Found(range_m, *powers, telltale.swings, found.moving_s, found.running_s)
-        )
+        ages_s = found.moving_s, found.running_s
+        self._found.append(Found(range_m, *powers, telltale.swings, *ages_s, found.pattern))
         self.trace_power = np.maximum(self.trace_power, found.trace_power)
         return True
 
@@ -324,6 +327,8 @@ class Interference:
         # A chest shows at once. Sooner or later in a long pause, water would be as slow by chance.
         may_be_theirs &= calm_s < _SHOWS_WITHIN_S
         if interferer.is_proven or not (interferer.telltale.swings or may_be_theirs):
+            return False
+        if interferer.age_s > _SHOWS_WITHIN_S and self.is_joined(interferer, HIDDEN_M):
             return False
         calm_s = min(calm_s, interferer.age_s + interferer.telltale.own_past_s)
         heard = interferer.heard(calm_s if is_beside else min(calm_s, interferer.steady_s))

@@ -14,6 +14,7 @@ from edge_node.dsp.onset import since_rest_s
 from edge_node.methods.base import HISTORY_S
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
+from edge_node.room.switch_off import ALONE_S, LATEST_S, SwitchOff
 
 CORE_REACH_M, HIDDEN_M, GHOST_REACH_M = 0.1, 0.45, 1.5
 _SPLASH_REACH_M, _OWN_REACH_M = 0.15, 0.3
@@ -81,6 +82,7 @@ class Interferer:
         self.offset: NDArray[Any] = np.zeros(len(behind_m), window.dtype)
         self.age_s = self.uneven_s = self._alone_s = self._visited_s = 0
         self._most_left = 0.0
+        self._switch_off: SwitchOff | None = None
         self.absent_s, self.steady_s = 0, len(window) / axes.sample_rate_hz - 1
         signals = window[:, self._core] @ self._weights
         self._fast_level = self._power_in(bands[0], signals)
@@ -97,6 +99,11 @@ class Interferer:
         signals = signals if kernel is None else filter_rows(signals, kernel)
         removed: NDArray[np.float64] = power(signals).mean(axis=0) @ power(self._shape)
         return removed
+
+    @property
+    def pattern(self) -> NDArray[Any]:
+        """Of its strongest signal, across the bins."""
+        return np.array(self._shape[0])
 
     @property
     def swing_power(self) -> NDArray[np.float64]:
@@ -179,6 +186,19 @@ class Interferer:
         self._alone_s += not is_visited
         if self._visited_s == 1:
             self._most_left = _OVER_LEFT * self._left_power(_APPROACH_S)
+        if is_visited and self.telltale.swings:
+            self._listen_for_its_end()
+
+    def _listen_for_its_end(self) -> None:
+        if self._switch_off is None:
+            alone = self.heard(ALONE_S + _APPROACH_S)[: -self._axes.samples_in(_APPROACH_S)]
+            self._switch_off = SwitchOff(alone, self._axes.sample_rate_hz)
+        self._switch_off.update(self.heard(LATEST_S))
+
+    @property
+    def is_switched_off(self) -> bool:
+        """Though something still moves in its bins."""
+        return self._switch_off is not None and self._switch_off.has_happened
 
     def _left_power(self, ago_s: float) -> float:
         """The most that cancelling leaves in a bin beside it, over some seconds until then."""

@@ -4,6 +4,7 @@ from edge_node.dsp.beam import BREATHS_S
 from edge_node.room.chest import REACH_M
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.hearing import ALARMING_S, Hearing
+from edge_node.room.interference import Found
 from edge_node.room.interferer import HIDDEN_M
 from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
@@ -35,6 +36,11 @@ class KnownChest:
         """Machines can draw the watch well away from the chest."""
         own = self._signature
         return own if own and abs(own.range_m - place.range_m) < 2 * PATTERN_REACH_M else None
+
+    def note_cancelled(self, found: Found) -> None:
+        """A signature that was taken of a fan would be heard for as long as that runs."""
+        if self._signature and self._signature.is_of(found):
+            self._signature = self._owner = None
 
     def update(self, watched: Place) -> None:
         own, who = self.near(watched), watched.occupant

@@ -16,7 +16,7 @@ from edge_node.dsp.strokes import find_rhythm
 from edge_node.methods.base import HISTORY_S
 from edge_node.room.echoes import Echoes
 from edge_node.room.front_end import Axes
-from edge_node.room.interferer import CORE_REACH_M, Interferer
+from edge_node.room.interferer import CORE_REACH_M, HIDDEN_M, Interferer
 from edge_node.room.pace import Pace
 
 WATER_SPAN_S, SWINGS_S = 14, 24
@@ -104,7 +104,8 @@ class Overhearing:
         if self._alone_power is None and self.interferer.age_s - self._learned_at_s >= HEARD_S:
             # A fan can be cancelled by its blades before it has swung twice.
             self._learn_the_swing(_FAN_UNREPEATED)
-        if self._is_fan and self._was_never_alone and self._has_patterns:
+        is_mixed = self._was_never_alone or self._interference.is_joined(self.interferer, HIDDEN_M)
+        if self._is_fan and is_mixed and self._has_patterns:
             window = self._uncancelled(SWINGS_S)
             heard_power = breathing_beside_a_fan(
                 window, self._sample_rate_hz, self._time_scale, noise_power, self._is_alarming

@@ -209,6 +209,13 @@ class Places:
         is_person |= place.has_body and place.may_be_out
         return is_person and self._places[0].is_guess and not place.ghost_surveys
 
+    def may_have_stood_in(self, place: Place) -> bool:
+        """Nobody walked there, and a machine explains the silence where the last walk ended."""
+        return not place.arrival_power and any(
+            at.arrival_power and at.is_vacated and at.occupant.is_hidden and not at.was_left
+            for at in self._places[: self.rank(place)]
+        )
+
     def rank(self, place: Place) -> int:
         return self._places.index(place)
 

@@ -177,13 +177,14 @@ class Presence:
         self.state = after(self.state, event) if event else self.state
 
     def _note_cancelled(self, found: Found) -> None:
+        self._known.note_cancelled(found)
         for place in self._places:
             # Asked first, since the cancelling can make them forget what was heard.
             was_all_along = self._was_all_along(found, place)
             if place.occupant.note_cancelled(found):
                 place.has_lived &= place.has_lingered
                 place.is_proven &= not (place.is_left_over and place.was_left)
-            if place.is_guess and was_all_along:
+            if was_all_along and (place.is_guess or self._places.may_have_stood_in(place)):
                 self._places.remove(place)
                 self._note(None if self._places else Event.MISTAKEN)
 

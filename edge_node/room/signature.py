@@ -20,8 +20,10 @@ from edge_node.dsp.breath_line import BreathLine
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import principal_axes
 from edge_node.dsp.vanished import AFTER_S, Vanished
+from edge_node.methods.base import HISTORY_S
 from edge_node.room.chest import REACH_M
 from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.interference import Found
 from edge_node.room.pace import Pace
 from edge_node.room.regularity import regularity
 
@@ -30,7 +32,7 @@ _AXES = 2  # a deep breath shifts the echo as well as turning it
 _ONE_SOURCE_SHARE, _FOREIGN_SHARE, _FOREIGN_FLICKER = 0.8, 0.02, 6.0
 _FIDGET_FLICKER = 0.015  # of its power; gentle fidgeting flickers less than this
 _MISMATCH_SHARE = 0.004  # a pattern is known no better, and sharper weights would null it too
-_SAME_POWER, _SAME_RATE = 4.0, 0.25
+_SAME_POWER, _SAME_RATE, _SAME_PATTERN = 4.0, 0.25, 0.97
 # Narrow, so that a machine with nearly their pattern seldom fits both beside them and alone.
 _AS_EVER_SHARES, _GOES_ON_SHARE = (0.35, 1.5), 0.5
 
@@ -136,6 +138,13 @@ class Signature:
         """The weights that heard a source hear this chest as loudly."""
         heard = self.main_power * abs(np.vdot(self.axes[:, 0], source.weights)) ** 2
         return bool(1 / _SAME_POWER < heard / source.breath_power < _SAME_POWER)
+
+    def is_of(self, machine: Found) -> bool:
+        """That had begun to swing by then, and in this very pattern."""
+        pattern = machine.pattern[self.bins]
+        had_begun = machine.swings and self.age_s < machine.moving_s < HISTORY_S
+        shared = abs(pattern @ self.axes[:, 0]) ** 2
+        return had_begun and bool(shared > _SAME_PATTERN * power(pattern).sum())
 
     def _weights(self, slow: NDArray[Any]) -> NDArray[Any]:
         floor_power = _MISMATCH_SHARE * self.main_power + self.echoes.noise_power

@@ -222,8 +222,7 @@ class Strangers:
         if self._was_released(mover):
             return True
         if not self._movers.is_after_a_track:
-            was_hidden = self._interference.uncancelled_s(mover.range_m) < _UNCOVERED_S
-            return bool(was_hidden and self._background.brings_echo(mover, seconds))
+            return self._was_uncovered(mover, seconds)
         if self._is_in_crib(mover) and mover.is_new and not self._places.settled:
             return True
         has_come: bool | None
@@ -233,6 +232,15 @@ class Strangers:
             has_come = self._background.brings_echo(mover, seconds, self._places.ghost_gain)
         # The parts of a small body can cancel, so that it seems to bring no echo.
         return None if has_come is False and mover.is_new and not hears_ghost else has_come
+
+    def _was_uncovered(self, mover: Mover, seconds: float) -> bool | None:
+        """By a machine that has stopped. If the watch lay on their ghost, their echo is learned."""
+        if self._interference.uncancelled_s(mover.range_m) >= _UNCOVERED_S:
+            return False
+        if self._background.brings_echo(mover, seconds):
+            return True
+        arrivals = [place for place in self._places if place.arrival_power]
+        return None if any(may_be_ghost(at.range_m, mover.range_m) for at in arrivals) else False
 
     def _meet_arrival(self, mover: Mover, seconds: float, is_sure: bool, is_sought: bool) -> bool:
         if not is_sure:
