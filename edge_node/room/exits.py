@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.background import Background
 from edge_node.room.door import swings_like_a_door
-from edge_node.room.door_wait import ZONE_M, wait_at
+from edge_node.room.door_wait import ZONE_M, Wait, wait_at
 from edge_node.room.echo_log import EchoLog
 from edge_node.room.echoes import Echoes
 from edge_node.room.occupant import Occupant
@@ -71,6 +71,9 @@ class Exits:
             return bool(range_m > self._echoes.axes.ranges_m[-1] - _EDGE_OF_RANGE_M)
         return self._door.near_m - _DOOR_MARGIN_M <= range_m <= self._door.far_m + _DOOR_MARGIN_M
 
+    def is_steps_from_the_way_out(self, range_m: float) -> bool:
+        return any(self.is_at_way_out(range_m + reach_m) for reach_m in _WAITING_M)
+
     def is_short_of_the_door(self, range_m: float) -> bool:
         return range_m < self._door.near_m if self._door else not self.is_at_way_out(range_m)
 
@@ -104,35 +107,32 @@ class Exits:
                 return machine_m
         return None
 
-    def may_judge_a_wait(self, range_m: float) -> bool:
-        return wait_at(self.log, self._echoes, range_m) is not None
-
     def has_gone_from(self, range_m: float) -> bool:
         """An adult who waited there, once a track has reached the way out."""
-        wait = wait_at(self.log, self._echoes, range_m) if self._may_wait_at(range_m) else None
+        wait = self.wait_before(range_m)
         return (
             wait is not None
             and not self.is_short_of_the_door(wait.reached_m + _DOOR_MARGIN_M)
             and wait.has_gone
         )
 
-    def fallen_waiter(self, end_m: float, stops_m: Sequence[float]) -> tuple[float, float] | None:
-        """Range and echo of a body near the end of a walk out, which had come to these stops."""
+    def wait_before(self, end_m: float, stops_m: Sequence[float] = ()) -> Wait | None:
+        """Of a walk out that came to these stops. An infant echoes no more than its bedding."""
+        is_near = self.is_steps_from_the_way_out(end_m) or self.is_past_threshold(end_m)
+        if not (is_near and self._subject is Subject.ADULT):
+            return None
+        first_m = min([end_m, *(at_m for at_m in stops_m if end_m - at_m < ZONE_M)])
+        return wait_at(self.log, self._echoes, first_m)
+
+    def fallen_waiter(self, wait: Wait, end_m: float) -> tuple[float, float] | None:
+        """Range and echo of a body near the end of a walk out."""
         interference = self._echoes.interference
         ranges_m = [machine.range_m for machine in interference.all_hiding(end_m)]
         ranges_m += [at_m for at_m in interference.in_front_m(end_m) if end_m - at_m < ZONE_M]
-        first_m = min([end_m, *(at_m for at_m in stops_m if end_m - at_m < ZONE_M)])
-        if not (self._may_wait_at(end_m) and (wait := wait_at(self.log, self._echoes, first_m))):
-            return None
         # Whoever only stopped for a moment further in may have moved a chair.
         if wait.stood_m and (wait.is_covered or wait.was_long or self.is_at_way_out(wait.stood_m)):
             ranges_m.append(wait.stood_m)
         return wait.body_near(ranges_m)
-
-    def _may_wait_at(self, range_m: float) -> bool:
-        """An infant echoes no more than its bedding does."""
-        is_near = any(self.is_at_way_out(range_m + reach_m) for reach_m in _WAITING_M)
-        return self._subject is Subject.ADULT and (is_near or self.is_past_threshold(range_m))
 
     def may_lie_onward(self, range_m: float, speed_m_s: float, ghost_gain: float) -> bool:
         """Whoever falls in mid-stride lies where the walk ended or beyond, not only short of it."""

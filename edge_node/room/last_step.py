@@ -7,7 +7,6 @@ from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.echoes import Echoes
 from edge_node.room.exits import DOOR_SWING_M, ECHO_OVER_NOISE, Exits
 from edge_node.room.places import Place
-from edge_node.room.steps import ELSEWHERE_M, STEP_M
 from edge_node.room.track import LEAP_M, ONE_SPOT_M, Track
 
 _STEP_M_S = 0.2
@@ -22,9 +21,7 @@ _PLAIN_OVER_SLACK = 40.0  # simulated falls leave 4 % of a standing echo, or mor
 
 def has_stepped_out(place: Place, track: Track, echoes: Echoes, exits: Exits) -> bool:
     """It is for their echo to show afterwards that this was no fall."""
-    is_near = place.went_out or any(
-        exits.is_at_way_out(place.range_m + reach_m) for reach_m in (0.0, STEP_M, ELSEWHERE_M)
-    )
+    is_near = place.went_out or exits.is_steps_from_the_way_out(place.range_m)
     # The twitch of somebody who has fallen, and then its ghost, lead the same way.
     if place.is_there or not is_near or max(track.powers) < _STEP_ECHO_SHARE * place.arrival_power:
         return False

@@ -133,6 +133,10 @@ class LastSweep:
             # A faint sleeper can lose the watch to a visitor who stands close.
             if place not in left and self._holds_a_body(place, ghost_gain):
                 return self._place_at(place.range_m, place.body_echo, still_s)
+        stops_m = [place.range_m for place in left if place.arrival_power]
+        # The end of the walk out may have been given up while a fan passed for them.
+        ends_m = [place.range_m for place in left if place.went_out] or stops_m
+        wait = self._exits.wait_before(min(ends_m), stops_m) if ends_m else None
         for place in left:
             if place.has_slipped_out:
                 continue
@@ -140,12 +144,10 @@ class LastSweep:
             is_owed |= self._lies_where_they_waited(place, ghost_gain)
             if is_owed or self._echoes_as_its_walker(place, ghost_gain) or self._is_as_left(place):
                 return self._place_at(place.range_m, place.body_echo, still_s)
-            if body := self._beside_a_machine(place, ghost_gain):
+            # A wait tells a body from the machine better.
+            if not wait and (body := self._beside_a_machine(place, ghost_gain)):
                 return self._place_at(*body, still_s)
-        stops_m = [place.range_m for place in left if place.arrival_power]
-        # The end of the walk out may have been given up while a fan passed for them.
-        ends_m = [place.range_m for place in left if place.went_out] or stops_m
-        if ends_m and (body := self._exits.fallen_waiter(min(ends_m), stops_m)):
+        if wait and (body := self._exits.fallen_waiter(wait, min(ends_m))):
             return self._place_at(*body, still_s)
         # An infant echoes no more than its bedding does.
         if not (count.is_unsure and count.walker_echo and self._pace.subject is Subject.ADULT):
@@ -185,8 +187,6 @@ class LastSweep:
         """Range and echo of whoever fell under one by the door, while their ghost went on."""
         if not (place.went_out and self._pace.subject is Subject.ADULT):
             return None
-        if self._exits.may_judge_a_wait(place.range_m):
-            return None  # that tells a body from the machine better
         ghost_gain, interference = max(ghost_gain, _USUAL_GHOST_GAIN), self._echoes.interference
         for machine_m in (each.range_m for each in interference.all_hiding(place.range_m)):
             extra_power = self._exits.background.extra_echo(machine_m, ghost_gain, _DRAWN_M) or 0.0
