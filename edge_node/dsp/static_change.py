@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from edge_node.dsp.clutter import power, remove_clutter
-from edge_node.dsp.patterns import Rows, patterns_in, with_powers
+from edge_node.dsp.patterns import Rows, noise_in, patterns_in, with_powers
 
 _Powers = NDArray[np.float64]
 
@@ -42,7 +42,7 @@ class StaticChange:
         self._bins, self._step_m = bins, step_m
         self._mean, moving = before.mean(axis=0), remove_clutter(before, 0)
         unrest, clutter = power(moving).mean(axis=0), self._over_an_echo(power(self._mean))
-        self._noise = float(np.quantile(unrest, _NOISE_QUANTILE) + 1e-12 * clutter.max())
+        self._noise = noise_in(before, _NOISE_QUANTILE)
         self._slack = unrest + self._noise + _LEAST_DRIFT * clutter
         share, shift = 1 / len(before) + 1 / len(after), power(self._shift(after))
         noise = _NOISE_SCATTER * share * self._noise

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice, takewhile
 
 import numpy as np
 
@@ -49,8 +50,10 @@ class EchoLog:
             )
         )
 
-    def last(self, count: int) -> list[Logged]:
-        return list(self._seconds)[-count:]
+    def last_calm(self, most: int) -> list[Logged]:
+        """Up to so many seconds since a track last moved."""
+        calm = takewhile(lambda second: second.is_calm, reversed(self._seconds))
+        return list(islice(calm, most))[::-1]
 
     def last_vacancy(self, range_m: float, ago_s: int = 0) -> tuple[list[Logged], list[Logged]]:
         """The last calm stretch with everybody well in front of a range, if any, and all since.

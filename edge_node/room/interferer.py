@@ -214,7 +214,8 @@ class Interferer:
     @property
     def is_proven(self) -> bool:
         """A chest would have shown while it ran by itself, so what is uneven is its visitor."""
-        return self.is_visited and self._alone_s > _PROVING_S
+        has_run_on = self._switch_off is not None and self._switch_off.has_run_on
+        return self.is_visited and self._alone_s > (_PROVING_S / 2 if has_run_on else _PROVING_S)
 
     def cancel(self, second: NDArray[Any], noise_power: float) -> NDArray[Any]:
         """Learn from a new second, and return it without this interferer."""

@@ -30,7 +30,7 @@ class Listener:
         self._heard_s, self._hearings = -np.inf, 0
         self._hearings_on_end = 0
         self._in_water, self._in_line = Hearing(), Hearing(least_s=2)
-        self._turned_s = self._in_water_s = -np.inf
+        self._turned_s = self._in_water_s = self._elsewhere_s = -np.inf
         self.last_seen_m = range_m  # where a movement too short to tell from a turn has ended
 
     @property
@@ -61,6 +61,11 @@ class Listener:
         """Through a tap, and without a gap. What a fan fails to repeat could do the same."""
         has_fan = any(interferer.telltale.swings for interferer in self._overhearings)
         return self.has_heard and self._hearings_on_end >= _OFTEN and not has_fan
+
+    def note_heard_elsewhere(self, at_s: float) -> None:
+        """In a way that is keener than those here, which must not take it back."""
+        self._elsewhere_s = at_s
+        self._timer.note_life(at_s)
 
     def through_water(self, range_m: float) -> None:
         """A tap runs at their range, and is not cancelled."""
@@ -135,7 +140,7 @@ class Listener:
             and ready[0].may_have_left(chest.moving_m, timer.size.usual or 0.0, is_confirmed)
             and (alone_s := ready[0].alone_s(echoes.noise_power, calm_s))
         ):
-            timer.note_silence(alone_s)
+            self._note_silence(alone_s)
         # Each must be asked every second, and `any` would skip one.
         elif is_due and sum(each.hears_breathing(echoes.noise_power, calm_s) for each in ready):
             self._hearings_on_end = self._hearings_on_end + 1 if self.has_heard else 1
@@ -150,4 +155,7 @@ class Listener:
         if _LINGERS_S < pause_s < 2 * _LINGERS_S:
             silent_s = overhearing.silent_s
             if pause_s < silent_s < pause_s + _LINGERS_S:
-                self._timer.note_silence(silent_s)
+                self._note_silence(silent_s)
+
+    def _note_silence(self, seconds: float) -> None:
+        self._timer.note_silence(min(seconds, self._echoes.seconds - self._elsewhere_s))

@@ -20,7 +20,7 @@ _SLIGHT_S = 2.0
 _CORE_M, _FLICKER_SIZE, _DROWNING_SIZE = 0.12, 0.25, 0.15
 _TURNING_SIZE, _FOREIGN_SIZE = 2.8, 2.0  # of a breath
 _DRAWN_SIZE, _DRAWN_M = 1.5, 0.2  # against their breaths before a visit
-_CANCELLING_S, _WALK_ENDED_S = 4, 2
+_CANCELLING_S, _WALK_ENDED_S, _UNCOVERED_S = 4, 2, 15
 _LINE_SPAN_S, _LINE_LAG_S, _WEAK_LINE_LAG_S = 20, 8, 12
 _CONFIRMED_S = 10
 _BREATHED_S, _TURN_SHOWS_WITHIN_S, _NO_TURN_S, _LONGEST_TURN_S = 3.5, 8, 14, 20
@@ -301,6 +301,14 @@ class Occupant:
         if self.is_disturbed and self.since_stir_s >= 1 and not self.is_hidden:
             self.is_disturbed = not self.look.is_unchanged(self.look.is_strict)
         self._notice_a_turn()
+        self._notice_uncovering()
+
+    def _notice_uncovering(self) -> None:
+        """A machine has stopped, and the size of their breaths is that of what cancelling left."""
+        size = self.timer.size
+        is_large = size.may_be_fidgeting and (size.relative or 0.0) > _TURNING_SIZE
+        if is_large and self._echoes.interference.uncancelled_s(self.range_m) < _UNCOVERED_S:
+            size.fall_back_on((size.relative or 0.0) * (size.usual or 0.0))
 
     def _outweighs_flicker(self) -> bool:
         size = self.timer.size

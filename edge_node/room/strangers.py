@@ -273,6 +273,9 @@ class Strangers:
         may_be_occupant = self._places.is_unaccounted and self._setup.is_in_bed(mover.range_m)
         if not first.occupant.is_confirmed:  # a tap can draw a track from where their step ended
             may_be_occupant |= bool(self._background.brings_echo(mover, seconds))
+        may_be_occupant |= any(
+            _may_be_left_of(place, mover, self._echoes.seconds) for place in self._places
+        )
         is_suspect = mover.is_new and mover.is_distinct and is_due and not may_be_occupant
         if is_suspect and self._interference.cancel_on_suspicion(mover.range_m):
             return True
@@ -343,6 +346,13 @@ class Strangers:
         elif timer.pause_s > ALARMING_S and timer.size.usual:
             share = _LENT_SHARE * min(left.range_m / found.range_m, 1.0) ** 4
             found.timer.size.fall_back_on(share**0.5 * timer.size.usual)
+
+
+def _may_be_left_of(hidden: Place, mover: Mover, now_s: float) -> bool:
+    """It has moved since they came to rest under a machine, which spares their ghost."""
+    who = hidden.occupant
+    began_then = mover.began_s < now_s - who.unstirred_s + _HALF_A_SWING_S
+    return who.is_hidden and began_then and may_be_ghost(mover.range_m, hidden.range_m)
 
 
 def _is_no_ghost(mover: Mover, seconds: float) -> bool:

@@ -14,7 +14,7 @@ from edge_node.dsp.repeats import unrepeated
 
 ALONE_S, LATEST_S = 28, 8
 _SMOOTHING_S, _STEP_S = 0.5, 0.1
-_FITS_SHARE = 0.6  # of the power, what its swing leaves unexplained
+_FITS_SHARE, _EXACT_SHARE = 0.6, 0.03  # of the power, what its swing leaves unexplained
 _QUIETER = 0.8  # or a fan that changes its pace would be let loose on somebody who has stopped
 _SURE_S = 3
 
@@ -27,6 +27,7 @@ class SwitchOff:
         self._alone = filter_rows(alone, self._kernel, self._stride)
         self._swing_power = 0.0  # once it has been recognised beside them
         self._misfit_s = 0
+        self.has_run_on = False  # exactly as before they came
 
     @property
     def has_happened(self) -> bool:
@@ -41,6 +42,7 @@ class SwitchOff:
         whole_power, left_power = _mean_power(latest), _mean_power(left)
         if left_power < _FITS_SHARE * whole_power:
             self._swing_power = _mean_power(latest - left)
+        self.has_run_on |= left_power < _EXACT_SHARE * whole_power
         is_misfit = whole_power < min(left_power, _QUIETER * self._swing_power)
         self._misfit_s = self._misfit_s + 1 if is_misfit else 0
 

@@ -62,8 +62,21 @@ def test_a_fan_that_starts_or_stops_may_shift_its_own_echo(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_breaths_are_new_movement_but_a_stronger_swing_and_a_pulse_are_not(seed):
     rng = np.random.default_rng(seed)
-    movement = NewMovement(room(rng, 16), DOOR)
+    movement = NewMovement(room(rng, 16), DOOR, point(FAN))
+    assert movement.knows_the_machine
     chest = point(FAN + 3) + 0.3 * point(FAN + 12)
-    assert movement.slow_contrast(room(rng, 10) + 10 * swing(rng, 10, 15) * chest) > 42
-    assert movement.slow_contrast(room(rng, 10, fan=60)) < 20
-    assert movement.slow_contrast(room(rng, 10) + 30 * swing(rng, 10, 42) * chest) == 0
+
+    def contrast(rows):
+        return movement.slow_contrast(rows[-14:], movement.strongest_in(rows[:-14]))
+
+    assert contrast(room(rng, 20) + 10 * swing(rng, 20, 15) * chest) > 42
+    assert contrast(room(rng, 20) + 4 * swing(rng, 20, 15) * chest) > 7
+    assert contrast(room(rng, 20, fan=60)) < 4
+    assert contrast(room(rng, 20) + 30 * swing(rng, 20, 42) * chest) == 0
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_machine_that_had_not_started_or_only_just_is_not_known(seed):
+    rng = np.random.default_rng(seed)
+    for before in room(rng, 16, fan=0), np.vstack([room(rng, 12, fan=0), room(rng, 4)]):
+        assert not NewMovement(before, DOOR, point(FAN)).knows_the_machine

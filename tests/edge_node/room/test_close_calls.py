@@ -112,6 +112,17 @@ HARD_STOPS = {
     "a carer who goes while a fan has the infant's own pattern": ("visited-crib", 8_300_097, 25),
     "water that keeps to a new line for a second": ("tap-at-the-crib", 8_700_018, 25),
     "a fan that starts at the place that they have stepped from": ("at-a-fan", 8_800_021, 25),
+    "a heart as large as what a tap had left of their breaths": ("switched-off", 8_800_025, 25),
+    "a signature that was taken of a second fan": ("between-two", 8_800_007, 25),
+    "a second fan at the range of the first": ("between-two", 8_800_012, 25),
+    "a tap that is heard as breaths in a fan's signals": ("between-two", 8_800_061, 25),
+    "a second fan that makes the first look like a chest": ("between-two", 8_800_077, 25),
+    "a second fan that is new to the first, but not in their pattern": (
+        "between-two",
+        8_800_087,
+        25,
+    ),
+    "a weak fan that they have come to soon after it was found": ("to-a-fan", 8_800_068, 25),
 }
 
 
@@ -178,6 +189,12 @@ def test_a_chest_is_heard_by_its_own_pattern(story, seed):
 
 
 BREATHING_ON = {
+    "a fan that is switched off, and is not their chest": ("switched-off", 8_800_000),
+    "breaths too faint to show their own pattern in 10 s": ("switched-off", 8_800_011),
+    "such breaths, which a duller ear must not take back": ("switched-off", 8_800_024),
+    "a ghost that has moved since they came, and is no second fan": ("to-a-tap", 8_800_039),
+    "a fan that is found only as they come": ("to-a-fan", 8_800_051),
+    "a second fan that had drawn the watch from the first": ("between-two", 8_800_022),
     "a fan that is found out long after their fall": ("at-a-fan", 8_500_022),
     "breaths that are heard through it only now and then": ("turns-in-bed", 8_500_050),
     "even breaths to which a tap lends a whir": ("turns-in-bed", 8_500_024),
