@@ -124,7 +124,7 @@ class FeatureWindow:
         moving /= np.abs(moving).max() + _TINY
         values = [
             *room,
-            float(occupant is not None and occupant.is_stirring),
+            float(occupant is not None and occupant.rest.is_stirring),
             float(occupant is not None and occupant.is_breathing),
             min(abs(peak_m - occupant.range_m), _FAR_M) if occupant else 0.0,
             *(sum(shares[-span_s:]) / span_s for span_s in (1, 3, 6)),

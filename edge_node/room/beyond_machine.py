@@ -53,7 +53,7 @@ class BeyondMachine:
         now_s, pause_s = self._echoes.seconds, who.timer.pause_s
         if pause_s < _LAG_S:
             self._held_from_s = None
-        rest = self._log.last_calm(int(min(who.unstirred_s, _LEARNED_S + _SPAN_S + 1)))
+        rest = self._log.last_calm(int(min(who.rest.unstirred_s, _LEARNED_S + _SPAN_S + 1)))
         if len(rest) < _LEAST_LEARNED_S + _SPAN_S:
             self._weights = self._contrast = None
             return

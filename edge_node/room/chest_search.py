@@ -95,7 +95,7 @@ class ChestSearch:
 
     def _listen_closely(self, who: Occupant) -> None:
         """Nothing moves in front, so a rhythm at their place is no ghost."""
-        seconds = min(who.unstirred_s, self.movers.untracked_before_s(who.range_m))
+        seconds = min(who.rest.unstirred_s, self.movers.untracked_before_s(who.range_m))
         is_alarming = who.timer.pause_s >= ALARMING_S - 1  # as the last reading has said
         if who.is_lost_in_noise and self._life.has_line_at(who.range_m, seconds, is_alarming):
             who.note_weak_line()
@@ -105,7 +105,9 @@ class ChestSearch:
         who = place.occupant
         if place.went_through and self._has_long_swung(who):
             return
-        if self._life.has_plain_line_at(who.range_m, min(who.unstirred_s, self.movers.untracked_s)):
+        if self._life.has_plain_line_at(
+            who.range_m, min(who.rest.unstirred_s, self.movers.untracked_s)
+        ):
             place.has_lived = True
         elif place.is_there and who.is_breathing and not self._life.has_trace_at(who.range_m):
             place.lone_surveys += 1
@@ -116,7 +118,7 @@ class ChestSearch:
         if any(may_be_ghost(who.range_m, place.range_m) for place in self._places):
             return False
         swing_m = self._echoes.liveliest_m(who.range_m, _ON_IT_M)
-        return self._background.was_there(swing_m, who.unstirred_s)
+        return self._background.was_there(swing_m, who.rest.unstirred_s)
 
     def _survey_every_s(self, watched: Place | None) -> int:
         if watched is None or not watched.occupant.is_confirmed or not watched.is_there:
@@ -129,7 +131,7 @@ class ChestSearch:
     def _still_s(self, watched: Place | None) -> float:
         if watched is None:
             return self._echoes.seconds
-        return watched.occupant.rested_s if self._has_range else watched.occupant.still_s
+        return watched.occupant.rest.rested_s if self._has_range else watched.occupant.rest.still_s
 
     def _cancel_what_stirs(self, calm_s: float) -> None:
         """What keeps the occupant from being still may be the ghost of a fan."""
@@ -180,7 +182,7 @@ class ChestSearch:
             return False
         if mover.is_faint:
             place.occupant.note_faint_rhythm()
-        elif mover.is_distinct and place.occupant.stirring_s > WINDOW_S:
+        elif mover.is_distinct and place.occupant.rest.stirring_s > WINDOW_S:
             place.occupant.note_life_under_flicker()
         place.occupant.confirm(None if is_pinned else mover.range_m)
         return not (place.may_be_out and self._was_running(mover))

@@ -67,7 +67,9 @@ class Departures:
     def _drop(self, place: Place) -> None:
         first = self._places.heirs[0]
         # A visitor who went from here without stirring the occupant did not go to the bedside.
-        is_unstirred = first.occupant.since_stir_s > place.occupant.since_stir_s + _STIR_TAIL_S
+        is_unstirred = (
+            first.occupant.rest.since_stir_s > place.occupant.rest.since_stir_s + _STIR_TAIL_S
+        )
         if place.arrival_power and is_unstirred and first.is_there and self._places.has_visitor:
             self._places.has_visitor = False
             first.occupant.note_visitor_gone()
@@ -87,11 +89,11 @@ class Departures:
         # A door that slams must not put this off until the alarm has sounded.
         settling_s = _LEAST_SETTLING_S if who.timer.pause_s > SOUGHT_S else CLEAR_AFTER_S / 2
         is_heard = who.timer.pause_s < WINDOW_S and not self._is_a_trace(place, calm_s)
-        if (who.still_s < settling_s and not place.was_clear) or is_heard:
+        if (who.rest.still_s < settling_s and not place.was_clear) or is_heard:
             return False
         if first and first is not place and first.is_there and not first.is_guess:
             return True  # it was a visitor
-        if place.was_clear and who.since_stir_s >= who.age_s:
+        if place.was_clear and who.rest.since_stir_s >= who.age_s:
             return True  # no body comes without a stir, so a new echo is a fan's ghost
         place.has_body = self._holds_a_body(place)
         gain = self._places.ghost_gain
@@ -117,7 +119,9 @@ class Departures:
             return True
         # The ghosts that left with them may pass for a body, or hide one that fell at the door.
         ghost_gain = self._places.ghost_gain if place.went_through else 0.0
-        has_lingered = place.occupant.since_stir_s < place.occupant.age_s or not place.went_through
+        has_lingered = (
+            place.occupant.rest.since_stir_s < place.occupant.age_s or not place.went_through
+        )
         strode_out = place.went_out and not has_lingered
         speed_m_s = place.arrival_speed_m_s
         if strode_out and not self._exits.may_lie_onward(place.range_m, speed_m_s, ghost_gain):
@@ -158,12 +162,13 @@ class Departures:
         if not is_last or who.timer.pause_s < WINDOW_S:
             return False
         # A ghost falls silent as its body sets out, and leaves the place looking the same.
-        has_gone = not place.is_there or who.timer.pause_s > who.since_stir_s
+        has_gone = not place.is_there or who.timer.pause_s > who.rest.since_stir_s
         has_gone |= not place.has_lived and self._exits.is_bare(who)
         # Two machines side by side spoil each other's cancelling, until one of them stops.
         uncancelled_s = self._interference.uncancelled_s(place.range_m)
         was_a_trace = abs(who.timer.pause_s - uncancelled_s) < _STIR_TAIL_S and (
-            self._interference.in_front_m(place.range_m) != [] and uncancelled_s < who.since_stir_s
+            self._interference.in_front_m(place.range_m) != []
+            and uncancelled_s < who.rest.since_stir_s
         )
         return was_a_trace or (has_gone and not place.is_proven)
 
@@ -186,7 +191,8 @@ class Departures:
             place.is_proven
             and bool(in_front)
             and all(
-                min(who.age_s, who.since_stir_s) > at.occupant.age_s + SOUGHT_S for at in in_front
+                min(who.age_s, who.rest.since_stir_s) > at.occupant.age_s + SOUGHT_S
+                for at in in_front
             )
         )
 
@@ -208,7 +214,7 @@ class Departures:
         who = place.occupant
         if not (place.is_there and who.is_pausing):
             return False
-        fell_silent_then = abs(who.timer.pause_s - who.since_stir_s) < _STIR_TAIL_S
+        fell_silent_then = abs(who.timer.pause_s - who.rest.since_stir_s) < _STIR_TAIL_S
         has_exit = any(other.may_be_out for other in self._places)
         has_walked_off = not self._places.has_visitor and any(
             0 < who.timer.pause_s - other.occupant.age_s < SOUGHT_S
@@ -230,11 +236,11 @@ class Departures:
             and not (places.may_be_the_only_person(place) or self._lies_behind_a_guess(place))
         ):
             return True
-        if place.is_there or place.unseen_surveys < _UNSEEN_SURVEYS or who.still_s < SOUGHT_S:
+        if place.is_there or place.unseen_surveys < _UNSEEN_SURVEYS or who.rest.still_s < SOUGHT_S:
             return False
         if not is_outranked and self._may_lie_displaced(place, others):
             return False
-        is_sure = any(other.is_proven for other in others) or who.still_s > _PROBATION_S
+        is_sure = any(other.is_proven for other in others) or who.rest.still_s > _PROBATION_S
         if place.went_out:
             is_sure &= not places.may_be_the_only_person(place)
             # If what has taken their part proves to be a fan, this is all that says they went out.
@@ -252,7 +258,7 @@ class Departures:
     def _may_lie_displaced(self, place: Place, others: list[Place]) -> bool:
         """A walk ended at this echo. None led to what has taken its part, which may be a fan."""
         is_last_walk = place.arrival_power > 0 and not any(other.arrival_power for other in others)
-        is_recent = place.occupant.still_s <= _PROBATION_S
+        is_recent = place.occupant.rest.still_s <= _PROBATION_S
         return is_last_walk and is_recent and self._holds_a_body(place)
 
     def _is_spare(self, place: Place, others: list[Place]) -> bool:

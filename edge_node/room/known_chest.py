@@ -54,7 +54,7 @@ class KnownChest:
         is_heard_twice = is_heard and who.listener.hears_in_water
         if self._hearing.ends_pause(bool(is_heard), who.timer.pause_s) or is_heard_twice:
             who.timer.note_life(self._echoes.seconds - _LAG_S)
-        elif is_due and who.unstirred_s >= EVIDENCE_S:
+        elif is_due and who.rest.unstirred_s >= EVIDENCE_S:
             self._renew(watched, own)
 
     def _note_company(self, place: Place, own: Signature) -> None:
@@ -62,7 +62,7 @@ class KnownChest:
         if place.occupant.chest.flicker_power < _STOPPED_SHARE * place.added_flicker:
             place.added_flicker = 0.0
         # No body flickers like that while its chest goes on as before.
-        is_restless = place.occupant.stirring_s >= BREATHS_S and not place.added_flicker
+        is_restless = place.occupant.rest.stirring_s >= BREATHS_S and not place.added_flicker
         if is_restless and own.has_machine and own.breathes():
             place.added_flicker = place.occupant.chest.flicker_power
 
@@ -134,4 +134,4 @@ class KnownChest:
         if is_elsewhere and self._is_covered(own.range_m) and own.breathes():
             return False  # this is a visitor who came in unseen
         # A new pattern is theirs only if the old one went as they moved, and not in a later stop.
-        return who.unstirred_s < min(own.age_s, self._echoes.seconds - self._held_s)
+        return who.rest.unstirred_s < min(own.age_s, self._echoes.seconds - self._held_s)

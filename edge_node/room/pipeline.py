@@ -117,7 +117,7 @@ class Pipeline:
         self._report_place(reading)
         if presence.masking.warning:
             reading.warnings.append(presence.masking.warning)
-        is_still = occupant is not None and not occupant.is_stirring
+        is_still = occupant is not None and not occupant.rest.is_stirring
         self._report_rates(reading, vitals, occupant.timer.pause_s if occupant else 0.0, is_still)
         reading.multiple_occupants = presence.has_company
         if occupant is None:

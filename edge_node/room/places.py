@@ -82,7 +82,7 @@ class Place:
     @property
     def is_there(self) -> bool:
         """Whoever was here still is, breathing or not."""
-        return not self.occupant.is_disturbed
+        return not self.occupant.rest.is_disturbed
 
     @property
     def is_guess(self) -> bool:
@@ -263,7 +263,9 @@ class Places:
             if place.is_there:
                 place.is_vacated = False
                 return place
-            is_silent = who.still_s >= patience_s and (who.is_pausing or place.ghost_surveys > 0)
+            is_silent = who.rest.still_s >= patience_s and (
+                who.is_pausing or place.ghost_surveys > 0
+            )
             is_silent &= not who.listener.keeps_hearing
             # What moves on where somebody was seen to leave for the door is no sign of them.
             others = [at for at in heirs[rank + 1 :] if not (at.was_left and at.is_left_over)]

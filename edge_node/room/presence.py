@@ -111,7 +111,7 @@ class Presence:
         is_found_elsewhere = place.is_vacated and self._places.settled
         if is_found_elsewhere and not self._places.has_visitor:
             return False
-        if place.is_unheard_guess and place.occupant.stirring_s >= _RESTLESS_GUESS_S:
+        if place.is_unheard_guess and place.occupant.rest.stirring_s >= _RESTLESS_GUESS_S:
             return False
         return place.has_stood or not (place.may_be_out and place.went_through)
 
@@ -201,7 +201,9 @@ class Presence:
             or self._walks.set_out_from(place, track)
             or not self._is_ghost_movement(movement, place.range_m)
         )
-        if is_theirs and (place.occupant.stirring_s or place.water_s or place.occupant.is_drowned):
+        if is_theirs and (
+            place.occupant.rest.stirring_s or place.water_s or place.occupant.is_drowned
+        ):
             is_theirs = not self._restlessness.is_water(place)
         if is_theirs and movement.power.any():
             is_theirs = not self._restlessness.is_a_pulse(place, track)
@@ -331,7 +333,7 @@ class Presence:
     def _learn_background(self) -> None:
         is_calm, who = self.tracker.track is None, self.occupant
         # A body that has just come to rest must have had time to be found.
-        is_found = who is None or who.is_confirmed or who.rested_s >= SOUGHT_S
+        is_found = who is None or who.is_confirmed or who.rest.rested_s >= SOUGHT_S
         is_found &= self.state is not State.LEAVING or self._calm_s > LATEST_CLEAR_S
         ranges_m = [place.range_m for place in self._places]
         ranges_m += self._doorway.unlearned_m(self._search.movers.untracked_s)

@@ -115,12 +115,12 @@ class Silence:
     def _has_machine(self, place: Place, own: Signature) -> bool:
         # Water is told from an adult who fidgets by their echo, which is too weak in an infant.
         is_adult = self._time_scale == 1
-        may_fidget = (is_adult and place.occupant.is_stirring) or self._keeps_moving(place)
+        may_fidget = (is_adult and place.occupant.rest.is_stirring) or self._keeps_moving(place)
         return self._is_covered(place, own) or (not may_fidget and own.has_machine)
 
     def _keeps_moving(self, place: Place) -> bool:
         """Exercise is as steady as a machine. But water leaves their echo, and a fan is a point."""
-        is_restless = place.occupant.stirring_s > WINDOW_S and not place.is_flickered_over
+        is_restless = place.occupant.rest.stirring_s > WINDOW_S and not place.is_flickered_over
         return is_restless and not self._echoes.interference.is_point(place.range_m)
 
     def _follow(self, stop: _Stop, place: Place) -> _Stop | None:

@@ -95,7 +95,7 @@ class StandIns:
         return echoes.interference.takes_out(range_m) and echoes.variance[core].max() < most_power
 
     def _is_left_to_a_forerunner(self, watched: Place) -> bool:
-        is_still = watched.occupant.still_s >= _DROWNED_S
+        is_still = watched.occupant.rest.still_s >= _DROWNED_S
         return is_still and watched.forerunner is not None and watched.forerunner.is_alone
 
     def _hears_them(self, range_m: float, ago_s: float) -> bool:
@@ -107,7 +107,7 @@ class StandIns:
 
     def _was_at_rest(self, watched: Place, calm_s: float) -> bool:
         """When the other source fell silent."""
-        has_rested = watched.occupant.rested_before(self._alone_s, _RESTED_S)
+        has_rested = watched.occupant.rest.rested_before(self._alone_s, _RESTED_S)
         return has_rested and calm_s > self._alone_s + _RESTED_S
 
     def _has_outlasted(self, watched: Place, range_m: float, calm_s: float) -> bool:
@@ -124,7 +124,7 @@ class StandIns:
 
     def _has_drowned(self, watched: Place, range_m: float) -> bool:
         echoes, axes = self._echoes, self._echoes.axes
-        if watched.first_profile is None and watched.occupant.still_s > WINDOW_S:
+        if watched.first_profile is None and watched.occupant.rest.still_s > WINDOW_S:
             watched.first_profile = echoes.variance
         seconds = min(watched.occupant.age_s, echoes.interference.uncancelled_s(range_m))
         window = echoes.window(seconds)[:, axes.bins_near(range_m, CORE_REACH_M)]

@@ -58,7 +58,7 @@ def has_stepped(place: Place, track: Track) -> bool:
     # Someone who stands sways through all phases, so their look can fit the empty spot too.
     is_silent_since = place.occupant.timer.pause_s > track.moving_s > _BREATH_S - 1
     # Their ghost can breathe there too, but what goes on moving elsewhere would stir a body.
-    is_unstirred_since = place.occupant.since_stir_s > track.idle_s + LONGEST_TWITCH_S
+    is_unstirred_since = place.occupant.rest.since_stir_s > track.idle_s + LONGEST_TWITCH_S
     may_be_elsewhere = is_silent_since or is_unstirred_since or track.holds_a_stride
     has_left = leads_from(place, track) or ends_a_step_from(place, track)
     has_gone = not place.is_there or (may_be_elsewhere and has_left)

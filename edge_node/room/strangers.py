@@ -314,7 +314,7 @@ class Strangers:
             other.arrival_power and not other.ghost_surveys for other in self._places.settled
         )
         left = [at for at in self._places if has_arrived and not (at.is_there or is_found)]
-        came_from = min(left, key=lambda p: p.occupant.unstirred_s, default=None)
+        came_from = min(left, key=lambda p: p.occupant.rest.unstirred_s, default=None)
         echo_power = self._background.core_echo(mover.range_m)
         if echo_power > _BODY_OVER_NOISE * self._echoes.noise_power:
             occupant.note_resting_echo(_LENT_SHARE * echo_power)  # or a slow heart is a breath
@@ -351,7 +351,7 @@ class Strangers:
 def _may_be_left_of(hidden: Place, mover: Mover, now_s: float) -> bool:
     """It has moved since they came to rest under a machine, which spares their ghost."""
     who = hidden.occupant
-    began_then = mover.began_s < now_s - who.unstirred_s + _HALF_A_SWING_S
+    began_then = mover.began_s < now_s - who.rest.unstirred_s + _HALF_A_SWING_S
     return who.is_hidden and began_then and may_be_ghost(mover.range_m, hidden.range_m)
 
 

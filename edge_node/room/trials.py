@@ -108,7 +108,7 @@ class Trials:
         seconds = min(self._movers.age_s(place.since_s), calm_s)
         if place.went_out:  # a fan may have started there since, and a start looks uneven
             seconds = min(seconds, self._movers.steady_s(place.range_m))
-        quiet_s = place.occupant.since_stir_s - 1
+        quiet_s = place.occupant.rest.since_stir_s - 1
         if place is not self._places.first:
             quiet_s = min(quiet_s, self._movers.untracked_s + 1)
         verdict = self._movers.regularity_at(place.range_m, seconds, quiet_s)

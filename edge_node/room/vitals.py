@@ -39,7 +39,7 @@ class VitalsMeter:
                 self._paused_until = history.total
             return Vitals()
         count = min(
-            occupant.calm_samples,
+            occupant.rest.calm_samples,
             history.total - self._paused_until,
             len(history),
             self._axes.samples_in(HISTORY_S),
@@ -66,12 +66,12 @@ class VitalsMeter:
         return vitals
 
     def waveform(self, occupant: Occupant, count: int, elapsed_s: int) -> node_pb2.Waveform | None:
-        if occupant.calm_samples <= count:
+        if occupant.rest.calm_samples <= count:
             return None
         # Where the arc comes and goes, the last scale holds a while, so that the unit stays put.
         if mm_per_unit := occupant.chest.millimetres_per_unit:
             self._mm_per_unit, self._scaled_s = mm_per_unit, elapsed_s
-        if elapsed_s - self._scaled_s < min(_SCALE_HOLDS_S, occupant.still_s):
+        if elapsed_s - self._scaled_s < min(_SCALE_HOLDS_S, occupant.rest.still_s):
             unit, scale = node_pb2.WAVEFORM_UNIT_MILLIMETRES, self._mm_per_unit
         elif size := occupant.timer.size.usual:
             unit, scale = node_pb2.WAVEFORM_UNIT_RELATIVE, 1 / size

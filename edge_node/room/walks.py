@@ -71,7 +71,7 @@ class Walks:
             self._restlessness.begin_track(were_settled)
             self._began_elsewhere = self._is_somebody_else(track, were_settled)
         if self._stirred is None:
-            stirring = [place for place in places if place.occupant.is_stirring]
+            stirring = [place for place in places if place.occupant.rest.is_stirring]
             risen = [place for place in stirring if not place.is_vacated]
             self._stirred = _nearest(risen, track.start_m, SAME_PLACE_M) or _nearest(
                 stirring, track.range_m, BODY_GHOST_REACH_M
@@ -140,7 +140,7 @@ class Walks:
         is_sudden = track.moving_s <= LONGEST_TWITCH_S or track.has_bolted
         if track.has_strode or self._echoes.axes.step_m > STEP_M or not is_sudden:
             return False
-        return place.occupant.is_stirring and abs(track.range_m - place.range_m) < ONE_SPOT_M
+        return place.occupant.rest.is_stirring and abs(track.range_m - place.range_m) < ONE_SPOT_M
 
     def end(self, track: Track) -> Event | None:
         if track.is_human and track.start_m != self._start_m:
@@ -284,7 +284,7 @@ class Walks:
     def _take_back(self, track: Track) -> Event | None:
         """It only seemed to travel, by jumping to an interferer."""
         for place in self._places:
-            is_recent = place.occupant.unstirred_s < 2 * TRAIL_S
+            is_recent = place.occupant.rest.unstirred_s < 2 * TRAIL_S
             if place.is_vacated and is_recent and place not in self._were_vacated:
                 place.is_vacated = place.was_left = False
                 place.occupant.listener.last_seen_m = track.range_m
