@@ -86,6 +86,8 @@ class Departures:
         has_returned = place.is_vacated and who.age_s > calm_s + 1
         if not place.may_be_out or has_returned:
             return False
+        if who.is_hidden and who.age_s < CLEAR_AFTER_S / 2:
+            return False  # traced in hindsight as a tap was cancelled, which has yet to settle
         # A door that slams must not put this off until the alarm has sounded.
         settling_s = _LEAST_SETTLING_S if who.timer.pause_s > SOUGHT_S else CLEAR_AFTER_S / 2
         is_heard = who.timer.pause_s < WINDOW_S and not self._is_a_trace(place, calm_s)

@@ -11,6 +11,7 @@ from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.pulse import strongest_lines
 from edge_node.room.background import Background
 from edge_node.room.echoes import Echoes
+from edge_node.room.interferer import CORE_REACH_M
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupant import Occupant
 from edge_node.room.pace import Pace
@@ -23,6 +24,7 @@ _OVER_USUAL, _OVER_USUAL_IN_LINE, _JITTERY_OVER_NOISE = 16.0, 30.0, 3e4
 _LEAST_PULSE, _MOST_PULSE = 5e-6, 0.1
 _LEAST_OF_MOVEMENT = 0.01  # any less is an overtone of a swing
 _FAINT_PULSE_S, _FAINT_OVER_NOISE = (15, 19, 21, 24, 27, 30, 37, 45, 55), 3.0
+_STRETCH_S, _STARTED = 2, 6.0
 _SPAN_SHARES = (1, 2 / 3, 1 / 2)  # their last breaths can drown the pulse that follows
 
 
@@ -89,9 +91,18 @@ def _pulsing(
 ) -> Place | None:
     range_m, pulse = _plainest_pulse(echoes, pace, bins, span_s)
     echo_power = new_echo(range_m)
-    if _LEAST_PULSE * echo_power < pulse < _MOST_PULSE * echo_power:
+    is_pulse = _LEAST_PULSE * echo_power < pulse < _MOST_PULSE * echo_power
+    if is_pulse and not _has_started(echoes, range_m, still_s):
         return arrived_place(echoes, pace, range_m, echo_power, still_s)
     return None
+
+
+def _has_started(echoes: Echoes, range_m: float, still_s: float) -> bool:
+    """Far more moves there than just after the walk. A fan that starts shifts its echo too."""
+    core = echoes.window(still_s)[:, echoes.axes.bins_near(range_m, CORE_REACH_M)]
+    parts = np.array_split(core, max(int(still_s / _STRETCH_S), 1))
+    levels = np.array([np.var(part, axis=0).sum() for part in parts])
+    return bool(levels[-2:].min() > _STARTED * levels.min())
 
 
 def _plainest_pulse(echoes: Echoes, pace: Pace, bins: slice, span_s: float) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """What a track means for the places: who got up, who came in, and where they came to rest."""
 
+from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.exits import Exits
 from edge_node.room.forerunner import Forerunner
@@ -265,13 +266,20 @@ class Walks:
         places = self._places
         if places.settled or places.has_visitor or track.moving_s < LONGEST_TWITCH_S:
             return False
-        if self._restlessness.was_water(track):
+        if self._restlessness.was_water(track) or self._is_a_tap_and_a_twitch(track):
             return False
         if (machine := self._echoes.interference.hiding(track.range_m)) is None:
             return self._exits.may_rest_there(track)
         # A fan that has long run evenly is not upset by itself.
         is_upset = machine.steady_s <= track.idle_s + 1 and not machine.absent_s
         return machine.telltale.swings and machine.age_s > 2 * TRAIL_S and is_upset
+
+    def _is_a_tap_and_a_twitch(self, track: Track) -> bool:
+        """It lay on what has been cancelled since, and only for a moment anywhere else."""
+        hides = self._echoes.interference.hides
+        apart_s = sum(not hides(range_m) for range_m in track.trail_m) / BLOCKS_PER_S
+        has_hopped = hides(track.start_m) and not hides(track.range_m)
+        return has_hopped and apart_s < LONGEST_TWITCH_S / 2
 
     def _note_found(self, track: Track, went_out: bool) -> Event | None:
         for place in self._places.heirs:

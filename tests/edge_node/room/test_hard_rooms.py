@@ -13,6 +13,7 @@ from edge_node.subject import Subject
 from tests.edge_node.room.watching import alarm_s, during, watch_presence
 
 STOPS = {
+    "a twitch at the end of a track that lay on a tap": [10700260],
     "the twitches of a body that echoes little above the noise": [5100205],
     "an even sleeper who seems to whir as the node starts": [6000262],
     "a slump at the door that creeps outwards like a last step": [4200451],
@@ -76,6 +77,7 @@ STOPS = {
 
 # Each with the seconds that it takes to make its point.
 QUIET = {
+    "a fan that starts just after an exit, and has a line as a pulse does": [(10500212, 400)],
     "fans, visitors and exits": [(1006, 640), (1037, 260), (1042, 450)],
     "an infant's smaller breaths": [(200048, 190), (100183, 200)],
     "a tap on the way out": [(1233, 200), (200109, 310)],
@@ -151,6 +153,12 @@ def test_daily_life_raises_no_alarm(why, seed, seconds):
     scene = random_quiet(seed, 900, sensor="x4")
     scene.duration_s = seconds
     assert alarm_s(watch_presence(scene)) is None, why
+
+
+def test_somebody_who_turns_on_a_tap_by_the_door_and_stays_has_not_gone():
+    scene = random_quiet(10700232, 900, sensor="x4")
+    scene.duration_s = 455
+    assert {each.occupancy for each in during(watch_presence(scene), 420)} == {OCCUPANCY_OCCUPIED}
 
 
 def test_a_faint_sleeper_who_shows_late_is_not_cancelled_for_a_fan_in_the_marked_bed():
