@@ -57,13 +57,33 @@ def _fall_between_two(room: RandomRoom, person: Person) -> None:
     room.pick(machines)(second_m, person.now_s + rng.uniform(-12, 10))
 
 
-def _fall_until_it_is_off(room: RandomRoom, person: Person) -> None:
+def _fall_at_one(room: RandomRoom, person: Person) -> None:
     rng = room.rng
     at_m = rng.uniform(room.bed_m + 0.9, room.scene.depth_m - 0.9)
     room.pick([room.fan, room.water])(at_m, 3)
     person.walk_to(at_m + rng.uniform(-0.1, 0.1), room.speed_m_s()).wait(rng.uniform(2, 10))
-    room.scene.interferers[-1].end_s = fall(room, person).wait(rng.uniform(25, 60)).now_s
-    person.wait(rng.uniform(0, 20))
+    fall(room, person)
+
+
+def _fall_until_it_is_off(room: RandomRoom, person: Person) -> None:
+    _fall_at_one(room, person)
+    room.scene.interferers[-1].end_s = person.wait(room.rng.uniform(25, 60)).now_s
+    person.wait(room.rng.uniform(0, 20))
+
+
+def _stop_before_it_is_off(room: RandomRoom, person: Person) -> None:
+    _fall_at_one(room, person)
+    stop_s = person.wait(room.rng.uniform(0, 40)).now_s
+    room.scene.interferers[-1].end_s = stop_s + room.rng.uniform(0, 45)
+
+
+def _sleep_while_one_cycles(room: RandomRoom, person: Person) -> None:
+    """It runs and rests by turns, as a washing machine does."""
+    rng = room.rng
+    cycle_s = rng.uniform(5, 25), rng.uniform(3, 15)
+    at_m = room.place_apart_m(room.bed_m) or room.bed_m + _APART_M
+    room.pick([room.fan, room.water])(at_m, rng.uniform(0, person.now_s + 10), cycle_s=cycle_s)
+    person.wait(rng.uniform(20, 90))
 
 
 def _sleep_beside(switch_on: _SwitchOn, room: RandomRoom, person: Person) -> None:
@@ -187,6 +207,8 @@ STORIES: dict[str, tuple[Subject, _Story]] = {
     "to-a-fan": (Subject.ADULT, partial(_walk_to_a_running, RandomRoom.fan)),
     "between-two": (Subject.ADULT, _fall_between_two),
     "switched-off": (Subject.ADULT, _fall_until_it_is_off),
+    "off-too-late": (Subject.ADULT, _stop_before_it_is_off),
+    "on-and-off": (Subject.ADULT, _sleep_while_one_cycles),
     "tap-at-the-bed": (Subject.ADULT, partial(_sleep_beside, RandomRoom.water)),
     "fan-at-the-bed": (Subject.ADULT, partial(_sleep_beside, RandomRoom.fan)),
     "tap-at-the-crib": (Subject.INFANT, partial(_sleep_beside, RandomRoom.water)),

@@ -71,6 +71,8 @@ class Overhearing:
         # Chance makes a breath now and then, and each would put an alarm off.
         least_s = _SURE_S if self._unheard_s > _LONG_UNHEARD_S else 1
         is_heard = self._heard_s >= (_ENDS_AN_ALARM_S if self._is_alarming else least_s)
+        # A fan that runs down does not repeat itself either.
+        is_heard = is_heard and not (self._is_fan and self.interferer.is_fading)
         self._unheard_s = 0 if is_heard else self._unheard_s + 1
         return is_heard
 

@@ -139,7 +139,15 @@ class Strangers:
     def _is_plainly_alive(self, mover: Mover, verdict: Regularity) -> bool:
         has_lasted = mover.sightings > _LASTING_SIGHTINGS
         has_waited = self._movers.age_s(mover.since_s) >= _DOUBT_WHEN_EMPTY_S
-        return verdict is Regularity.RAGGED and has_lasted and has_waited
+        is_alive = verdict is Regularity.RAGGED and has_lasted and has_waited
+        return is_alive and not self._runs_on_and_off(mover)
+
+    def _runs_on_and_off(self, mover: Mover) -> bool:
+        """A point that began unannounced and has rested since. Its rests make it look ragged."""
+        since_rest_s = self._movers.steady_s(mover.range_m)
+        has_rested = mover.is_new and since_rest_s < self._movers.age_s(mover.since_s) - WINDOW_S
+        is_bodiless = has_rested and not self._background.brings_echo(mover, WINDOW_S)
+        return is_bodiless and self._interference.is_point(mover.range_m)
 
     def meet(
         self, movers: list[Mover], seconds: float, is_missing: bool, may_be_a_fan: bool

@@ -14,6 +14,20 @@ class Interferer(Protocol):
     def echoes(self, times: Times) -> Echoes | None: ...
 
 
+Cycle = tuple[float, float]  # seconds on, and seconds off
+
+
+def _running(
+    times: Times, span_s: tuple[float, float], cycle_s: Cycle | None, ramp_s: float
+) -> Floats:
+    running = fade(times.script_s, *span_s, ramp_s)
+    if cycle_s is None:
+        return running
+    return running * fade(
+        (times.script_s - max(span_s[0], 0)) % sum(cycle_s), 0, cycle_s[0], ramp_s
+    )
+
+
 class Fan:
     """Swings at a breathing pace. It stands there, and echoes, while switched off too."""
 
@@ -25,8 +39,10 @@ class Fan:
         swings_per_min: float,
         swing_m: float,
         echo: float,
+        cycle_s: Cycle | None = None,
     ) -> None:
         self.start_s, self.end_s = span_s
+        self._cycle_s = cycle_s
         self._range_m = range_m + np.array([[0.0], [0.05], [-0.03]]) + rng.normal(0, 0.01, (3, 1))
         self._swing_hz, self._swing_m, self._echo = swings_per_min / 60, swing_m, echo
         self._blade_hz = rng.uniform(35, 70)
@@ -35,7 +51,7 @@ class Fan:
 
     def echoes(self, times: Times) -> Echoes:
         time_s = times.sensor_s
-        running = fade(times.script_s, self.start_s, self.end_s, 2.0)
+        running = _running(times, (self.start_s, self.end_s), self._cycle_s, 2.0)
         angle = 2 * np.pi * self._swing_hz * time_s + self._first_angle
         swing = running * np.sin(angle + 0.1 * self._slip(time_s)[0])
         blades = running * np.sin(2 * np.pi * self._blade_hz * time_s)
@@ -52,16 +68,22 @@ class Water:
     """A stream and its splashes: scatterers that flicker over a wide band."""
 
     def __init__(
-        self, rng: np.random.Generator, range_m: float, span_s: tuple[float, float], echo: float
+        self,
+        rng: np.random.Generator,
+        range_m: float,
+        span_s: tuple[float, float],
+        echo: float,
+        cycle_s: Cycle | None = None,
     ) -> None:
         self.start_s, self.end_s = span_s
+        self._cycle_s = cycle_s
         self._range_m = range_m + rng.normal(0, 0.05, (4, 1))
         self._echo = echo
         self._flicker = Wander(rng, [1, 3, 8, 20], 4)
         self._ripple = Wander(rng, [0.7, 2, 6, 15], 4)
 
     def echoes(self, times: Times) -> Echoes | None:
-        flow = fade(times.script_s, self.start_s, self.end_s, 1.0)
+        flow = _running(times, (self.start_s, self.end_s), self._cycle_s, 1.0)
         if not flow.any():
             return None
         return Echoes(

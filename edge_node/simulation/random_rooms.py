@@ -10,6 +10,7 @@ import numpy as np
 from edge_node.frames import Signal
 from edge_node.room.setup import BED, DOOR, ZONE_M, Area
 from edge_node.simulation.body import LYING, TYPICAL, Orientation, Physique, Posture
+from edge_node.simulation.interferers import Cycle
 from edge_node.simulation.person import Person
 from edge_node.simulation.scene import Levels, Scene
 from edge_node.simulation.sensors import sensor_named
@@ -125,7 +126,13 @@ class RandomRoom:
     def outsider(self) -> Person:
         return self.scene.person(physique=self.physique(Subject.ADULT))
 
-    def fan(self, range_m: float, start_s: float = -math.inf, end_s: float = math.inf) -> None:
+    def fan(
+        self,
+        range_m: float,
+        start_s: float = -math.inf,
+        end_s: float = math.inf,
+        cycle_s: Cycle | None = None,
+    ) -> None:
         rng = self.rng
         self.scene.fan(
             range_m,
@@ -134,7 +141,10 @@ class RandomRoom:
             swings_per_min=rng.uniform(6, 24),
             swing_m=rng.uniform(0.002, 0.02),
             echo=rng.uniform(0.2, 1.0),
+            cycle_s=cycle_s,
         )
 
-    def water(self, range_m: float, start_s: float, end_s: float = math.inf) -> None:
-        self.scene.water(range_m, start_s, end_s, echo=self.rng.uniform(0.1, 0.6))
+    def water(
+        self, range_m: float, start_s: float, end_s: float = math.inf, cycle_s: Cycle | None = None
+    ) -> None:
+        self.scene.water(range_m, start_s, end_s, echo=self.rng.uniform(0.1, 0.6), cycle_s=cycle_s)

@@ -10,7 +10,7 @@ from edge_node.frames import FrameFormat
 from edge_node.room.setup import BED, DOOR, Area, RoomSetup
 from edge_node.simulation.body import TYPICAL, Orientation, Physique, Posture
 from edge_node.simulation.curves import Floats, Times
-from edge_node.simulation.interferers import DoorSlam, Fan, Interferer, MovedObject, Water
+from edge_node.simulation.interferers import Cycle, DoorSlam, Fan, Interferer, MovedObject, Water
 from edge_node.simulation.person import Person
 from edge_node.simulation.sensors import SENSORS, Sensor
 from edge_node.subject import Subject
@@ -98,15 +98,22 @@ class Scene:
         swings_per_min: float = 13.0,
         swing_m: float = 0.006,
         echo: float = 0.8,
+        cycle_s: Cycle | None = None,
     ) -> None:
-        self.interferers.append(
-            Fan(self._next_rng(), range_m, (start_s, end_s), swings_per_min, swing_m, echo)
-        )
+        """With `cycle_s`, it runs and rests by turns for so many seconds each."""
+        rng, span_s = self._next_rng(), (start_s, end_s)
+        self.interferers.append(Fan(rng, range_m, span_s, swings_per_min, swing_m, echo, cycle_s))
 
     def water(
-        self, range_m: float, start_s: float, end_s: float = math.inf, *, echo: float = 0.4
+        self,
+        range_m: float,
+        start_s: float,
+        end_s: float = math.inf,
+        *,
+        echo: float = 0.4,
+        cycle_s: Cycle | None = None,
     ) -> None:
-        self.interferers.append(Water(self._next_rng(), range_m, (start_s, end_s), echo))
+        self.interferers.append(Water(self._next_rng(), range_m, (start_s, end_s), echo, cycle_s))
 
     def slam_door(self, at_s: float, *, echo: float = 1.5) -> None:
         range_m = min(self.exit_m, self.depth_m - 0.2) + self._next_rng().uniform(0, 0.05)
