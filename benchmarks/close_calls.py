@@ -17,6 +17,7 @@ import numpy as np
 
 from benchmarks.stops import ALARM_PAUSE_S, ON_TIME_S, watch
 from edge_node.simulation.body import Orientation, Posture
+from edge_node.simulation.interferers import Fan, Water
 from edge_node.simulation.person import Person
 from edge_node.simulation.random_rooms import RandomRoom
 from edge_node.simulation.scene import Scene
@@ -25,7 +26,7 @@ from edge_node.subject import Subject
 AFTER_S = 60
 _SAME_RANGE_M, _APART_M = 0.4, 0.6
 _Story = Callable[[RandomRoom, Person], None]
-_SwitchOn = Callable[[RandomRoom, float, float], None]
+_SwitchOn = Callable[[RandomRoom, float, float], object]
 
 
 def _walk_up_to(switch_on: _SwitchOn, room: RandomRoom, person: Person) -> None:
@@ -57,24 +58,32 @@ def _fall_between_two(room: RandomRoom, person: Person) -> None:
     room.pick(machines)(second_m, person.now_s + rng.uniform(-12, 10))
 
 
-def _fall_at_one(room: RandomRoom, person: Person) -> None:
+def _fall_at_one(room: RandomRoom, person: Person) -> Fan | Water:
     rng = room.rng
     at_m = rng.uniform(room.bed_m + 0.9, room.scene.depth_m - 0.9)
-    room.pick([room.fan, room.water])(at_m, 3)
+    machine = room.fan(at_m, 3) if room.pick([True, False]) else room.water(at_m, 3)
     person.walk_to(at_m + rng.uniform(-0.1, 0.1), room.speed_m_s()).wait(rng.uniform(2, 10))
     fall(room, person)
+    return machine
 
 
 def _fall_until_it_is_off(room: RandomRoom, person: Person) -> None:
-    _fall_at_one(room, person)
-    room.scene.interferers[-1].end_s = person.wait(room.rng.uniform(25, 60)).now_s
+    machine = _fall_at_one(room, person)
+    machine.end_s = person.wait(room.rng.uniform(25, 60)).now_s
     person.wait(room.rng.uniform(0, 20))
 
 
 def _stop_before_it_is_off(room: RandomRoom, person: Person) -> None:
-    _fall_at_one(room, person)
+    machine = _fall_at_one(room, person)
     stop_s = person.wait(room.rng.uniform(0, 40)).now_s
-    room.scene.interferers[-1].end_s = stop_s + room.rng.uniform(0, 45)
+    machine.end_s = stop_s + room.rng.uniform(0, 45)
+
+
+def _stop_as_it_is_adjusted(room: RandomRoom, person: Person) -> None:
+    machine, rng = _fall_at_one(room, person), room.rng
+    factor = rng.uniform(1.15, 1.5) if isinstance(machine, Fan) else 3.0
+    at_s = person.wait(rng.uniform(20, 40)).now_s + rng.uniform(-20, 40)
+    machine.change(at_s, room.pick([factor, 1 / factor]))
 
 
 def _sleep_while_one_cycles(room: RandomRoom, person: Person) -> None:
@@ -208,6 +217,7 @@ STORIES: dict[str, tuple[Subject, _Story]] = {
     "between-two": (Subject.ADULT, _fall_between_two),
     "switched-off": (Subject.ADULT, _fall_until_it_is_off),
     "off-too-late": (Subject.ADULT, _stop_before_it_is_off),
+    "adjusted": (Subject.ADULT, _stop_as_it_is_adjusted),
     "on-and-off": (Subject.ADULT, _sleep_while_one_cycles),
     "tap-at-the-bed": (Subject.ADULT, partial(_sleep_beside, RandomRoom.water)),
     "fan-at-the-bed": (Subject.ADULT, partial(_sleep_beside, RandomRoom.fan)),

@@ -7,11 +7,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.bands import fast_kernel, filter_rows, hann_kernel, slow_kernel, unit_noise_gain
+from edge_node.dsp.bands import (
+    block_means,
+    fast_kernel,
+    filter_rows,
+    hann_kernel,
+    slow_kernel,
+    unit_noise_gain,
+)
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import combining_weights
 from edge_node.dsp.faint import rate_powers
+from edge_node.dsp.machines import splashes
 from edge_node.dsp.strokes import find_rhythm
+from edge_node.methods.base import HISTORY_S
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
 from edge_node.room.interferer import (
@@ -37,11 +46,13 @@ POINT_EVIDENCE_S = 6
 _MIN_POINT_SHARE, _POINT_OVER_NOISE, _LEAST_THIRD = 0.93, 5.0, 0.03
 _MAX_INTERFERERS = 8
 _FORGET_AFTER_S, _UPSET_S, _SWINGS_ON_S = 4, 2, 30
+_LONGEST_REST_S = 30  # of one that runs on and off
 _CLEARED_S, _CLEARED_M = 40, 0.18
 _UNEVEN_S, _URGENT_S, _WALK_S, _SLOW_SHARE = 8, 2, 15, 0.6
 _BESIDE_M, _GHOST_EVIDENCE_S, _SHOWS_WITHIN_S = 0.6, 15, 22
+_TRICKLE_OVER_NOISE, _EVEN_TRICKLE = 2.0, 4.0
 _TAKEN_OUT_M = 0.15
-_START_UP_S = 10
+_START_UP_S, _ONE_SPEED_S = 10, 22
 _HAS_A_RATE = 0.003  # of the power at its strongest
 _PULSELESS_S = 1.6  # smoothing over this long leaves a swing, but no heartbeat
 
@@ -74,6 +85,7 @@ class Interference:
         self.found_count, self.found_s = 0, -np.inf
         self._cleared_s = np.full(len(axes.ranges_m), -np.inf)
         self._forgotten_s = self._cleared_s.copy()
+        self._stopped = 0.0, -np.inf  # where and when the last one did
         self._found: list[Found] = []
         # What cancelling may have left in each bin.
         self.trace_power = np.zeros(len(axes.ranges_m))
@@ -182,12 +194,26 @@ class Interference:
             if interferer.telltale.most < np.inf and not interferer.steady_s:
                 self._keep_if_a_fan(interferer, steady_s)
             self.trace_power = np.maximum(self.trace_power, interferer.trace_power)
-            is_absent = interferer.absent_s >= _FORGET_AFTER_S
-            if interferer.is_switched_off or (is_absent and not self._swings_on(interferer)):
+            may_rest = interferer.has_come_back and not interferer.is_visited
+            is_absent = interferer.absent_s >= (_LONGEST_REST_S if may_rest else _FORGET_AFTER_S)
+            if is_absent and self._trickles_on(interferer):
+                interferer.know_by(interferer.telltale)
+            elif interferer.is_switched_off or (is_absent and not self._swings_on(interferer)):
                 self._forget(interferer)
             elif is_absent:
                 interferer.know_by(self._swing)
         return samples
+
+    def _trickles_on(self, interferer: Interferer) -> bool:
+        """A tap that is turned down would pass for movement until it was found anew."""
+        if interferer.telltale.swings:
+            return False
+        heard = interferer.heard(_FORGET_AFTER_S - 1)
+        fast = power(filter_rows(heard, self._bands[0])).sum(axis=1)
+        levels = block_means(fast[:, None], _FORGET_AFTER_S - 1)
+        least = _TRICKLE_OVER_NOISE * heard.shape[1] * self._noise_power
+        is_even = levels.min() > max(least, levels.max() / _EVEN_TRICKLE)
+        return bool(is_even and splashes(heard, self._axes.sample_rate_hz))
 
     def _swings_on(self, interferer: Interferer) -> bool:
         """Blades lose their whir as they drift into step with the frames."""
@@ -213,6 +239,7 @@ class Interference:
         self._release_ghosts_of(range_m)
         window = self._window(evidence_s)
         found = Interferer(self._axes, window, range_m, telltale, self._bands, self._noise_power)
+        found.has_come_back = telltale.swings and self._has_lately_stopped(range_m)
         found.cancel_past(self._history.last(len(self._history)))
         self._interferers.append(found)
         self.found_count, self.found_s = self.found_count + 1, self.seconds
@@ -221,6 +248,10 @@ class Interference:
         self._found.append(Found(range_m, *powers, telltale.swings, *ages_s, found.pattern))
         self.trace_power = np.maximum(self.trace_power, found.trace_power)
         return True
+
+    def _has_lately_stopped(self, range_m: float) -> bool:
+        stopped_m, stopped_s = self._stopped
+        return abs(range_m - stopped_m) < CORE_REACH_M and self.seconds - stopped_s < HISTORY_S
 
     def _release_ghosts_of(self, range_m: float) -> None:
         """One that was cancelled before its source would go on hiding whoever comes there."""
@@ -338,11 +369,17 @@ class Interference:
         if not (verdict is Regularity.RAGGED or (verdict.is_uneven and may_be_even)):
             return False
         # Nor does a chest take so long to show. A weak fan's size drifts in the end.
-        if interferer.age_s > _SHOWS_WITHIN_S and keeps_time(heard, rate_hz, self._noise_power):
+        if interferer.age_s > _SHOWS_WITHIN_S and self._has_kept_time(interferer, heard):
             return False
         # Water is uneven too, but at every pace.
         rhythm = find_rhythm(remove_clutter(heard, 0), rate_hz, self._subject.breathing_band_bpm[1])
         return rhythm.slow_share > _SLOW_SHARE
+
+    def _has_kept_time(self, interferer: Interferer, heard: NDArray[Any]) -> bool:
+        """All along, or before or after a change of speed."""
+        span = self._axes.samples_in(_ONE_SPEED_S)
+        parts = heard, heard[-span:], interferer.heard(2 * _ONE_SPEED_S)[:span]
+        return any(keeps_time(part, self._axes.sample_rate_hz, self._noise_power) for part in parts)
 
     def _forget(self, interferer: Interferer) -> None:
         """Its last change stays on at its place in the chain, so that the stream has no step."""
@@ -354,6 +391,7 @@ class Interference:
             self._offset = self._offset + interferer.latest_change
         del self._interferers[place]
         self._forgotten_s[interferer.reaches] = self.seconds
+        self._stopped = interferer.range_m, self.seconds
         self.stopped_power = np.maximum(self.stopped_power, interferer.swing_power)
 
     def _window(self, seconds: float) -> NDArray[Any]:

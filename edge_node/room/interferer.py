@@ -82,6 +82,7 @@ class Interferer:
         self.offset: NDArray[Any] = np.zeros(len(behind_m), window.dtype)
         self.age_s = self.uneven_s = self._alone_s = self._visited_s = 0
         self._most_left = 0.0
+        self.has_come_back = False  # soon after it had stopped
         self._switch_off: SwitchOff | None = None
         self.absent_s, self.steady_s = 0, len(window) / axes.sample_rate_hz - 1
         signals = window[:, self._core] @ self._weights

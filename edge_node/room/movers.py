@@ -49,6 +49,7 @@ class Mover:
     began_s: float = 0.0  # unlike `since_s`, this may lie before a walk
     sightings: int = 1  # surveys running that showed its life
     distinct_sightings: int = 0
+    was_plain: bool = False  # it has not always been faint
 
     @property
     def is_weak(self) -> bool:
@@ -141,6 +142,7 @@ class Movers:
                 mover.since_s, mover.began_s, mover.is_new = same.since_s, same.began_s, same.is_new
                 mover.sightings = same.sightings + 1 if shows_life else 0
                 mover.distinct_sightings = same.distinct_sightings + 1 if is_distinct else 0
+            mover.was_plain = not is_faint or (same is not None and same.was_plain)
             mover.since_s = max(mover.since_s, now_s - calm_s)
             found.append(mover)
         for missed in earlier:

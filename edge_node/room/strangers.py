@@ -118,7 +118,10 @@ class Strangers:
 
     def _has_outlasted_doubt(self, mover: Mover, verdict: Regularity) -> bool:
         has_waited = self._movers.age_s(mover.since_s) >= _LONGEST_DOUBT_S
-        return verdict.is_uneven or (has_waited and not mover.is_faint)
+        is_proven = verdict.is_uneven or (has_waited and not mover.is_faint)
+        # An infant is a point too, and so is all that shows of a faint adult.
+        may_be_a_point = not mover.was_plain or self._setup.subject is Subject.INFANT
+        return is_proven and (may_be_a_point or not self._runs_on_and_off(mover))
 
     def _has_slipped_in(self, mover: Mover, seconds: float) -> bool:
         # Before the track, their place echoed as it does when empty, just as a fan's would.
@@ -147,7 +150,8 @@ class Strangers:
         since_rest_s = self._movers.steady_s(mover.range_m)
         has_rested = mover.is_new and since_rest_s < self._movers.age_s(mover.since_s) - WINDOW_S
         is_bodiless = has_rested and not self._background.brings_echo(mover, WINDOW_S)
-        return is_bodiless and self._interference.is_point(mover.range_m)
+        is_resting = mover.is_faint and mover.was_plain
+        return is_bodiless and (is_resting or self._interference.is_point(mover.range_m))
 
     def meet(
         self, movers: list[Mover], seconds: float, is_missing: bool, may_be_a_fan: bool

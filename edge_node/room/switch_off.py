@@ -15,7 +15,7 @@ from edge_node.dsp.repeats import unrepeated
 ALONE_S, LATEST_S = 28, 8
 _SMOOTHING_S, _STEP_S = 0.5, 0.1
 _FITS_SHARE, _EXACT_SHARE = 0.6, 0.03  # of the power, what its swing leaves unexplained
-_QUIETER = 0.8  # or a fan that changes its pace would be let loose on somebody who has stopped
+_QUIETER = 0.6  # or a fan that changes its pace would be let loose on somebody who has stopped
 _SURE_S = 3
 
 

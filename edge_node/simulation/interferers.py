@@ -48,9 +48,15 @@ class Fan:
         self._blade_hz = rng.uniform(35, 70)
         self._slip = Wander(rng, 0.01)
         self._first_angle = rng.uniform(0, 2 * np.pi)
+        self._changed_s, self._factor = np.inf, 1.0
+
+    def change(self, at_s: float, factor: float) -> None:
+        """From this sensor time on, it swings and turns this much faster."""
+        self._changed_s, self._factor = at_s, factor
 
     def echoes(self, times: Times) -> Echoes:
         time_s = times.sensor_s
+        time_s = time_s + (self._factor - 1) * np.maximum(time_s - self._changed_s, 0)
         running = _running(times, (self.start_s, self.end_s), self._cycle_s, 2.0)
         angle = 2 * np.pi * self._swing_hz * time_s + self._first_angle
         swing = running * np.sin(angle + 0.1 * self._slip(time_s)[0])
@@ -81,11 +87,17 @@ class Water:
         self._echo = echo
         self._flicker = Wander(rng, [1, 3, 8, 20], 4)
         self._ripple = Wander(rng, [0.7, 2, 6, 15], 4)
+        self._changed_s, self._factor = np.inf, 1.0
+
+    def change(self, at_s: float, factor: float) -> None:
+        """From this sensor time on, it echoes with this much of its amplitude."""
+        self._changed_s, self._factor = at_s, factor
 
     def echoes(self, times: Times) -> Echoes | None:
         flow = _running(times, (self.start_s, self.end_s), self._cycle_s, 1.0)
         if not flow.any():
             return None
+        flow = np.where(times.sensor_s < self._changed_s, flow, self._factor * flow)
         return Echoes(
             self._range_m + 0.006 * self._ripple(times.sensor_s),
             0.5 * self._echo * flow * self._flicker(times.sensor_s),

@@ -10,7 +10,7 @@ import numpy as np
 from edge_node.frames import Signal
 from edge_node.room.setup import BED, DOOR, ZONE_M, Area
 from edge_node.simulation.body import LYING, TYPICAL, Orientation, Physique, Posture
-from edge_node.simulation.interferers import Cycle
+from edge_node.simulation.interferers import Cycle, Fan, Water
 from edge_node.simulation.person import Person
 from edge_node.simulation.scene import Levels, Scene
 from edge_node.simulation.sensors import sensor_named
@@ -132,9 +132,9 @@ class RandomRoom:
         start_s: float = -math.inf,
         end_s: float = math.inf,
         cycle_s: Cycle | None = None,
-    ) -> None:
+    ) -> Fan:
         rng = self.rng
-        self.scene.fan(
+        return self.scene.fan(
             range_m,
             start_s,
             end_s,
@@ -146,5 +146,7 @@ class RandomRoom:
 
     def water(
         self, range_m: float, start_s: float, end_s: float = math.inf, cycle_s: Cycle | None = None
-    ) -> None:
-        self.scene.water(range_m, start_s, end_s, echo=self.rng.uniform(0.1, 0.6), cycle_s=cycle_s)
+    ) -> Water:
+        return self.scene.water(
+            range_m, start_s, end_s, echo=self.rng.uniform(0.1, 0.6), cycle_s=cycle_s
+        )

@@ -99,10 +99,12 @@ class Scene:
         swing_m: float = 0.006,
         echo: float = 0.8,
         cycle_s: Cycle | None = None,
-    ) -> None:
+    ) -> Fan:
         """With `cycle_s`, it runs and rests by turns for so many seconds each."""
         rng, span_s = self._next_rng(), (start_s, end_s)
-        self.interferers.append(Fan(rng, range_m, span_s, swings_per_min, swing_m, echo, cycle_s))
+        fan = Fan(rng, range_m, span_s, swings_per_min, swing_m, echo, cycle_s)
+        self.interferers.append(fan)
+        return fan
 
     def water(
         self,
@@ -112,8 +114,10 @@ class Scene:
         *,
         echo: float = 0.4,
         cycle_s: Cycle | None = None,
-    ) -> None:
-        self.interferers.append(Water(self._next_rng(), range_m, (start_s, end_s), echo, cycle_s))
+    ) -> Water:
+        water = Water(self._next_rng(), range_m, (start_s, end_s), echo, cycle_s)
+        self.interferers.append(water)
+        return water
 
     def slam_door(self, at_s: float, *, echo: float = 1.5) -> None:
         range_m = min(self.exit_m, self.depth_m - 0.2) + self._next_rng().uniform(0, 0.05)

@@ -136,6 +136,9 @@ def test_a_hard_stop_is_flagged(why):
 
 
 LASTING_ALARMS = {
+    "a fan that runs down": ("off-too-late", 8_800_012, 60),
+    "one in front that starts again and again": ("on-and-off", 8_800_061, 60),
+    "one that never runs for long enough to be found anew": ("on-and-off", 8_800_022, 60),
     "a swing that goes astray": ("at-a-fan", 5_200_192, 50),
     "what is left of a fan's ghost": ("at-a-fan", 5_200_216, 50),
     "what is left of a tap's": ("at-a-tap", 5_600_055, 35),
@@ -217,6 +220,14 @@ def test_breathing_that_turns_slow_and_even_is_not_a_fan_that_outlasts_it(seed):
     even = replace(TYPICAL[Subject.ADULT], breathing_rate_bpm=20, irregularity=0.05)
     scene.person(1.9, physique=even).until(40).breathe(7)
     assert alarm_s(watch_presence(scene)) is None
+
+
+@pytest.mark.parametrize("machine", ["fan", "water"])
+@pytest.mark.parametrize("seed", range(3))
+def test_what_runs_on_and_off_in_an_empty_room_is_nobody(machine, seed):
+    scene = Scene("test", 180, seed)
+    getattr(scene, machine)(3.2, 70, cycle_s=(9, 6))
+    assert OCCUPANCY_OCCUPIED not in {each.occupancy for each in watch_presence(scene).values()}
 
 
 def test_a_door_that_is_left_ajar_has_no_pulse():
