@@ -136,6 +136,9 @@ def test_a_hard_stop_is_flagged(why):
 
 
 LASTING_ALARMS = {
+    "a fan that changes speed, or a tap that is turned down, at first": ("adjusted", 8_800_009, 60),
+    "the same well into the alarm": ("adjusted", 8_800_034, 60),
+    "and again": ("adjusted", 8_800_035, 60),
     "a fan that runs down": ("off-too-late", 8_800_012, 60),
     "one in front that starts again and again": ("on-and-off", 8_800_061, 60),
     "one that never runs for long enough to be found anew": ("on-and-off", 8_800_022, 60),
@@ -228,6 +231,15 @@ def test_what_runs_on_and_off_in_an_empty_room_is_nobody(machine, seed):
     scene = Scene("test", 180, seed)
     getattr(scene, machine)(3.2, 70, cycle_s=(9, 6))
     assert OCCUPANCY_OCCUPIED not in {each.occupancy for each in watch_presence(scene).values()}
+
+
+@pytest.mark.parametrize("factor", [0.7, 1.4])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_fan_that_changes_speed_in_an_empty_room_is_nobody(factor, seed):
+    scene = Scene("test", 150, seed)
+    scene.person(1.9).until(40).leave()
+    scene.fan(3.0, 3).change(80, factor)
+    assert {each.occupancy for each in during(watch_presence(scene), 75)} == {OCCUPANCY_EMPTY}
 
 
 def test_a_door_that_is_left_ajar_has_no_pulse():
