@@ -7,19 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from edge_node.dsp.bands import (
-    block_means,
-    fast_kernel,
-    filter_rows,
-    hann_kernel,
-    slow_kernel,
-    unit_noise_gain,
-)
+from edge_node.dsp.bands import fast_kernel, filter_rows, hann_kernel, slow_kernel, unit_noise_gain
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.displacement import combining_weights
 from edge_node.dsp.faint import rate_powers
-from edge_node.dsp.machines import splashes
-from edge_node.dsp.strokes import find_rhythm
 from edge_node.methods.base import HISTORY_S
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
@@ -32,27 +23,19 @@ from edge_node.room.interferer import (
     may_be_ghost,
 )
 from edge_node.room.pace import Pace
-from edge_node.room.regularity import (
-    LEAST_EVIDENCE_S,
-    Regularity,
-    keeps_time,
-    loses_time,
-    regularity,
-    whirred_by_chance,
-)
-from edge_node.subject import Subject
+from edge_node.room.regularity import LEAST_EVIDENCE_S
+from edge_node.room.retrial import BESIDE_M, SHOWS_WITHIN_S, Retrial
 
 POINT_EVIDENCE_S = 6
 _MIN_POINT_SHARE, _POINT_OVER_NOISE, _LEAST_THIRD = 0.93, 5.0, 0.03
 _MAX_INTERFERERS = 8
-_FORGET_AFTER_S, _UPSET_S, _SWINGS_ON_S = 4, 2, 30
+_FORGET_AFTER_S = 4
 _LONGEST_REST_S = 30  # of one that runs on and off
 _CLEARED_S, _CLEARED_M = 40, 0.18
-_UNEVEN_S, _URGENT_S, _WALK_S, _SLOW_SHARE = 8, 2, 15, 0.6
-_BESIDE_M, _GHOST_EVIDENCE_S, _SHOWS_WITHIN_S = 0.6, 15, 22
-_TRICKLE_OVER_NOISE, _EVEN_TRICKLE = 2.0, 4.0
+_UNEVEN_S, _URGENT_S = 8, 2
+_GHOST_EVIDENCE_S = 15
 _TAKEN_OUT_M = 0.15
-_START_UP_S, _ONE_SPEED_S = 10, 22
+_START_UP_S = 10
 _HAS_A_RATE = 0.003  # of the power at its strongest
 _PULSELESS_S = 1.6  # smoothing over this long leaves a swing, but no heartbeat
 
@@ -191,46 +174,26 @@ class Interference:
             steady_s = interferer.steady_s
             interferer.note_people(people_m)
             samples = interferer.cancel(samples, noise_power)
-            if interferer.telltale.most < np.inf and not interferer.steady_s:
-                self._keep_if_a_fan(interferer, steady_s)
+            is_upset = interferer.telltale.most < np.inf and not interferer.steady_s
+            if is_upset and self._retrial(interferer).was_only_passed(steady_s):
+                interferer.telltale = replace(interferer.telltale, most=np.inf)
             self.trace_power = np.maximum(self.trace_power, interferer.trace_power)
-            may_rest = interferer.has_come_back and not interferer.is_visited
-            is_absent = interferer.absent_s >= (_LONGEST_REST_S if may_rest else _FORGET_AFTER_S)
-            if is_absent and self._trickles_on(interferer):
-                interferer.know_by(interferer.telltale)
-            elif interferer.is_switched_off or (is_absent and not self._swings_on(interferer)):
-                self._forget(interferer)
-            elif is_absent:
-                interferer.know_by(self._swing)
+            self._forget_if_stopped(interferer)
         return samples
 
-    def _trickles_on(self, interferer: Interferer) -> bool:
-        """A tap that is turned down would pass for movement until it was found anew."""
-        if interferer.telltale.swings:
-            return False
-        heard = interferer.heard(_FORGET_AFTER_S - 1)
-        fast = power(filter_rows(heard, self._bands[0])).sum(axis=1)
-        levels = block_means(fast[:, None], _FORGET_AFTER_S - 1)
-        least = _TRICKLE_OVER_NOISE * heard.shape[1] * self._noise_power
-        is_even = levels.min() > max(least, levels.max() / _EVEN_TRICKLE)
-        return bool(is_even and splashes(heard, self._axes.sample_rate_hz))
+    def _forget_if_stopped(self, interferer: Interferer) -> None:
+        may_rest = interferer.has_come_back and not interferer.is_visited
+        is_absent = interferer.absent_s >= (_LONGEST_REST_S if may_rest else _FORGET_AFTER_S)
+        retrial = self._retrial(interferer)
+        if is_absent and retrial.trickles_on():
+            interferer.know_by(interferer.telltale)
+        elif interferer.is_switched_off or (is_absent and not retrial.swings_on()):
+            self._forget(interferer)
+        elif is_absent:
+            interferer.know_by(self._swing)
 
-    def _swings_on(self, interferer: Interferer) -> bool:
-        """Blades lose their whir as they drift into step with the frames."""
-        if not interferer.telltale.swings or interferer.is_fading:
-            return False
-        if interferer.is_visited:
-            return True  # their movement spoils the evidence
-        heard = interferer.heard(min(interferer.age_s + POINT_EVIDENCE_S - 1, _SWINGS_ON_S))
-        return regularity(heard, self._axes.sample_rate_hz, self._noise_power).is_exact
-
-    def _keep_if_a_fan(self, interferer: Interferer, steady_s: float) -> None:
-        """Something has upset what whirs. Unless that was a chest, it is only a passer-by."""
-        if steady_s < LEAST_EVIDENCE_S + _UPSET_S:
-            return
-        heard = interferer.heard(steady_s)[: -self._axes.samples_in(_UPSET_S)]
-        if not regularity(heard, self._axes.sample_rate_hz, self._noise_power).is_uneven:
-            interferer.telltale = replace(interferer.telltale, most=np.inf)
+    def _retrial(self, interferer: Interferer) -> Retrial:
+        return Retrial(interferer, self._axes, self._noise_power)
 
     def add(self, range_m: float, telltale: Telltale, evidence_s: float) -> bool:
         """Cancel what has moved at a range for the last seconds, in the history too."""
@@ -257,7 +220,7 @@ class Interference:
         """One that was cancelled before its source would go on hiding whoever comes there."""
         source = self._window(_GHOST_EVIDENCE_S)[:, self._axes.bins_near(range_m, CORE_REACH_M)]
         for interferer in list(self._interferers):
-            if _BESIDE_M < interferer.range_m - range_m < GHOST_REACH_M and interferer.repeats(
+            if BESIDE_M < interferer.range_m - range_m < GHOST_REACH_M and interferer.repeats(
                 source
             ):
                 self._release(interferer)
@@ -316,23 +279,13 @@ class Interference:
             interferer.uneven_s = interferer.uneven_s + 1 if is_alive else 0
             least_s = _UNEVEN_S if missing_m is None else _URGENT_S
             is_mistake = interferer.uneven_s >= least_s
-            is_mistake = is_mistake or self._whirred_by_chance(interferer, missing_m is None)
+            # At start-up nothing spares a sleeper's place, and a strong chest can go on whirring.
+            may_be_a_sleeper = missing_m is None and self.seconds - interferer.age_s <= _START_UP_S
+            is_mistake = is_mistake or self._retrial(interferer).whirred_by_chance(may_be_a_sleeper)
             if is_mistake and not interferer.is_fading:
                 self._clear(interferer)
                 return interferer.range_m
         return None
-
-    def _whirred_by_chance(self, interferer: Interferer, is_nobody_known: bool) -> bool:
-        """Its whir is all that has spoken against it, and nothing has upset it since."""
-        is_on_trial = interferer.telltale.swings and interferer.telltale.most < np.inf
-        if not is_on_trial or interferer.steady_s <= interferer.age_s:
-            return False
-        heard, rate_hz = interferer.heard(interferer.steady_s), self._axes.sample_rate_hz
-        # At start-up nothing spares a sleeper's place, and a strong chest can go on whirring.
-        may_be_a_sleeper = is_nobody_known and self.seconds - interferer.age_s <= _START_UP_S
-        if may_be_a_sleeper and loses_time(heard, rate_hz, self._noise_power):
-            return True
-        return whirred_by_chance(heard, rate_hz, self._noise_power)
 
     def release_a_chest(self, silent_s: float, range_m: float) -> bool:
         """Give back a swing that has been ragged for as long as a place it reaches was silent."""
@@ -351,35 +304,9 @@ class Interference:
         self._cleared_s[self._axes.bins_near(interferer.range_m, _CLEARED_M)] = self.seconds
 
     def _seems_alive(self, interferer: Interferer, calm_s: float, missing_m: float | None) -> bool:
-        rate_hz = self._axes.sample_rate_hz
-        is_beside = missing_m is not None and abs(missing_m - interferer.range_m) < _BESIDE_M
-        # What flickered before they came is no chest, though theirs may now be heard in it.
-        may_be_theirs = is_beside and interferer.age_s < calm_s + _WALK_S
-        # A chest shows at once. Sooner or later in a long pause, water would be as slow by chance.
-        may_be_theirs &= calm_s < _SHOWS_WITHIN_S
-        if interferer.is_proven or not (interferer.telltale.swings or may_be_theirs):
+        if interferer.age_s > SHOWS_WITHIN_S and self.is_joined(interferer, HIDDEN_M):
             return False
-        if interferer.age_s > _SHOWS_WITHIN_S and self.is_joined(interferer, HIDDEN_M):
-            return False
-        calm_s = min(calm_s, interferer.age_s + interferer.telltale.own_past_s)
-        heard = interferer.heard(calm_s if is_beside else min(calm_s, interferer.steady_s))
-        verdict = regularity(heard, rate_hz, self._noise_power)
-        # An infant's breaths are always ragged.
-        may_be_even = missing_m is not None and self._subject is Subject.ADULT
-        if not (verdict is Regularity.RAGGED or (verdict.is_uneven and may_be_even)):
-            return False
-        # Nor does a chest take so long to show. A weak fan's size drifts in the end.
-        if interferer.age_s > _SHOWS_WITHIN_S and self._has_kept_time(interferer, heard):
-            return False
-        # Water is uneven too, but at every pace.
-        rhythm = find_rhythm(remove_clutter(heard, 0), rate_hz, self._subject.breathing_band_bpm[1])
-        return rhythm.slow_share > _SLOW_SHARE
-
-    def _has_kept_time(self, interferer: Interferer, heard: NDArray[Any]) -> bool:
-        """All along, or before or after a change of speed."""
-        span = self._axes.samples_in(_ONE_SPEED_S)
-        parts = heard, heard[-span:], interferer.heard(2 * _ONE_SPEED_S)[:span]
-        return any(keeps_time(part, self._axes.sample_rate_hz, self._noise_power) for part in parts)
+        return self._retrial(interferer).seems_alive(self._subject, calm_s, missing_m)
 
     def _forget(self, interferer: Interferer) -> None:
         """Its last change stays on at its place in the chain, so that the stream has no step."""
