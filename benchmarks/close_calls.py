@@ -86,6 +86,13 @@ def _stop_as_it_is_adjusted(room: RandomRoom, person: Person) -> None:
     machine.change(at_s, room.pick([factor, 1 / factor]))
 
 
+def _be_stood_by_at_one(room: RandomRoom, person: Person) -> None:
+    _fall_at_one(room, person)
+    at_m = min(person.range_m + room.rng.uniform(0.8, 1.2), room.scene.depth_m - 0.6)
+    visitor = room.outsider().until(person.wait(25).now_s).enter(at_m, room.speed_m_s())
+    person.until(visitor.now_s + room.rng.uniform(0, 20))
+
+
 def _sleep_while_one_cycles(room: RandomRoom, person: Person) -> None:
     """It runs and rests by turns, as a washing machine does."""
     rng = room.rng
@@ -218,6 +225,7 @@ STORIES: dict[str, tuple[Subject, _Story]] = {
     "switched-off": (Subject.ADULT, _fall_until_it_is_off),
     "off-too-late": (Subject.ADULT, _stop_before_it_is_off),
     "adjusted": (Subject.ADULT, _stop_as_it_is_adjusted),
+    "stood-by": (Subject.ADULT, _be_stood_by_at_one),
     "on-and-off": (Subject.ADULT, _sleep_while_one_cycles),
     "tap-at-the-bed": (Subject.ADULT, partial(_sleep_beside, RandomRoom.water)),
     "fan-at-the-bed": (Subject.ADULT, partial(_sleep_beside, RandomRoom.fan)),

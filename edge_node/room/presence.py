@@ -161,7 +161,8 @@ class Presence:
                 self._known.update(self._watched)
             self._find_whoever_stayed()
             if self._pace.subject is Subject.ADULT:
-                self._beyond.update(self._watched)
+                # A visitor is new movement too.
+                self._beyond.update(None if self._places.has_visitor else self._watched)
             self._silence.update(self._watched, self._calm_s)
             self.masking.update(self._watched)
             self._count_people()

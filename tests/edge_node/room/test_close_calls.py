@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from benchmarks.close_calls import close_call
+from benchmarks.close_calls import close_call, fall
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY, OCCUPANCY_OCCUPIED
 from edge_node.room.departures import Departures
 from edge_node.room.setup import BED, DOOR, Area
@@ -136,9 +136,9 @@ def test_a_hard_stop_is_flagged(why):
 
 
 LASTING_ALARMS = {
-    "a fan that changes speed, or a tap that is turned down, at first": ("adjusted", 8_800_009, 60),
-    "the same well into the alarm": ("adjusted", 8_800_034, 60),
-    "and again": ("adjusted", 8_800_035, 60),
+    "a tap that is turned down before the stop": ("adjusted", 8_800_009, 60),
+    "one that is turned down after it": ("adjusted", 8_800_034, 60),
+    "a fan that slows down": ("adjusted", 8_800_035, 60),
     "a fan that runs down": ("off-too-late", 8_800_012, 60),
     "one in front that starts again and again": ("on-and-off", 8_800_061, 60),
     "one that never runs for long enough to be found anew": ("on-and-off", 8_800_022, 60),
@@ -240,6 +240,21 @@ def test_a_fan_that_changes_speed_in_an_empty_room_is_nobody(factor, seed):
     scene.person(1.9).until(40).leave()
     scene.fan(3.0, 3).change(80, factor)
     assert {each.occupancy for each in during(watch_presence(scene), 75)} == {OCCUPANCY_EMPTY}
+
+
+def test_a_visitor_is_not_heard_as_whoever_lies_under_a_machine():
+    room = RandomRoom("watched", 5, Subject.ADULT, "x4")
+    rng, depth_m = room.rng, room.scene.depth_m
+    person = room.occupant(room.bed_m).wait(rng.uniform(30, 45))
+    at_m = rng.uniform(room.bed_m + 0.7, max(depth_m - 1.6, room.bed_m + 0.8))
+    room.pick([room.fan, room.water])(at_m, 3)
+    person.walk_to(at_m + rng.uniform(-0.2, 0.2), room.speed_m_s()).wait(rng.uniform(2, 5))
+    fall(room, person).wait(25)
+    visitor = room.outsider().until(person.now_s)
+    visitor.enter(min(at_m + rng.uniform(0.8, 1.2), depth_m - 0.6), room.speed_m_s())
+    stop_s = round(person.until(visitor.now_s + rng.uniform(0, 20)).stop_breathing().now_s)
+    room.scene.duration_s = stop_s + 35
+    assert min(each.pause_s for each in during(watch_presence(room.scene), stop_s + 25)) >= 20
 
 
 def test_a_door_that_is_left_ajar_has_no_pulse():
