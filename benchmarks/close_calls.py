@@ -47,40 +47,42 @@ def _walk_to_a_running(switch_on: _SwitchOn, room: RandomRoom, person: Person) -
     fall(room, person).wait(rng.uniform(0, 15))
 
 
-def _fall_between_two(room: RandomRoom, person: Person) -> None:
-    """One has long run where they fall, and another starts near it around the stop."""
-    rng, depth_m, machines = room.rng, room.scene.depth_m, [room.fan, room.water]
-    at_m = rng.uniform(room.bed_m + 0.9, depth_m - 0.9)
-    room.pick(machines)(at_m, 3)
-    person.walk_to(at_m + rng.uniform(-0.2, 0.2), room.speed_m_s()).wait(rng.uniform(2, 10))
-    fall(room, person).wait(rng.uniform(0, 15))
-    second_m = min(at_m + rng.uniform(-_SAME_RANGE_M, 1.2), depth_m - 0.3)
-    room.pick(machines)(second_m, person.now_s + rng.uniform(-12, 10))
-
-
-def _fall_at_one(room: RandomRoom, person: Person) -> Fan | Water:
+def _fall_at_one(
+    room: RandomRoom, person: Person, aside_m: float = 0.1
+) -> tuple[Fan | Water, float]:
+    """It has long run where they fall. Returns it and its range."""
     rng = room.rng
     at_m = rng.uniform(room.bed_m + 0.9, room.scene.depth_m - 0.9)
     machine = room.fan(at_m, 3) if room.pick([True, False]) else room.water(at_m, 3)
-    person.walk_to(at_m + rng.uniform(-0.1, 0.1), room.speed_m_s()).wait(rng.uniform(2, 10))
+    person.walk_to(at_m + rng.uniform(-aside_m, aside_m), room.speed_m_s()).wait(rng.uniform(2, 10))
     fall(room, person)
-    return machine
+    return machine, at_m
+
+
+def _fall_between_two(room: RandomRoom, person: Person) -> None:
+    """Another starts near the first, around the stop."""
+    rng = room.rng
+    _, at_m = _fall_at_one(room, person, aside_m=0.2)
+    person.wait(rng.uniform(0, 15))
+    second_m = min(at_m + rng.uniform(-_SAME_RANGE_M, 1.2), room.scene.depth_m - 0.3)
+    room.pick([room.fan, room.water])(second_m, person.now_s + rng.uniform(-12, 10))
 
 
 def _fall_until_it_is_off(room: RandomRoom, person: Person) -> None:
-    machine = _fall_at_one(room, person)
+    machine, _ = _fall_at_one(room, person)
     machine.end_s = person.wait(room.rng.uniform(25, 60)).now_s
     person.wait(room.rng.uniform(0, 20))
 
 
 def _stop_before_it_is_off(room: RandomRoom, person: Person) -> None:
-    machine = _fall_at_one(room, person)
+    machine, _ = _fall_at_one(room, person)
     stop_s = person.wait(room.rng.uniform(0, 40)).now_s
     machine.end_s = stop_s + room.rng.uniform(0, 45)
 
 
 def _stop_as_it_is_adjusted(room: RandomRoom, person: Person) -> None:
-    machine, rng = _fall_at_one(room, person), room.rng
+    rng = room.rng
+    machine, _ = _fall_at_one(room, person)
     factor = rng.uniform(1.15, 1.5) if isinstance(machine, Fan) else 3.0
     at_s = person.wait(rng.uniform(20, 40)).now_s + rng.uniform(-20, 40)
     machine.change(at_s, room.pick([factor, 1 / factor]))

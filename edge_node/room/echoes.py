@@ -15,6 +15,7 @@ from edge_node.room.flicker import FlickerSearch, People
 from edge_node.room.front_end import Axes, WorkingSecond
 from edge_node.room.history import History
 from edge_node.room.interference import Interference
+from edge_node.room.interferer import CORE_REACH_M
 from edge_node.room.pace import Pace
 
 WINDOW_S = 8
@@ -22,6 +23,7 @@ WINDOW_S = 8
 _SLOW_RISE, _FREE_RISE = 1.005, 1.5
 _SCATTER, _FIRST_GUESS_S = 3.0, 4
 _PERSON_REACH_M = 0.6
+_OVER_TRACE = 2.0
 _LEAST_JOLT_S, _JOLT_RISE = 4, 12.0
 _LONG_BURST_S, _CALM_S = 5, 2
 
@@ -73,6 +75,12 @@ class Echoes:
         """Where the most moves, near a range."""
         near = self.axes.bins_near(range_m, reach_m)
         return float(self.axes.ranges_m[near][self.variance[near].argmax()])
+
+    def may_be_a_trace(self, range_m: float) -> bool:
+        """Hardly more moves at a range than cancelling may have left there."""
+        core = self.axes.bins_near(range_m, CORE_REACH_M)
+        most_power = _OVER_TRACE * self.interference.trace_power[core].max()
+        return bool(self.variance[core].max() < most_power)
 
     def unjolted_s(self, bins: NDArray[Any], seconds: float) -> float:
         """Of the last seconds as they are now, how many follow the last burst in these bins."""

@@ -16,8 +16,8 @@ from edge_node.dsp.machines import whir_kernel, whirs
 from edge_node.dsp.ranging import is_peak
 from edge_node.room.front_end import Axes
 from edge_node.room.history import History
-from edge_node.room.interference import POINT_EVIDENCE_S, Interference
-from edge_node.room.interferer import CORE_REACH_M, GHOST_REACH_M, Telltale
+from edge_node.room.interference import Interference
+from edge_node.room.interferer import CORE_REACH_M, GHOST_REACH_M, POINT_EVIDENCE_S, Telltale
 from edge_node.room.pace import Pace
 from edge_node.subject import Subject
 

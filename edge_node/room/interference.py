@@ -18,6 +18,7 @@ from edge_node.room.interferer import (
     CORE_REACH_M,
     GHOST_REACH_M,
     HIDDEN_M,
+    POINT_EVIDENCE_S,
     Interferer,
     Telltale,
     may_be_ghost,
@@ -26,7 +27,6 @@ from edge_node.room.pace import Pace
 from edge_node.room.regularity import LEAST_EVIDENCE_S
 from edge_node.room.retrial import BESIDE_M, SHOWS_WITHIN_S, Retrial
 
-POINT_EVIDENCE_S = 6
 _MIN_POINT_SHARE, _POINT_OVER_NOISE, _LEAST_THIRD = 0.93, 5.0, 0.03
 _MAX_INTERFERERS = 8
 _FORGET_AFTER_S = 4

@@ -17,6 +17,7 @@ from edge_node.room.history import History
 from edge_node.room.switch_off import ALONE_S, LATEST_S, SwitchOff
 
 CORE_REACH_M, HIDDEN_M, GHOST_REACH_M = 0.1, 0.45, 1.5
+POINT_EVIDENCE_S = 6
 _SPLASH_REACH_M, _OWN_REACH_M = 0.15, 0.3
 # A head that swings, blades and splashes each have an echo of their own.
 _MAX_SIGNALS, _SIGNAL_OVER_NOISE = 4, 2.5

@@ -10,7 +10,7 @@ from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.dsp.machines import splashes
 from edge_node.dsp.strokes import find_rhythm
 from edge_node.room.front_end import Axes
-from edge_node.room.interferer import Interferer
+from edge_node.room.interferer import POINT_EVIDENCE_S, Interferer
 from edge_node.room.regularity import (
     LEAST_EVIDENCE_S,
     Regularity,
@@ -23,7 +23,7 @@ from edge_node.subject import Subject
 
 BESIDE_M = 0.6
 SHOWS_WITHIN_S = 22  # a chest that has been cancelled
-_FOUND_WITHIN_S, _SWINGS_ON_S, _UPSET_S = 5, 30, 2
+_SWINGS_ON_S, _UPSET_S = 30, 2
 _TRICKLE_S, _TRICKLE_OVER_NOISE, _EVEN_TRICKLE = 3, 2.0, 4.0
 _WALK_S, _ONE_SPEED_S, _SLOW_SHARE = 15, 22, 0.6
 
@@ -41,7 +41,7 @@ class Retrial:
             return False
         if source.is_visited:
             return True  # their movement spoils the evidence
-        heard = source.heard(min(source.age_s + _FOUND_WITHIN_S, _SWINGS_ON_S))
+        heard = source.heard(min(source.age_s + POINT_EVIDENCE_S - 1, _SWINGS_ON_S))
         return self._regularity(heard).is_exact
 
     def trickles_on(self) -> bool:

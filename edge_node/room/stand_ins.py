@@ -33,7 +33,6 @@ _DROWNED_S = 12  # it has kept time for longer, but this leaves some seconds to 
 # A heartbeat, or blades that beat with the frames, keep a weak fan from looking like clockwork.
 _LONGEST_EVEN_S, _RECENT_S = 150, 25
 _SURE_LOOKS = 3
-_OVER_TRACE = 2.0
 # An infant's breaths are never that steady for half a minute, but an adult's can be for two.
 _STEADY_LOOKS, _INFANT_STEADY_LOOKS, _SAME_RATE = 15, 2, 0.012
 _SAME_PROFILE, _SAME_POWER = 0.2, 2.5
@@ -56,7 +55,8 @@ class StandIns:
         self._sought_s = echoes.seconds if is_due else self._sought_s
         near = axes.bins_near(watched.range_m, SAME_PLACE_M)
         range_m = echoes.liveliest_m(watched.range_m, SAME_PLACE_M)
-        if self._is_taken_out(range_m):
+        # A second fan at the range of the first moves far more than a trace.
+        if interference.takes_out(range_m) and echoes.may_be_a_trace(range_m):
             self._alone_s = 0.0
             return False
         window = echoes.window(min(HISTORY_S, interference.uncancelled_s(range_m)))
@@ -87,12 +87,6 @@ class StandIns:
             has_gone = watched.was_left and watched.is_left_over and self._alone_s > calm_s
             watched.is_proven &= not has_gone
         return True
-
-    def _is_taken_out(self, range_m: float) -> bool:
-        """Unless far more moves there than cancelling leaves, as a second fan does."""
-        echoes, core = self._echoes, self._echoes.axes.bins_near(range_m, CORE_REACH_M)
-        most_power = _OVER_TRACE * echoes.interference.trace_power[core].max()
-        return echoes.interference.takes_out(range_m) and echoes.variance[core].max() < most_power
 
     def _is_left_to_a_forerunner(self, watched: Place) -> bool:
         is_still = watched.occupant.rest.still_s >= _DROWNED_S

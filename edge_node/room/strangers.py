@@ -19,7 +19,7 @@ _LONGEST_DOUBT_S, _DOUBT_WHEN_EMPTY_S = 60, 30
 _UNCOVERED_S = 20  # to find whoever stood at a tap that has been turned off
 _SURE_SIGHTINGS, _LASTING_SIGHTINGS = 3, 10
 _TRACK_LAG_S, _HALF_A_SWING_S = 2, 5
-_SILENT_S, _OVER_TRACE, _BODY_OVER_NOISE = 12, 2.0, 50.0
+_SILENT_S, _BODY_OVER_NOISE = 12, 50.0
 _LENT_SHARE, _NEAR_FIELD_M = 0.25, 1.0  # of the power of a walker, who may since have lain down
 
 
@@ -200,14 +200,12 @@ class Strangers:
 
     def _is_left_by_cancelling(self, mover: Mover, seconds: float) -> bool:
         """Somebody lies silent under a machine, and this is no more than its ghost may leave."""
-        first, echoes = self._places.heirs[0], self._echoes
+        first = self._places.heirs[0]
         is_silent = first.occupant.is_hidden and first.occupant.timer.pause_s > _SILENT_S
         if not (is_silent and first.is_proven) or first.was_left or self._was_released(mover):
             return False
-        core = echoes.axes.bins_near(mover.range_m, CORE_REACH_M)
-        most_power = _OVER_TRACE * self._interference.trace_power[core].max()
-        is_slight = echoes.variance[core].max() < most_power
-        return bool(is_slight and not self._background.brings_echo(mover, seconds))
+        is_slight = self._echoes.may_be_a_trace(mover.range_m)
+        return is_slight and not self._background.brings_echo(mover, seconds)
 
     def _was_released(self, mover: Mover) -> bool:
         return self._released_m is not None and abs(mover.range_m - self._released_m) < SAME_PLACE_M
