@@ -39,6 +39,9 @@ class Background:
         self._stopped_power = np.zeros(count)  # by which a fan that stopped may have changed it
         self._haunted = np.zeros(count)  # the share of its learning with somebody in front
         self._present: NDArray[Any] = np.zeros(count)
+        # As last learned with nobody in front, and so without anybody's ghost.
+        self._bare: NDArray[Any] = np.zeros(count)
+        self._bare_unrest = np.full(count, np.nan)
 
     def update(self, people_m: Sequence[float], is_calm: bool, may_learn: bool) -> None:
         static = self._echoes.static
@@ -52,7 +55,8 @@ class Background:
             free[self._axes.bins_near(range_m, _BODY_REACH_M)] = 0
         if round(self._echoes.seconds) % _ALIGN_EVERY_S == 0:
             # Or the bins that are being learned would turn away from those that wait.
-            self._profile = self._aligned_with(static, np.where(free, self._slack(0.0), np.inf))
+            turn = self._turn_to(static, np.where(free, self._slack(0.0), np.inf))
+            self._profile, self._bare = self._profile * turn, self._bare * turn
         if not may_learn:
             # Drift goes on while people move. A body comes in one step, which is not followed.
             change = static - self._profile
@@ -69,12 +73,16 @@ class Background:
         behind_m = self._axes.ranges_m[:, None] - np.array(people_m)
         is_haunted = ((behind_m > 0) & (behind_m < GHOST_REACH_M)).any(axis=1)
         self._haunted += gain * (is_haunted - self._haunted)
+        is_bare = (self._haunted < _HAUNTED_SHARE) & (self._learned_s > _SWING_S) & (free > 0)
+        self._bare = np.where(is_bare, self._profile, self._bare)
+        self._bare_unrest = np.where(is_bare, self._unrest, self._bare_unrest)
 
     def forget(self, range_m: float, others_m: Sequence[float] = ()) -> None:
         """Someone turns out to have been there all along. What others lie on is still needed."""
         gaps_m = np.abs(self._axes.ranges_m - np.array([range_m, *others_m])[:, None])
         near = self._axes.bins_near(range_m, _BODY_REACH_M)
         self._learned_s[near] *= gaps_m.argmin(axis=0)[near] != 0
+        self._bare_unrest[self._learned_s == 0] = np.nan
 
     def extra_echo(
         self, range_m: float, ghost_gain: float = 0.0, reach_m: float | None = None
@@ -91,7 +99,8 @@ class Background:
         if not self._learned_s[self._axes.bins_near(range_m, CORE_REACH_M)].all():
             return None
         slack = self._slack(ghost_gain)
-        profile = self._aligned_with(self._present, slack)
+        turn = self._turn_to(self._present, slack)
+        profile = self._profile * turn
         change = self._present - profile
         # A fan that has just started has changed its own mean echo, though by less than it swings.
         swing = self._echoes.interference.swing_power + self._unresting_power()
@@ -102,6 +111,8 @@ class Background:
         passing = power(self._echoes.uncancelled_means - profile).min(axis=0)
         at_rest = np.where(self._learned_s < _SWING_S, np.minimum(at_rest, passing), at_rest)
         extra = np.clip(at_rest, power(change) - _MOST_SHIFT * swing, power(change)) - slack
+        bare_slack = self._slack(0.0) + _SLACK * (self._bare_unrest - self._unrest)
+        extra = np.fmin(extra, power(self._present - self._bare * turn) - bare_slack)
         if reach_m is None:
             extra[self._skirt_of_a_ghost(power(change), near)] = 0
         extra_power = max(float(extra[near][known].max()), 0.0)
@@ -196,8 +207,10 @@ class Background:
 
     def _aligned_with(self, present: NDArray[Any], slack: NDArray[np.float64]) -> NDArray[Any]:
         """The profile, turned by the phase that all bins share, which may have wandered since."""
+        return np.asarray(self._profile * self._turn_to(present, slack))
+
+    def _turn_to(self, present: NDArray[Any], slack: NDArray[np.float64]) -> Any:
         if not np.iscomplexobj(present):
-            return self._profile
+            return 1.0
         unrest = np.where(self._learned_s > 0, power(present - self._profile) + slack, np.inf)
-        turn = np.exp(1j * np.angle(present @ (self._profile.conj() / unrest)))
-        return np.asarray(self._profile * turn)
+        return np.exp(1j * np.angle(present @ (self._profile.conj() / unrest)))

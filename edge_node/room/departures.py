@@ -229,6 +229,7 @@ class Departures:
         """Nothing of its own moves there any more, and somebody is known to be elsewhere."""
         places, who = self._places, place.occupant
         others = [other for other in places.settled if other is not place]
+        others = [other for other in others if place.is_vacated or other not in place.company]
         if not others or (place is places.first and place.is_overheard):
             return False
         is_outranked = places.rank(others[0]) < places.rank(place)

@@ -3,15 +3,15 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.exits import DOOR_SWING_M, Exits
 from edge_node.room.places import Place
-from edge_node.room.steps import ELSEWHERE_M, STEP_M
+from edge_node.room.steps import ELSEWHERE_M, LONGEST_PACE_M, STEP_M, STUMBLE_M, crosses_the_gap
 from edge_node.room.track import HUMAN_TRAVEL_M, LEAP_M, ONE_SPOT_M, TRAIL_S, Track
 
 _LEAST_STEP_M, _APART_M = 0.25, 0.4
-_LONGEST_PACE_M = 0.6  # in a quarter second, or two of a faint walker
 _FORGOTTEN_S = 300  # a visitor can slip out unseen
 _UNCOUNTED_S, _JUST_AFTER_S, _SEEN_OUT_S = 60, 8, 18
 _LONGEST_FALL_S = 3  # a tap that is turned on goes on for longer
@@ -30,6 +30,8 @@ class Headcount:
         self._walks_out = 0
         self._is_surely_in = False  # further than a door swings, and no step has led back
         self._set_out_m: list[float] = []
+        self._visitor_m: float | None = None  # where they stand, if that is known
+        self.risen: list[Place] = []  # hosts from which a walk has led, with them elsewhere
         self.walker_echo = 0.0  # of the last walk, as it would be at one metre
         self.straggler: Track | None = None  # what moved inside just after the last walk out
 
@@ -63,8 +65,10 @@ class Headcount:
             )
             is_surely_in = has_come and is_no_door and inward_m > HUMAN_TRAVEL_M
             self._note_visitor(int(not has_come), is_surely_in)
+            self._visitor_m = track.range_m if has_come else None
         elif self.is_one_short:
-            self._walks_out += has_gone
+            self._follow_the_two(track, has_gone)
+            self._walks_out += has_gone + (has_gone and self._has_another_follow(track))
             has_set_out = self._is_anothers(track) and _one_way_m(track) > _LEAST_STEP_M
             self._is_surely_in &= not (began_at_door or has_set_out)
             starts_m = {track.start_m, track.strongest_start_m}  # the first can lie on a ghost
@@ -82,6 +86,27 @@ class Headcount:
         if has_come_back and self._exits.is_short_of_the_door(track.range_m) and not track.is_human:
             self.straggler = track
 
+    def _follow_the_two(self, track: Track, has_gone: bool) -> None:
+        if self._visitor_m is None:
+            return
+        self.risen += [
+            host for host in self._hosts if crosses_the_gap(host.range_m, self._visitor_m, track)
+        ]
+        if abs(track.trail_m[0] - self._visitor_m) < _APART_M:
+            self._visitor_m = None if has_gone else track.range_m
+        elif track.travel_m(TRAIL_S) > STEP_M:
+            self._visitor_m = None
+
+    def _has_another_follow(self, track: Track) -> bool:
+        """From the way out it has leapt back to a second walker, and gone out with them too."""
+        trail_m = np.array(track.trail_m)
+        paces_m = np.diff(trail_m)
+        leaps = np.flatnonzero(paces_m < -LEAP_M)
+        if not len(leaps) or not self._exits.is_at_way_out(trail_m[leaps[-1]]):
+            return False
+        first_m, second_m = paces_m[: leaps[-1]][-2 * BLOCKS_PER_S :], paces_m[leaps[-1] + 1 :]
+        return all(_paced_outwards_m(paces_m) > DOOR_SWING_M for paces_m in (first_m, second_m))
+
     def _is_anothers(self, track: Track) -> bool:
         trail_m = np.array(track.trail_m)
         first_m = trail_m[0] if track.moving_s < TRAIL_S else min(trail_m[0], track.start_m)
@@ -96,7 +121,8 @@ class Headcount:
 
     def _note_visitor(self, walks_out: int, is_surely_in: bool) -> None:
         self._visited_s, self._set_out_m, self._hosts = self._now_s, [], list(self._resting)
-        self._walks_out, self._is_surely_in = walks_out, is_surely_in
+        self._walks_out, self._is_surely_in, self.risen = walks_out, is_surely_in, []
+        self._visitor_m = None
         # Nobody is owed to a bed that they had left before, as for a door that then opens.
         start_m, rests_m = self._lone_start_m, self._resting.values()
         if start_m and rests_m and all(abs(at_m - start_m) > ELSEWHERE_M for at_m in rests_m):
@@ -131,8 +157,19 @@ class Headcount:
         """Where whoever was visited rested, and no walk has set out. It may have been given up."""
         return [place for place in self._hosts if self.is_one_short and not place.was_left]
 
+    @property
+    def visitor_m(self) -> float | None:
+        """Where they stand, if that is known."""
+        return self._visitor_m if self.is_one_short else None
+
+    def is_visitor_at(self, range_m: float) -> bool:
+        at_m = self._visitor_m
+        return self.is_one_short and at_m is not None and abs(range_m - at_m) < _APART_M
+
     def has_walk_from(self, range_m: float) -> bool:
         """While a visitor is surely in, a track from their host may have passed over to them."""
+        if any(abs(host.range_m - range_m) < STEP_M for host in self.risen):
+            return True
         is_from_there = any(abs(start_m - range_m) < STEP_M for start_m in self._set_out_m)
         may_be_a_host = any(
             host.was_left or abs(host.range_m - range_m) < ELSEWHERE_M for host in self._hosts
@@ -144,7 +181,7 @@ def _is_unbroken(track: Track, start_m: float) -> bool:
     """A track can hop from somebody who turns over to a visitor who walks."""
     ways_m = np.abs(np.array(track.trail_m) - start_m)
     is_leaving = (ways_m[:-1] < STEP_M) & (np.minimum.accumulate(ways_m[::-1])[-2::-1] >= STEP_M)
-    has_hopped = (np.diff(ways_m)[is_leaving] > _LONGEST_PACE_M).any()
+    has_hopped = (np.diff(ways_m)[is_leaving] > LONGEST_PACE_M).any()
     # A walk that was traced in hindsight keeps the start of the track that missed it.
     was_seen_there = ways_m.min() < STEP_M or track.moving_s >= TRAIL_S
     return was_seen_there and abs(track.range_m - start_m) > ELSEWHERE_M and not has_hopped
@@ -154,6 +191,12 @@ def _paced_inwards_m(track: Track, first: int = 0) -> float:
     """From this point of its trail, until it first stops, turns or leaps."""
     paces_m = -np.diff(list(track.trail_m)[first:])
     return float(paces_m[np.logical_and.accumulate((paces_m > 0) & (paces_m < LEAP_M))].sum())
+
+
+def _paced_outwards_m(paces_m: NDArray[np.float64]) -> float:
+    """At their end, since it last turned or leapt."""
+    is_a_pace = (paces_m[::-1] > -STUMBLE_M) & (paces_m[::-1] < LONGEST_PACE_M)
+    return float(paces_m[::-1][np.logical_and.accumulate(is_a_pace)].sum())
 
 
 def _one_way_m(track: Track) -> float:
@@ -166,4 +209,4 @@ def _one_way_m(track: Track) -> float:
 def _leaps_inwards(track: Track) -> bool:
     """As a track does from a slam to somebody who stirs."""
     way_in_m = np.array(track.trail_m)[: np.argmin(track.trail_m) + 1]
-    return bool((-np.diff(way_in_m) > _LONGEST_PACE_M).any())
+    return bool((-np.diff(way_in_m) > LONGEST_PACE_M).any())

@@ -53,6 +53,8 @@ class Place:
     was_left: bool = False  # by the only one here, so what moves here now may be something else
     is_left_over: bool = False  # somebody went out, and this may be no person's place
     is_proven: bool = False  # its breathing has been too uneven for a machine's
+    heard_s: float = -np.inf  # when such breathing was last heard here
+    company: set["Place"] = field(default_factory=set)  # where others than its occupant are
     has_fallen_silent: bool = False  # under a machine, so that was not all there was
     was_joined: bool = False  # its breaths had a signature, and then something else moved there too
     first_profile: NDArray[np.float64] | None = None  # what moved in each bin, early on
@@ -269,6 +271,7 @@ class Places:
             is_silent &= not who.listener.keeps_hearing
             # What moves on where somebody was seen to leave for the door is no sign of them.
             others = [at for at in heirs[rank + 1 :] if not (at.was_left and at.is_left_over)]
+            others = [at for at in others if at not in place.company]
             if is_silent and any(at.is_there or at.is_elected for at in others):
                 place.is_vacated = True
             if not (place.is_vacated or is_walking):

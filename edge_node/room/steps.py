@@ -1,5 +1,7 @@
 """Whether a track that is too short for a walk has led somebody away from their place."""
 
+import numpy as np
+
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.places import Place
 from edge_node.room.stirring import LONGEST_TWITCH_S
@@ -7,6 +9,9 @@ from edge_node.room.track import TRAIL_S, Track
 
 STEP_M, BEDSIDE_M, ELSEWHERE_M = 0.35, 0.55, 0.8
 _BREATH_S = 4
+LONGEST_PACE_M = 0.6  # in a quarter second, or two of a faint walker
+_LEAST_GAP_M, _BESIDE_M, _BODY_M, STUMBLE_M = 0.7, 0.5, 0.25, 0.05
+_PASSING_POINTS = 12  # quarter seconds, in which nobody gets up
 _LEAST_BODY_SHARE = 3e-4  # of that of the walk before
 
 
@@ -17,6 +22,34 @@ def began_by(place: Place, track: Track) -> bool:
 def leads_from(place: Place, track: Track) -> bool:
     start_m, end_m = (abs(range_m - place.range_m) for range_m in (track.start_m, track.range_m))
     return start_m < SAME_PLACE_M < BEDSIDE_M < end_m and track.travel_m(TRAIL_S) > STEP_M
+
+
+def only_passes(place: Place, track: Track) -> bool:
+    """It came from afar, and kept away from their place or went straight on past it."""
+    behind_m = np.array(track.trail_m) - place.range_m
+    is_whole = track.moving_s < TRAIL_S and abs(track.trail_m[0] - track.start_m) < SAME_PLACE_M
+    if behind_m[0] < ELSEWHERE_M or not is_whole:
+        return False
+    if np.sort(behind_m)[:3].max() > BEDSIDE_M:  # a point or two can lie on their breaths
+        return True
+    return bool(behind_m[-1] < -STEP_M and np.count_nonzero(abs(behind_m) < STEP_M) < _PASSING_POINTS)
+
+
+def crosses_the_gap(from_m: float, to_m: float, track: Track) -> bool:
+    """It set out from one of two people, and paced over the floor between them."""
+    way = np.sign(to_m - from_m)
+    gap_m, onward_m = (to_m - from_m) * way, (np.array(track.trail_m) - from_m) * way
+    has_begun_there = abs(track.start_m - from_m) < SAME_PLACE_M
+    if gap_m < _LEAST_GAP_M or not has_begun_there:
+        return False
+    is_across = onward_m > min(max(gap_m - _BESIDE_M, _BESIDE_M), ELSEWHERE_M)
+    reached = int(is_across.argmax())
+    paces_m = np.diff(onward_m[: reached + 1])[::-1]
+    is_a_pace = (paces_m > -STUMBLE_M) & (paces_m < LONGEST_PACE_M)
+    paces_m = paces_m[np.logical_and.accumulate(is_a_pace)]
+    way_m = onward_m[reached - len(paces_m) : reached + 1]
+    is_between = (way_m > _BODY_M) & (way_m < gap_m - _BODY_M / 2)
+    return bool(way_m.min() < _BODY_M and np.count_nonzero(is_between) >= 2)
 
 
 def was_breathing(place: Place, track: Track) -> bool:

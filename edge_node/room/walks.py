@@ -19,6 +19,7 @@ from edge_node.room.steps import (
     ends_a_step_from,
     has_stepped,
     leads_from,
+    only_passes,
     strides_outwards,
     took_their_breath,
     was_breathing,
@@ -158,6 +159,8 @@ class Walks:
             self._began_elsewhere and stirred is None and bool(self._places.settled)
         )
         if track.is_human:
+            if self._began_elsewhere and not went_out:
+                self._return_to_a_host(track)
             return self.arrive(track, went_out)
         if track.is_spurious:
             return self._take_back(track)
@@ -209,6 +212,14 @@ class Walks:
             if not stirred.is_there and self._exits.went_through(track):
                 stirred.has_lived = False
         return None
+
+    def _return_to_a_host(self, track: Track) -> None:
+        """A visitor's walk has stirred their place, but nothing has led away from it."""
+        for host in self._places.heirs:
+            if host in self._were_vacated or host.was_left:
+                continue
+            if self._places.is_guarded(host) and only_passes(host, track):
+                host.is_vacated = False
 
     def _lies_in_its_crib(self, place: Place) -> bool:
         """An infant takes no step by itself, so the track has hopped to something else."""
