@@ -1,4 +1,4 @@
-"""Telling which places are somebody else's, so that their breathing does not end a search."""
+"""Telling which places are somebody else's, so that their breaths end no pause of the occupant."""
 
 from edge_node.room.headcount import Headcount
 from edge_node.room.places import Place, Places
@@ -9,17 +9,18 @@ _BOTH_THERE_S = 3
 
 def note_company(places: Places, headcount: Headcount, now_s: float) -> None:
     """Call each second."""
-    heirs = places.heirs
-    for rank, host in enumerate(heirs):
-        if host.is_proven and host.is_there and host.occupant.is_breathing:
-            host.heard_s = host.heard_s if host.ghost_surveys else now_s
-        for other in heirs[rank + 1 :]:
-            if _is_anothers(other, host, headcount):
-                host.company.add(other)
+    host = next((place for place in places.heirs if not place.was_left), None)
+    if host is None or host.is_anothers:
+        return
+    if host.is_proven and host.is_there and host.occupant.is_breathing and not host.ghost_surveys:
+        host.heard_s = now_s
+    for place in places:
+        if abs(place.range_m - host.range_m) > BEDSIDE_M and not place.was_left:
+            place.is_anothers |= _was_there_with(host, place) or (
+                place.has_arrived and headcount.is_visitor_at(place.range_m)
+            )
 
 
-def _is_anothers(place: Place, host: Place, headcount: Headcount) -> bool:
-    if host.was_left or abs(place.range_m - host.range_m) < BEDSIDE_M:
-        return False
-    has_come_to_them = host in headcount.hosts and headcount.is_visitor_at(place.range_m)
-    return has_come_to_them or place.since_s + _BOTH_THERE_S < host.heard_s
+def _was_there_with(host: Place, place: Place) -> bool:
+    is_somebody = place.has_arrived or (place.is_proven and place.is_elected)
+    return is_somebody and place.since_s + _BOTH_THERE_S < host.heard_s

@@ -29,6 +29,7 @@ class Departures:
         """
         places = self._places
         has_lead |= any(place.is_vacated and place.occupant.is_breathing for place in places)
+        has_lead |= any(place.is_guess and place.occupant.age_s < calm_s for place in places)
         must_wait = has_lead and not places.settled
         may_clear = calm_s >= (LATEST_CLEAR_S if must_wait else CLEAR_AFTER_S)
         for place in places:
@@ -136,6 +137,7 @@ class Departures:
         for place in places:
             is_doubtful = place is not first or not self._exits.may_be_bed(place.range_m)
             place.is_left_over, place.is_vacated = place.was_left or is_doubtful, False
+            place.is_anothers = False
             if place in gone:
                 places.remove(place)
         places.has_visitor = False
@@ -229,7 +231,7 @@ class Departures:
         """Nothing of its own moves there any more, and somebody is known to be elsewhere."""
         places, who = self._places, place.occupant
         others = [other for other in places.settled if other is not place]
-        others = [other for other in others if place.is_vacated or other not in place.company]
+        others = [other for other in others if place.is_vacated or not other.is_company_of(place)]
         if not others or (place is places.first and place.is_overheard):
             return False
         is_outranked = places.rank(others[0]) < places.rank(place)

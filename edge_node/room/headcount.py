@@ -94,7 +94,7 @@ class Headcount:
         ]
         if abs(track.trail_m[0] - self._visitor_m) < _APART_M:
             self._visitor_m = None if has_gone else track.range_m
-        elif track.travel_m(TRAIL_S) > STEP_M:
+        elif np.abs(np.array(track.trail_m) - self._visitor_m).min() < _APART_M:
             self._visitor_m = None
 
     def _has_another_follow(self, track: Track) -> bool:

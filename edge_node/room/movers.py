@@ -15,7 +15,14 @@ from edge_node.methods.base import HISTORY_S
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.interferer import CORE_REACH_M, GHOST_REACH_M
 from edge_node.room.life import LifeSearch
-from edge_node.room.regularity import LEAST_EVIDENCE_S, RUN_UP_S, Regularity, regularity
+from edge_node.room.regularity import (
+    LEAST_EVIDENCE_S,
+    RUN_UP_S,
+    Regularity,
+    is_whirring,
+    regularity,
+    varies_like_breaths,
+)
 from edge_node.room.track import TRAIL_S, Track
 
 SAME_PLACE_M = 0.45
@@ -189,6 +196,23 @@ class Movers:
             in_front = regularity(body, axes.sample_rate_hz, self._echoes.noise_power)
             return own if in_front.is_exact else Regularity.UNCLEAR
         return own
+
+    def may_be_a_chest(self, range_m: float) -> bool:
+        """Since the last track it has moved with no whir, and no machine is known to be there."""
+        if self._echoes.interference.hides(range_m):
+            return False
+        return not is_whirring(*self._since_the_track(range_m))
+
+    def is_a_chest(self, range_m: float) -> bool:
+        """Ask only if nobody breathes in front of it, whose ghost would make a fan uneven."""
+        return self.may_be_a_chest(range_m) and varies_like_breaths(*self._since_the_track(range_m))
+
+    def _since_the_track(self, range_m: float) -> tuple[NDArray[Any], float, float]:
+        seconds = min(self.untracked_s + 1, self.steady_s(range_m) - RUN_UP_S, HISTORY_S)
+        core = self._echoes.window(max(seconds, _WHIR_S))[
+            :, self._axes.bins_near(range_m, CORE_REACH_M)
+        ]
+        return core, self._axes.sample_rate_hz, self._echoes.noise_power
 
     def steady_s(self, range_m: float) -> float:
         """How long it has been moving, to judge by the last time that its bins were quiet."""

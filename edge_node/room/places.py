@@ -18,7 +18,7 @@ from edge_node.room.occupant import Occupant
 from edge_node.room.track import Track
 
 _MOST_PLACES = 4
-_SAME_FLICKER = 2.0
+_SAME_FLICKER, _APART_M = 2.0, 0.55
 _ENOUGH_VOTES, _MAX_VOTES = 4, 7
 # A twitch hides for this long whether someone has stayed; with a visitor about, so does a turn.
 _PATIENCE_S, _PATIENCE_WITH_VISITOR_S = 3, 10
@@ -54,7 +54,7 @@ class Place:
     is_left_over: bool = False  # somebody went out, and this may be no person's place
     is_proven: bool = False  # its breathing has been too uneven for a machine's
     heard_s: float = -np.inf  # when such breathing was last heard here
-    company: set["Place"] = field(default_factory=set)  # where others than its occupant are
+    is_anothers: bool = False  # somebody was here while the occupant was elsewhere
     has_fallen_silent: bool = False  # under a machine, so that was not all there was
     was_joined: bool = False  # its breaths had a signature, and then something else moved there too
     first_profile: NDArray[np.float64] | None = None  # what moved in each bin, early on
@@ -129,6 +129,11 @@ class Place:
         who = self.occupant
         is_older = who.look.echo_power and flicker_s + WINDOW_S < min(who.age_s, HISTORY_S)
         return bool(is_older) or self.was_joined
+
+    def is_company_of(self, other: "Place") -> bool:
+        """Whoever has fallen silent there cannot be the one who breathes here."""
+        is_apart = abs(self.range_m - other.range_m) > _APART_M
+        return self.is_anothers and is_apart and not other.is_anothers
 
     def note_left(self) -> None:
         self.was_left = True
@@ -238,7 +243,7 @@ class Places:
     def put_first(self, place: Place) -> None:
         """The one who passed for a visitor is the occupant."""
         self._places.insert(0, self._places.pop(self.rank(place)))
-        self.has_visitor = False
+        self.has_visitor = place.is_anothers = False
 
     def remove(self, place: Place) -> None:
         self.has_visitor &= place is not self.first
@@ -271,7 +276,7 @@ class Places:
             is_silent &= not who.listener.keeps_hearing
             # What moves on where somebody was seen to leave for the door is no sign of them.
             others = [at for at in heirs[rank + 1 :] if not (at.was_left and at.is_left_over)]
-            others = [at for at in others if at not in place.company]
+            others = [at for at in others if not at.is_company_of(place)]
             if is_silent and any(at.is_there or at.is_elected for at in others):
                 place.is_vacated = True
             if not (place.is_vacated or is_walking):

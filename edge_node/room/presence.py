@@ -10,6 +10,7 @@ from edge_node.room.crib import Crib
 from edge_node.room.departures import LATEST_CLEAR_S, SOUGHT_S, Departures
 from edge_node.room.doorway import Doorway
 from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.eclipse import Eclipse
 from edge_node.room.exits import Exits
 from edge_node.room.flicker import People
 from edge_node.room.headcount import Headcount
@@ -56,6 +57,7 @@ class Presence:
         self._sweep = LastSweep(echoes, pace, self._exits, self._headcount)
         self._known = KnownChest(echoes, pace, self._places)
         self._silence = Silence(echoes, pace, self._known)
+        self._eclipse = Eclipse(echoes, pace, self._places)
         self._beyond = BeyondMachine(echoes, self._exits.log)
         self.masking = Masking()
         self.tracker = Tracker(self._axes, setup.tracker, self._exits.is_at_a_body)
@@ -166,6 +168,7 @@ class Presence:
                 # A visitor is new movement too.
                 self._beyond.update(None if self._places.has_visitor else self._watched)
             self._silence.update(self._watched, self._calm_s)
+            self._eclipse.update(self._watched, self._calm_s)
             self.masking.update(self._watched)
             self._count_people()
             self._learn_background()

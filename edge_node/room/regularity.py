@@ -135,8 +135,12 @@ def _most_slip(swing: Unevenness, seconds: float) -> float:
     return float(np.interp(seconds * swing.rate_bpm / 60, _PUNCTUAL_CYCLES, _PUNCTUAL))
 
 
-def whirred_by_chance(window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bool:
-    """Over this longer time it has no whir, and varies more than a machine's swing."""
+def is_whirring(window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bool:
+    return whirs(_combined(window), sample_rate_hz, noise_power)
+
+
+def varies_like_breaths(window: NDArray[Any], sample_rate_hz: float, noise_power: float) -> bool:
+    """It has no whir, and varies more than a machine's swing."""
     signal = _combined(window)
     if len(window) < LEAST_EVIDENCE_S * sample_rate_hz or whirs(
         signal, sample_rate_hz, noise_power

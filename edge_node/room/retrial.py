@@ -17,7 +17,7 @@ from edge_node.room.regularity import (
     keeps_time,
     loses_time,
     regularity,
-    whirred_by_chance,
+    varies_like_breaths,
 )
 from edge_node.subject import Subject
 
@@ -71,7 +71,7 @@ class Retrial:
         heard = source.heard(source.steady_s)
         if may_be_a_sleeper and loses_time(heard, self._rate_hz, self._noise_power):
             return True
-        return whirred_by_chance(heard, self._rate_hz, self._noise_power)
+        return varies_like_breaths(heard, self._rate_hz, self._noise_power)
 
     def seems_alive(self, subject: Subject, calm_s: float, missing_m: float | None) -> bool:
         """`missing_m` is where someone was last seen who has not been heard since."""

@@ -32,7 +32,9 @@ def only_passes(place: Place, track: Track) -> bool:
         return False
     if np.sort(behind_m)[:3].max() > BEDSIDE_M:  # a point or two can lie on their breaths
         return True
-    return bool(behind_m[-1] < -STEP_M and np.count_nonzero(abs(behind_m) < STEP_M) < _PASSING_POINTS)
+    return bool(
+        behind_m[-1] < -STEP_M and np.count_nonzero(abs(behind_m) < STEP_M) < _PASSING_POINTS
+    )
 
 
 def crosses_the_gap(from_m: float, to_m: float, track: Track) -> bool:

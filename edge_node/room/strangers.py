@@ -143,6 +143,7 @@ class Strangers:
         has_lasted = mover.sightings > _LASTING_SIGHTINGS
         has_waited = self._movers.age_s(mover.since_s) >= _DOUBT_WHEN_EMPTY_S
         is_alive = verdict is Regularity.RAGGED and has_lasted and has_waited
+        is_alive |= self._may_have_stayed(mover) and self._movers.is_a_chest(mover.range_m)
         return is_alive and not self._runs_on_and_off(mover)
 
     def _runs_on_and_off(self, mover: Mover) -> bool:
@@ -172,6 +173,11 @@ class Strangers:
             mover.is_new &= not (may_be_a_fan and self._setup.is_in_bed(mover.range_m))
             has_come = self._has_come(mover, seconds, hears_ghost)
             self.has_lead |= has_come is not False and mover.is_distinct
+            if not self._places.settled and self._may_have_stayed(mover):
+                self.has_lead = True
+                if self._movers.is_a_chest(mover.range_m):
+                    self._admit(mover, seconds, has_arrived=True)
+                    return
             is_sought = is_missing or hears_ghost or self._has_only_its_faint_ghost(mover)
             if has_come or (has_come is None and is_sought):
                 is_settled = self._meet_arrival(mover, seconds, bool(has_come), is_sought)
@@ -182,6 +188,13 @@ class Strangers:
                 )
             if is_settled:
                 return
+
+    def _may_have_stayed(self, mover: Mover) -> bool:
+        """A second sleeper, who was too weak to be told from the ghosts of whoever has gone."""
+        is_old = not mover.is_new or self._movers.ran_before_the_walk(mover)
+        is_plain = mover.may_breathe and not mover.is_weak
+        has_gone = not self._places or any(place.may_be_out for place in self._places)
+        return has_gone and is_old and is_plain and self._movers.may_be_a_chest(mover.range_m)
 
     def _is_left_behind(self, mover: Mover, seconds: float) -> bool:
         """They strode out past a cancelled fan, whose ghost lingers but brings no echo."""

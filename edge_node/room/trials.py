@@ -11,6 +11,7 @@ from edge_node.room.regularity import Regularity
 from edge_node.room.setup import RoomSetup
 
 _RETRIAL_EVERY = 3  # surveys
+_APART_M, _LONGEST_HEARING_S = 0.55, 16
 _BODILESS_SURVEYS, _UNSEEN_SURVEYS = 4, 5
 
 
@@ -63,6 +64,8 @@ class Trials:
 
     def unmask_ghost(self, watched: Place, origin: Mover, is_bare: bool) -> None:
         """The watch hears only the ghost of something that is not taken for the occupant."""
+        if self._may_have_stayed(watched, origin):
+            return
         place = self._places.near(origin.range_m)
         may_be_occupant = self._places.is_unaccounted and self._setup.is_in_bed(origin.range_m)
         is_suspect = self._movers.ran_before_the_walk(origin) and not (
@@ -86,6 +89,8 @@ class Trials:
         place, size = self._places.near(origin.range_m), watched.occupant.timer.size
         if place is None or place.is_proven or place in self._places.heirs:
             return
+        if self._may_have_stayed(watched, origin):
+            return
         if self._setup.is_in_bed(place.range_m) or place.occupant.age_s < watched.occupant.age_s:
             return  # it may be the occupant, who has not had time to look uneven
         is_faint = size.is_known and watched.unseen_surveys >= _UNSEEN_SURVEYS
@@ -96,6 +101,11 @@ class Trials:
             and self._echoes.interference.cancel_on_suspicion(origin.range_m)
         ):
             self._places.remove(place)
+
+    def _may_have_stayed(self, watched: Place, origin: Mover) -> bool:
+        """It may be a second sleeper's, who needs some seconds alone to look uneven."""
+        is_early = watched.may_be_out and self._movers.untracked_s < _LONGEST_HEARING_S
+        return is_early and not origin.is_new and self._movers.may_be_a_chest(origin.range_m)
 
     def _is_due(self, place: Place) -> bool:
         if place.occupant.is_pausing or place.unseen_surveys:
@@ -154,6 +164,8 @@ class Trials:
             place.is_proven |= place.has_arrived or not has_rival
         elif verdict.is_even:
             place.is_proven = False
+        if not (place.is_proven or verdict.is_even) and self._is_left_alone(place):
+            place.is_proven = self._movers.is_a_chest(place.range_m)
         if verdict.is_uneven and self._has_come_back(place):
             place.was_left = place.is_vacated = False
             self._places.put_first(place)
@@ -166,6 +178,26 @@ class Trials:
             place.has_arrived |= self._began_as_they_vanished(place)
             if self._setup.is_in_bed(place.range_m) and self._is_stray_point(self._places.heirs[0]):
                 self._places.put_first(place)
+        if self._is_who_the_room_is_for(place):
+            self._places.put_first(place)
+
+    def _is_who_the_room_is_for(self, place: Place) -> bool:
+        """Two were there all along, and the other was only found sooner."""
+        first = self._places.heirs[0]
+        is_sleeper = (
+            place.is_proven and place.is_elected and not (place.was_left or place.arrival_power)
+        )
+        if place is first or not is_sleeper or first.has_arrived or first.occupant.is_pausing:
+            return False
+        is_in_bed = self._setup.is_in_bed
+        if is_in_bed(place.range_m) != is_in_bed(first.range_m):
+            return is_in_bed(place.range_m) and not self._places.has_visitor
+        return not place.has_arrived and place.range_m < first.range_m - _APART_M
+
+    def _is_left_alone(self, place: Place) -> bool:
+        """It was there all along, and whoever cast a ghost on it has walked out."""
+        has_gone = all(at.went_out or not at.is_there for at in self._places.heirs)
+        return place.is_guess and has_gone and any(at.may_be_out for at in self._places)
 
     def _has_come_back(self, place: Place) -> bool:
         """To the place that they left, while what was watched since has proved to be a fan."""
