@@ -10,9 +10,10 @@ _BOTH_THERE_S = 3
 def note_company(places: Places, headcount: Headcount, now_s: float) -> None:
     """Call each second."""
     host = next((place for place in places.heirs if not place.was_left), None)
-    if host is None or host.is_anothers:
+    if host is None or host.is_anothers or host.is_guess:
         return
-    if host.is_proven and host.is_there and host.occupant.is_breathing and not host.ghost_surveys:
+    is_heard = host.occupant.is_breathing and host.occupant.is_confirmed and not host.ghost_surveys
+    if host.is_proven and host.is_there and is_heard:
         host.heard_s = now_s
     for place in places:
         if abs(place.range_m - host.range_m) > BEDSIDE_M and not place.was_left:

@@ -65,7 +65,7 @@ class Headcount:
             )
             is_surely_in = has_come and is_no_door and inward_m > HUMAN_TRAVEL_M
             self._note_visitor(int(not has_come), is_surely_in)
-            self._visitor_m = track.range_m if has_come else None
+            self._visitor_m = track.range_m if has_come and _has_not_hopped_back(track) else None
         elif self.is_one_short:
             self._follow_the_two(track, has_gone)
             self._walks_out += has_gone + (has_gone and self._has_another_follow(track))
@@ -204,6 +204,11 @@ def _one_way_m(track: Track) -> float:
     paces_m = np.diff(track.trail_m)
     onward_m = paces_m * np.sign(paces_m.sum())
     return float(paces_m.sum()) if ((onward_m > 0) & (onward_m < LEAP_M)).all() else 0.0
+
+
+def _has_not_hopped_back(track: Track) -> bool:
+    """As a track does between a fan that starts and what lies in front of it."""
+    return track.is_human or bool(np.diff(track.trail_m)[1:].max(initial=0) < _LEAST_STEP_M)
 
 
 def _leaps_inwards(track: Track) -> bool:

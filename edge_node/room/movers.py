@@ -199,7 +199,8 @@ class Movers:
 
     def may_be_a_chest(self, range_m: float) -> bool:
         """Since the last track it has moved with no whir, and no machine is known to be there."""
-        if self._echoes.interference.hides(range_m):
+        interference = self._echoes.interference
+        if interference.hides(range_m) or interference.in_front_m(range_m):
             return False
         return not is_whirring(*self._since_the_track(range_m))
 

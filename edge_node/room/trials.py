@@ -104,7 +104,8 @@ class Trials:
 
     def _may_have_stayed(self, watched: Place, origin: Mover) -> bool:
         """It may be a second sleeper's, who needs some seconds alone to look uneven."""
-        is_early = watched.may_be_out and self._movers.untracked_s < _LONGEST_HEARING_S
+        is_out = watched.may_be_out and watched.went_through
+        is_early = is_out and self._movers.untracked_s < _LONGEST_HEARING_S
         return is_early and not origin.is_new and self._movers.may_be_a_chest(origin.range_m)
 
     def _is_due(self, place: Place) -> bool:

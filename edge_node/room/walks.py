@@ -216,7 +216,7 @@ class Walks:
     def _return_to_a_host(self, track: Track) -> None:
         """A visitor's walk has stirred their place, but nothing has led away from it."""
         for host in self._places.heirs:
-            if host in self._were_vacated or host.was_left:
+            if host in self._were_vacated or host.was_left or host.is_guess:
                 continue
             if self._places.is_guarded(host) and only_passes(host, track):
                 host.is_vacated = False
