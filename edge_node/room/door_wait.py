@@ -68,7 +68,8 @@ class Wait:
     @property
     def stood_m(self) -> float | None:
         """Where an echo plainly stood meanwhile."""
-        return self._stood_m if self._stood > _PLAIN else None
+        is_a_skirt = self._stood_m == self._ranges_m[0]  # of a change further in
+        return self._stood_m if self._stood > _PLAIN and not is_a_skirt else None
 
     @property
     def is_covered(self) -> bool:

@@ -53,7 +53,6 @@ class Place:
     was_left: bool = False  # by the only one here, so what moves here now may be something else
     is_left_over: bool = False  # somebody went out, and this may be no person's place
     is_proven: bool = False  # its breathing has been too uneven for a machine's
-    heard_s: float = -np.inf  # when such breathing was last heard here
     is_anothers: bool = False  # somebody was here while the occupant was elsewhere
     has_fallen_silent: bool = False  # under a machine, so that was not all there was
     was_joined: bool = False  # its breaths had a signature, and then something else moved there too
@@ -130,10 +129,12 @@ class Place:
         is_older = who.look.echo_power and flicker_s + WINDOW_S < min(who.age_s, HISTORY_S)
         return bool(is_older) or self.was_joined
 
+    def is_apart_from(self, other: "Place") -> bool:
+        return abs(self.range_m - other.range_m) > _APART_M
+
     def is_company_of(self, other: "Place") -> bool:
         """Whoever has fallen silent there cannot be the one who breathes here."""
-        is_apart = abs(self.range_m - other.range_m) > _APART_M
-        return self.is_anothers and is_apart and not other.is_anothers
+        return self.is_anothers and self.is_apart_from(other) and not other.is_anothers
 
     def note_left(self) -> None:
         self.was_left = True

@@ -155,7 +155,7 @@ class Presence:
             self._follow_track(track, were_settled)
         self._headcount.update(self.tracker.track, resting, self.state is State.EMPTY)
         self._note(self._walks.look_back(self._calm_s))
-        note_company(self._places, self._headcount, self._echoes.seconds)
+        note_company(self._places, self._headcount)
         self._watched = self._places.choose(self.walker is not None)
         if not self.walker:
             self._search_for_life()
@@ -295,7 +295,7 @@ class Presence:
             self._note_a_machine(last)
         elif self._axes.has_range:
             self._let_go()
-        note_company(self._places, self._headcount, self._echoes.seconds)
+        note_company(self._places, self._headcount)
         self._watched = watched = self._places.choose(is_walking=False)
         if watched and (watched in alive or (watched.is_there and watched.has_arrived)):
             watched.has_lived |= watched.is_there and watched in alive

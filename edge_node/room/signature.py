@@ -83,7 +83,7 @@ class Signature:
     @property
     def has_company(self) -> bool:
         """Something flickers in its bins, or moves there with another pattern, cancelled or not."""
-        if self._is_flickered_over:
+        if self.is_flickered_over:
             return True
         slow = self._slow(WINDOW_S)
         stray_power = (power(slow).sum() - power(slow @ self.axes).sum()) / len(slow)
@@ -94,7 +94,7 @@ class Signature:
         """One that is not cancelled. Their own sway or turn neither flickers on nor keeps time."""
         echoes, bins = self.echoes, self.bins
         is_rough = echoes.steady[bins].max() > _FIDGET_FLICKER * echoes.variance[bins].max()
-        if self._is_flickered_over and is_rough:
+        if self.is_flickered_over and is_rough:
             return True
         moving = remove_clutter(echoes.window(AFTER_S)[:, bins], 0)
         strongest = moving @ principal_axes(moving, 1)[:, 0]
@@ -104,7 +104,7 @@ class Signature:
         )
 
     @property
-    def _is_flickered_over(self) -> bool:
+    def is_flickered_over(self) -> bool:
         return bool(self.echoes.steady[self.bins].max() > _FOREIGN_FLICKER * self.flicker_power)
 
     def breathes(self, is_wary: bool = False) -> bool:

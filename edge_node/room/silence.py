@@ -67,7 +67,7 @@ class Silence:
         is_covered = self._is_covered(place, own)
         if not (is_covered or (own and (own.has_company or self._has_faded(own)))):
             return None
-        if not is_covered and self._keeps_moving(place):
+        if not is_covered and (self._keeps_moving(place) or self._may_have_turned(place, own)):
             return None
         bins = own.bins if own else axes.bins_near(place.range_m, PATTERN_REACH_M)
         window = echoes.uncancelled(SPAN_S, bins)
@@ -110,6 +110,8 @@ class Silence:
         source = own.line.find_hushed(echoes.uncancelled(SPAN_S, own.bins), echoes.noise_power)
         if source is None or not self._has_machine(place, own):
             return None
+        if self._may_have_turned(place, own) and not self._is_covered(place, own):
+            return None
         return _Stop(source, own.bins, AFTER_S, own)
 
     def _has_machine(self, place: Place, own: Signature) -> bool:
@@ -122,6 +124,13 @@ class Silence:
         """Exercise is as steady as a machine. But water leaves their echo, and a fan is a point."""
         is_restless = place.occupant.rest.stirring_s > WINDOW_S and not place.is_flickered_over
         return is_restless and not self._echoes.interference.is_point(place.range_m)
+
+    @staticmethod
+    def _may_have_turned(place: Place, own: Signature | None) -> bool:
+        """Their breaths have a new pattern then, which passes for company."""
+        rest = place.occupant.rest
+        has_moved = rest.still_s < AFTER_S and not rest.is_stirring
+        return has_moved and own is not None and not own.is_flickered_over
 
     def _follow(self, stop: _Stop, place: Place) -> _Stop | None:
         """None once they breathe or move again."""

@@ -11,7 +11,7 @@ from edge_node.room.regularity import Regularity
 from edge_node.room.setup import RoomSetup
 
 _RETRIAL_EVERY = 3  # surveys
-_APART_M, _LONGEST_HEARING_S = 0.55, 16
+_LONGEST_HEARING_S = 16
 _BODILESS_SURVEYS, _UNSEEN_SURVEYS = 4, 5
 
 
@@ -193,7 +193,9 @@ class Trials:
         is_in_bed = self._setup.is_in_bed
         if is_in_bed(place.range_m) != is_in_bed(first.range_m):
             return is_in_bed(place.range_m) and not self._places.has_visitor
-        return not place.has_arrived and place.range_m < first.range_m - _APART_M
+        return (
+            not place.has_arrived and place.is_apart_from(first) and place.range_m < first.range_m
+        )
 
     def _is_left_alone(self, place: Place) -> bool:
         """It was there all along, and whoever cast a ghost on it has walked out."""

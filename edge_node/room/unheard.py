@@ -58,6 +58,8 @@ def find_by_faint_pulse(
     """Ask each second. It shows so late that the background has their echo, and must forget it."""
     if calm_s not in _FAINT_PULSE_S or echoes.interference.hides(range_m):
         return None
+    if echoes.interference.uncancelled_s(range_m) < calm_s:
+        return None  # the ghost of a machine that has stopped since, or been cancelled anew
     bins = echoes.axes.bins_near(range_m, SAME_PLACE_M)
     if echoes.variance[bins].max() > _FAINT_OVER_NOISE * echoes.noise_power:
         return None  # a fan, whose overtones are lines too
