@@ -15,7 +15,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
-from benchmarks.stops import ALARM_PAUSE_S, ON_TIME_S, watch
+from benchmarks.stops import ALARM_PAUSE_S, ON_TIME_S, Watched, watch
 from edge_node.simulation.body import Orientation, Posture
 from edge_node.simulation.interferers import Fan, Water
 from edge_node.simulation.person import Person
@@ -25,7 +25,7 @@ from edge_node.subject import Subject
 
 AFTER_S = 60
 _SAME_RANGE_M, _APART_M = 0.4, 0.6
-_Story = Callable[[RandomRoom, Person], None]
+Story = Callable[[RandomRoom, Person], None]
 _SwitchOn = Callable[[RandomRoom, float, float], object]
 
 
@@ -207,7 +207,7 @@ def _walk_and_fall(room: RandomRoom, person: Person) -> None:
     fall(room, person).wait(room.pick([0, room.rng.uniform(0, 20)]))
 
 
-def _with_a_failing_heart(tell: _Story, room: RandomRoom, person: Person) -> None:
+def _with_a_failing_heart(tell: Story, room: RandomRoom, person: Person) -> None:
     """Within 20 s of the story's end, it has slowed to a pace that breaths can have."""
     tell(room, person)
     rng, body = room.rng, person.body
@@ -218,7 +218,7 @@ def _with_a_failing_heart(tell: _Story, room: RandomRoom, person: Person) -> Non
         body.heart.set_rate(at_s, rate_bpm)
 
 
-STORIES: dict[str, tuple[Subject, _Story]] = {
+STORIES: dict[str, tuple[Subject, Story]] = {
     "at-a-tap": (Subject.ADULT, partial(_walk_up_to, RandomRoom.water)),
     "at-a-fan": (Subject.ADULT, partial(_walk_up_to, RandomRoom.fan)),
     "to-a-tap": (Subject.ADULT, partial(_walk_to_a_running, RandomRoom.water)),
@@ -260,8 +260,13 @@ STORIES: dict[str, tuple[Subject, _Story]] = {
 
 def close_call(story: str, seed: int, *, stops: bool, after_s: int = AFTER_S) -> Scene:
     """When the story is over, its occupant stops breathing or goes on."""
-    subject, tell = STORIES[story]
-    room = RandomRoom(story, seed, subject, "x4")
+    return stage(story, *STORIES[story], seed, stops=stops, after_s=after_s)
+
+
+def stage(
+    name: str, subject: Subject, tell: Story, seed: int, *, stops: bool, after_s: int = AFTER_S
+) -> Scene:
+    room = RandomRoom(name, seed, subject, "x4")
     person = room.occupant(room.bed_m).wait(room.rng.uniform(30, 45))
     tell(room, person)
     room.scene.duration_s = math.ceil(person.now_s) + after_s
@@ -271,7 +276,11 @@ def close_call(story: str, seed: int, *, stops: bool, after_s: int = AFTER_S) ->
 
 
 def judge(story: str, seed: int, stopped_s: int = AFTER_S) -> Counter[str]:
-    stopped = watch(close_call(story, seed, stops=True, after_s=stopped_s))
+    stopping = close_call(story, seed, stops=True, after_s=stopped_s)
+    return tally(watch(stopping), watch(close_call(story, seed, stops=False)))
+
+
+def tally(stopped: Watched, breathing: Watched) -> Counter[str]:
     # An alarm that is already on when it falls due counts here, and as a false one below.
     is_on = stopped.is_alarming[int(stopped.truth.stops_s[-1]) :]
     since_due = is_on[ALARM_PAUSE_S:]
@@ -280,7 +289,7 @@ def judge(story: str, seed: int, stopped_s: int = AFTER_S) -> Counter[str]:
             "flagged": int(is_on[ALARM_PAUSE_S:AFTER_S].any()),
             f"within {ON_TIME_S} s": int(is_on[ALARM_PAUSE_S:ON_TIME_S].any()),
             "stayed on": int(since_due[since_due.argmax() :].all()),
-            "false alarm": int(watch(close_call(story, seed, stops=False)).is_alarming.any()),
+            "false alarm": int(breathing.is_alarming.any()),
         }
     )
 

@@ -13,8 +13,10 @@ from multiprocessing import Pool
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks.close_calls import fall, stand_near_the_door
+from benchmarks.company import step_inside
 from benchmarks.stops import EMPTY_WITHIN_S, ON_TIME_S, watch
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY
+from edge_node.simulation.body import LYING
 from edge_node.simulation.person import Person
 from edge_node.simulation.random_rooms import RandomRoom
 from edge_node.simulation.scene import Scene
@@ -142,6 +144,25 @@ def _go_after_a_visit(room: RandomRoom, person: Person) -> None:
     _get_up_and_go(room, person.until(visitor.now_s + room.rng.uniform(2, 25)))
 
 
+def _be_escorted_out(room: RandomRoom, person: Person, *, has_been_empty: bool) -> None:
+    """They walk up to whoever has come for them, and the two go in either order."""
+    rng = room.rng
+    if has_been_empty:
+        _get_up_and_go(room, person).wait(2 * _EMPTY_S).enter(room.bed_m, room.speed_m_s())
+        person.take_posture(room.pick(LYING), seconds=3).wait(rng.uniform(25, 35))
+    escort = _visit(room, person.now_s, 0.5)
+    person.until(escort.now_s).walk_to(escort.range_m - 0.3, room.speed_m_s())
+    escort.until(person.wait(rng.uniform(0, 5)).now_s + rng.uniform(-1, 3))
+    for each in (escort, person):
+        each.leave(room.speed_m_s())
+
+
+def _be_fetched(room: RandomRoom, person: Person) -> None:
+    officer = step_inside(room, person.now_s).wait(room.rng.uniform(2, 20))
+    _get_up_and_go(room, person.until(officer.now_s))
+    officer.until(person.now_s + room.rng.uniform(0, 6)).leave(room.speed_m_s())
+
+
 def _open_the_door(room: RandomRoom, at_s: float) -> None:
     rng, scene = room.rng, room.scene
     door_m = min(scene.exit_m, scene.depth_m - 0.3)
@@ -200,6 +221,9 @@ STAYS: dict[str, tuple[Subject, _Story]] = {
 }
 EMPTIES: dict[str, tuple[Subject, _Story]] = {
     "after-a-visit": (Subject.ADULT, _go_after_a_visit),
+    "escorted": (Subject.ADULT, partial(_be_escorted_out, has_been_empty=False)),
+    "escorted-again": (Subject.ADULT, partial(_be_escorted_out, has_been_empty=True)),
+    "fetched": (Subject.ADULT, _be_fetched),
     "let-out": (Subject.ADULT, _be_let_out),
     "looked-into": (Subject.ADULT, _look_into_the_empty_room),
     "chair": (Subject.ADULT, _move_a_chair),

@@ -31,7 +31,7 @@ class Headcount:
         self._is_surely_in = False  # further than a door swings, and no step has led back
         self._set_out_m: list[float] = []
         self._visitor_m: float | None = None  # where they stand, if that is known
-        self.risen: list[Place] = []  # hosts from which a walk has led, with them elsewhere
+        self._risen: list[Place] = []  # hosts from which a walk has led, with them elsewhere
         self.walker_echo = 0.0  # of the last walk, as it would be at one metre
         self.straggler: Track | None = None  # what moved inside just after the last walk out
 
@@ -51,7 +51,9 @@ class Headcount:
         elif self._has_come_back(track):
             self._entered_s = self._now_s
 
-    def note_track(self, track: Track) -> None:
+    def note_track(self, track: Track) -> list[Place]:
+        """Returns the hosts from which it has led over to their visitor."""
+        risen: list[Place] = []
         first_m, inward_m = track.trail_m[0], track.trail_m[0] - min(track.trail_m)
         began_at_door = self._exits.is_at_way_out(first_m) and not _leaps_inwards(track)
         has_come = began_at_door and first_m - track.range_m > _LEAST_STEP_M
@@ -67,7 +69,7 @@ class Headcount:
             self._note_visitor(int(not has_come), is_surely_in)
             self._visitor_m = track.range_m if has_come and _has_not_hopped_back(track) else None
         elif self.is_one_short:
-            self._follow_the_two(track, has_gone)
+            risen = self._follow_the_two(track, has_gone)
             self._walks_out += has_gone + (has_gone and self._has_another_follow(track))
             has_set_out = self._is_anothers(track) and _one_way_m(track) > _LEAST_STEP_M
             self._is_surely_in &= not (began_at_door or has_set_out)
@@ -85,17 +87,20 @@ class Headcount:
         has_come_back = has_come and self._now_s - self._went_s < _SEEN_OUT_S
         if has_come_back and self._exits.is_short_of_the_door(track.range_m) and not track.is_human:
             self.straggler = track
+        return risen
 
-    def _follow_the_two(self, track: Track, has_gone: bool) -> None:
-        if self._visitor_m is None:
-            return
-        self.risen += [
-            host for host in self._hosts if crosses_the_gap(host.range_m, self._visitor_m, track)
-        ]
-        if abs(track.trail_m[0] - self._visitor_m) < _APART_M:
+    def _follow_the_two(self, track: Track, has_gone: bool) -> list[Place]:
+        # Whoever has got up may lie down again.
+        self._risen = [at for at in self._risen if abs(track.range_m - at.range_m) > STEP_M]
+        if (visitor_m := self._visitor_m) is None:
+            return []
+        risen = [host for host in self._hosts if crosses_the_gap(host.range_m, visitor_m, track)]
+        self._risen += risen
+        if abs(track.trail_m[0] - visitor_m) < _APART_M:
             self._visitor_m = None if has_gone else track.range_m
-        elif np.abs(np.array(track.trail_m) - self._visitor_m).min() < _APART_M:
+        elif np.abs(np.array(track.trail_m) - visitor_m).min() < _APART_M:
             self._visitor_m = None
+        return risen
 
     def _has_another_follow(self, track: Track) -> bool:
         """From the way out it has leapt back to a second walker, and gone out with them too."""
@@ -121,7 +126,7 @@ class Headcount:
 
     def _note_visitor(self, walks_out: int, is_surely_in: bool) -> None:
         self._visited_s, self._set_out_m, self._hosts = self._now_s, [], list(self._resting)
-        self._walks_out, self._is_surely_in, self.risen = walks_out, is_surely_in, []
+        self._walks_out, self._is_surely_in, self._risen = walks_out, is_surely_in, []
         self._visitor_m = None
         # Nobody is owed to a bed that they had left before, as for a door that then opens.
         start_m, rests_m = self._lone_start_m, self._resting.values()
@@ -163,12 +168,11 @@ class Headcount:
         return self._visitor_m if self.is_one_short else None
 
     def is_visitor_at(self, range_m: float) -> bool:
-        at_m = self._visitor_m
-        return self.is_one_short and at_m is not None and abs(range_m - at_m) < _APART_M
+        return self.visitor_m is not None and abs(range_m - self.visitor_m) < _APART_M
 
     def has_walk_from(self, range_m: float) -> bool:
         """While a visitor is surely in, a track from their host may have passed over to them."""
-        if any(abs(host.range_m - range_m) < STEP_M for host in self.risen):
+        if any(abs(host.range_m - range_m) < STEP_M for host in self._risen):
             return True
         is_from_there = any(abs(start_m - range_m) < STEP_M for start_m in self._set_out_m)
         may_be_a_host = any(

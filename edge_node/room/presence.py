@@ -5,11 +5,11 @@ import numpy as np
 from breathwatch.v1 import reading_pb2
 from edge_node.room.beyond_machine import BeyondMachine
 from edge_node.room.chest_search import ChestSearch
-from edge_node.room.company import note_company
+from edge_node.room.company import Company
 from edge_node.room.crib import Crib
 from edge_node.room.departures import LATEST_CLEAR_S, SOUGHT_S, Departures
 from edge_node.room.doorway import Doorway
-from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.echoes import Echoes
 from edge_node.room.eclipse import Eclipse
 from edge_node.room.exits import Exits
 from edge_node.room.flicker import People
@@ -37,7 +37,7 @@ _START_UP_S, _LONGER_THAN_A_SLAM_S = 10, 3.0
 _VISITOR_GONE_AFTER_S = 300
 _SAME_SOURCE_M, _BODY_LENGTH_M = 0.35, 0.55
 _RESTLESS_GUESS_S, _TRACK_LAG_S = 8, 2
-_GHOST_SHARE, _SWAY_OVER_NOISE = 0.25, 3.0
+_GHOST_SHARE = 0.25
 
 
 class Presence:
@@ -54,6 +54,7 @@ class Presence:
         self._hindsight = Hindsight(echoes, self._exits)
         self._doorway = Doorway(echoes, pace, self._exits)
         self._headcount = Headcount(self._exits)
+        self._company = Company(echoes, self._places, self._headcount)
         self._sweep = LastSweep(echoes, pace, self._exits, self._headcount)
         self._known = KnownChest(echoes, pace, self._places)
         self._silence = Silence(echoes, pace, self._known)
@@ -155,7 +156,7 @@ class Presence:
             self._follow_track(track, were_settled)
         self._headcount.update(self.tracker.track, resting, self.state is State.EMPTY)
         self._note(self._walks.look_back(self._calm_s))
-        note_company(self._places, self._headcount)
+        self._company.mark()
         self._watched = self._places.choose(self.walker is not None)
         if not self.walker:
             self._search_for_life()
@@ -176,18 +177,11 @@ class Presence:
     def _record_the_echo(self) -> None:
         places = self._places
         is_known = self.state is State.EMPTY or bool(places.settled)
-        people_m = [at.range_m for at in places.heirs] + self._unplaced_m() if is_known else None
-        self._exits.log.record(self.tracker.track, people_m, places.has_visitor)
-
-    def _unplaced_m(self) -> list[float]:
-        """Where a short step has led a visitor, until their breathing has had time to be found."""
-        visitor_m, untracked_s = self._headcount.visitor_m, self._search.movers.untracked_s
-        if visitor_m is None or untracked_s > SOUGHT_S:
-            return []
-        # A door that is opened makes the same track, and then keeps still.
-        window = self._echoes.window(min(untracked_s + 1, WINDOW_S))
-        moving = np.var(window[:, self._axes.bins_near(visitor_m, _SAME_SOURCE_M)], axis=0)
-        return [visitor_m] if moving.max() > _SWAY_OVER_NOISE * self._echoes.noise_power else []
+        people_m = [place.range_m for place in places.heirs]
+        people_m += self._company.unplaced_m(self._search.movers.untracked_s)
+        self._exits.log.record(
+            self.tracker.track, people_m if is_known else None, places.has_visitor
+        )
 
     def _note(self, event: Event | None) -> None:
         self.state = after(self.state, event) if event else self.state
@@ -252,13 +246,7 @@ class Presence:
     def _end_track(self, track: Track) -> None:
         self._calm_s = max(self._calm_s, track.idle_s)
         self._search.movers.note_track(track)
-        before = list(self._headcount.risen)
-        self._headcount.note_track(track)
-        for host in self._headcount.risen:
-            if host not in before and not host.is_there and host in list(self._places):
-                self._places.has_visitor &= host is not self._places.first
-                host.is_vacated = True
-                host.note_left()
+        self._company.note_risen(self._headcount.note_track(track))
         if track.is_human or (track.is_spurious and not self._places):
             self._is_unfounded = track.is_spurious and not self._places.has_been_empty
         self._note(self._walks.end(track))
@@ -295,7 +283,7 @@ class Presence:
             self._note_a_machine(last)
         elif self._axes.has_range:
             self._let_go()
-        note_company(self._places, self._headcount)
+        self._company.mark()
         self._watched = watched = self._places.choose(is_walking=False)
         if watched and (watched in alive or (watched.is_there and watched.has_arrived)):
             watched.has_lived |= watched.is_there and watched in alive
@@ -359,7 +347,7 @@ class Presence:
         is_found = who is None or who.is_confirmed or who.rest.rested_s >= SOUGHT_S
         is_found &= self.state is not State.LEAVING or self._calm_s > LATEST_CLEAR_S
         ranges_m = [place.range_m for place in self._places]
-        ranges_m += self._unplaced_m()
+        ranges_m += self._company.unplaced_m(self._search.movers.untracked_s)
         ranges_m += self._doorway.unlearned_m(self._search.movers.untracked_s)
         ranges_m += self._crib.unlearned_m(self._calm_s) if self._crib else []
         self._exits.background.update(ranges_m, is_calm, is_calm and is_found)

@@ -268,7 +268,7 @@ class Strangers:
     def _meet_arrival(self, mover: Mover, seconds: float, is_sure: bool, is_sought: bool) -> bool:
         if not is_sure:
             verdict = self._movers.regularity(mover)
-            if not (verdict.is_uneven or self._is_the_only_chest(mover)):
+            if not verdict.is_uneven:
                 return verdict.is_exact and self._interference.cancel_swing(mover.range_m)
         if not (mover.may_breathe and mover.is_distinct) or self._is_a_splash(mover, seconds):
             return False
@@ -276,16 +276,6 @@ class Strangers:
             return False
         self._admit(mover, seconds, has_arrived=True)
         return True
-
-    def _is_the_only_chest(self, mover: Mover) -> bool:
-        """Nobody has been heard since the last track, so no ghost can have made a fan uneven."""
-        untracked_s = self._movers.untracked_s
-        is_silent = all(at.occupant.timer.pause_s >= untracked_s for at in self._places.heirs)
-        if mover.is_weak or not (is_silent and self._movers.may_be_a_chest(mover.range_m)):
-            return False
-        # Slow breaths and sway show no rate yet, but no fan is as broad.
-        is_broad = untracked_s >= TELLS_GHOSTS_S and self._is_broad(mover)
-        return is_broad or self._movers.is_a_chest(mover.range_m)
 
     def _is_a_splash(self, mover: Mover, seconds: float) -> bool:
         """Cancelling a tap can miss its edge."""
