@@ -134,7 +134,10 @@ class Place:
 
     def is_company_of(self, other: "Place") -> bool:
         """Whoever has fallen silent there cannot be the one who breathes here."""
-        return self.is_anothers and self.is_apart_from(other) and not other.is_anothers
+        may_have_stayed = other.has_stood or other.has_body or other.may_have_fallen
+        has_gone = other.may_be_out and other.went_through and not may_have_stayed
+        is_apart = self.is_apart_from(other) and not other.is_anothers
+        return self.is_anothers and is_apart and not has_gone
 
     def note_left(self) -> None:
         self.was_left = True

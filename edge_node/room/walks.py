@@ -159,9 +159,7 @@ class Walks:
             self._began_elsewhere and stirred is None and bool(self._places.settled)
         )
         if track.is_human:
-            if self._began_elsewhere and not went_out:
-                self._return_to_a_host(track)
-            return self.arrive(track, went_out)
+            return self._end_a_walk(track, went_out)
         if track.is_spurious:
             return self._take_back(track)
         if stirred is None and went_out and (waiter := self._gone_with_the_door(track)):
@@ -213,13 +211,16 @@ class Walks:
                 stirred.has_lived = False
         return None
 
-    def _return_to_a_host(self, track: Track) -> None:
-        """A visitor's walk has stirred their place, but nothing has led away from it."""
-        for host in self._places.heirs:
-            if host in self._were_vacated or host.was_left or host.is_guess:
-                continue
-            if self._places.is_guarded(host) and only_passes(host, track):
-                host.is_vacated = False
+    def _end_a_walk(self, track: Track, went_out: bool) -> Event:
+        """A visitor's can stir the first place, though nothing has led away from it."""
+        host = self._places.first if self._places.has_visitor and self._began_elsewhere else None
+        if went_out or not host or host.was_left or host.is_guess or not only_passes(host, track):
+            return self.arrive(track, went_out)
+        host.is_vacated &= host in self._were_vacated
+        event = self.arrive(track, went_out)
+        if (guest := self._places.near(track.range_m)) and guest.is_apart_from(host):
+            guest.is_anothers |= not host.is_vacated
+        return event
 
     def _lies_in_its_crib(self, place: Place) -> bool:
         """An infant takes no step by itself, so the track has hopped to something else."""

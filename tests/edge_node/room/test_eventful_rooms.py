@@ -11,6 +11,7 @@ from tests.edge_node.room.watching import alarm_s, during, watch_presence
 
 # Each with the seconds that it takes to make its point.
 ROOMS = {
+    "a long turn, after which the old pattern of their breaths has gone": (100495, 95),
     "standing in a fan at the edge of the range": (3003806, 262),
     "an infant's turn whose track goes over to a tap": (3004082, 90),
     "a carer who walks out past a track that is stuck on a tap": (3003246, 96),

@@ -77,6 +77,9 @@ STOPS = {
 
 # Each with the seconds that it takes to make its point.
 QUIET = {
+    "a fan's ghost that shows a line as a tap beside it stops": [(10900006, 845)],
+    "a change at a fan further in, whose skirt reaches the way out": [(10900032, 175)],
+    "slow steps to where their own ghost had breathed, which is no company": [(100393, 480)],
     "a fan that starts just after an exit, and has a line as a pulse does": [(10500212, 400)],
     "fans, visitors and exits": [(1006, 640), (1037, 260), (1042, 450)],
     "an infant's smaller breaths": [(200048, 190), (100183, 200)],
