@@ -3,12 +3,17 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edge_node.dsp.bands import BLOCKS_PER_S
 from edge_node.room.exits import DOOR_SWING_M, Exits
 from edge_node.room.places import Place
-from edge_node.room.steps import ELSEWHERE_M, LONGEST_PACE_M, STEP_M, STUMBLE_M, crosses_the_gap
+from edge_node.room.steps import (
+    ELSEWHERE_M,
+    LONGEST_PACE_M,
+    STEP_M,
+    crosses_the_gap,
+    last_stretch_m,
+)
 from edge_node.room.track import HUMAN_TRAVEL_M, LEAP_M, ONE_SPOT_M, TRAIL_S, Track
 
 _LEAST_STEP_M, _APART_M = 0.25, 0.4
@@ -105,12 +110,11 @@ class Headcount:
     def _has_another_follow(self, track: Track) -> bool:
         """From the way out it has leapt back to a second walker, and gone out with them too."""
         trail_m = np.array(track.trail_m)
-        paces_m = np.diff(trail_m)
-        leaps = np.flatnonzero(paces_m < -LEAP_M)
+        leaps = np.flatnonzero(np.diff(trail_m) < -LEAP_M)
         if not len(leaps) or not self._exits.is_at_way_out(trail_m[leaps[-1]]):
             return False
-        first_m, second_m = paces_m[: leaps[-1]][-2 * BLOCKS_PER_S :], paces_m[leaps[-1] + 1 :]
-        return all(_paced_outwards_m(paces_m) > DOOR_SWING_M for paces_m in (first_m, second_m))
+        stretches_m = map(last_stretch_m, np.split(trail_m, [leaps[-1] + 1]))
+        return all(way_m[-1] - way_m[0] > DOOR_SWING_M for way_m in stretches_m)
 
     def _is_anothers(self, track: Track) -> bool:
         trail_m = np.array(track.trail_m)
@@ -195,12 +199,6 @@ def _paced_inwards_m(track: Track, first: int = 0) -> float:
     """From this point of its trail, until it first stops, turns or leaps."""
     paces_m = -np.diff(list(track.trail_m)[first:])
     return float(paces_m[np.logical_and.accumulate((paces_m > 0) & (paces_m < LEAP_M))].sum())
-
-
-def _paced_outwards_m(paces_m: NDArray[np.float64]) -> float:
-    """At their end, since it last turned or leapt."""
-    is_a_pace = (paces_m[::-1] > -STUMBLE_M) & (paces_m[::-1] < LONGEST_PACE_M)
-    return float(paces_m[::-1][np.logical_and.accumulate(is_a_pace)].sum())
 
 
 def _one_way_m(track: Track) -> float:

@@ -67,7 +67,7 @@ class Silence:
         is_covered = self._is_covered(place, own)
         if not (is_covered or (own and (own.has_company or self._has_faded(own)))):
             return None
-        if not is_covered and (self._keeps_moving(place) or self._may_have_turned(place, own)):
+        if not is_covered and self._keeps_moving(place):
             return None
         bins = own.bins if own else axes.bins_near(place.range_m, PATTERN_REACH_M)
         window = echoes.uncancelled(SPAN_S, bins)
@@ -126,11 +126,11 @@ class Silence:
         return is_restless and not self._echoes.interference.is_point(place.range_m)
 
     @staticmethod
-    def _may_have_turned(place: Place, own: Signature | None) -> bool:
+    def _may_have_turned(place: Place, own: Signature) -> bool:
         """Their breaths have a new pattern then, which passes for company."""
         rest = place.occupant.rest
         has_moved = rest.still_s < AFTER_S and not rest.is_stirring
-        return has_moved and own is not None and not own.is_flickered_over
+        return has_moved and not own.is_flickered_over
 
     def _follow(self, stop: _Stop, place: Place) -> _Stop | None:
         """None once they breathe or move again."""

@@ -1,6 +1,7 @@
 """Whether a track that is too short for a walk has led somebody away from their place."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.places import Place
@@ -10,7 +11,7 @@ from edge_node.room.track import TRAIL_S, Track
 STEP_M, BEDSIDE_M, ELSEWHERE_M = 0.35, 0.55, 0.8
 _BREATH_S = 4
 LONGEST_PACE_M = 0.6  # in a quarter second, or two of a faint walker
-_LEAST_GAP_M, _BESIDE_M, _BODY_M, STUMBLE_M = 0.7, 0.5, 0.25, 0.05
+_LEAST_GAP_M, _BESIDE_M, _BODY_M, _STUMBLE_M = 0.7, 0.5, 0.25, 0.05
 _PASSING_POINTS = 12  # quarter seconds, in which nobody gets up
 _LEAST_BODY_SHARE = 3e-4  # of that of the walk before
 
@@ -37,6 +38,13 @@ def only_passes(place: Place, track: Track) -> bool:
     )
 
 
+def last_stretch_m(trail_m: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The end of a trail that leads outwards, since it last turned or leapt."""
+    paces_m = np.diff(trail_m)[::-1]
+    is_a_pace = (paces_m > -_STUMBLE_M) & (paces_m < LONGEST_PACE_M)
+    return trail_m[-1 - np.logical_and.accumulate(is_a_pace).sum() :]
+
+
 def crosses_the_gap(from_m: float, to_m: float, track: Track) -> bool:
     """It set out from one of two people, and paced over the floor between them."""
     way = np.sign(to_m - from_m)
@@ -45,11 +53,7 @@ def crosses_the_gap(from_m: float, to_m: float, track: Track) -> bool:
     if gap_m < _LEAST_GAP_M or not has_begun_there:
         return False
     is_across = onward_m > min(max(gap_m - _BESIDE_M, _BESIDE_M), ELSEWHERE_M)
-    reached = int(is_across.argmax())
-    paces_m = np.diff(onward_m[: reached + 1])[::-1]
-    is_a_pace = (paces_m > -STUMBLE_M) & (paces_m < LONGEST_PACE_M)
-    paces_m = paces_m[np.logical_and.accumulate(is_a_pace)]
-    way_m = onward_m[reached - len(paces_m) : reached + 1]
+    way_m = last_stretch_m(onward_m[: is_across.argmax() + 1])
     is_between = (way_m > _BODY_M) & (way_m < gap_m - _BODY_M / 2)
     return bool(way_m.min() < _BODY_M and np.count_nonzero(is_between) >= 2)
 
