@@ -6,13 +6,12 @@ Run: python -m benchmarks.comings_and_goings [--scenes 100]
 import argparse
 import os
 from collections import Counter
-from collections.abc import Callable
 from functools import partial
 from multiprocessing import Pool
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks.close_calls import fall, stand_near_the_door
+from benchmarks.close_calls import Story, fall, stand_near_the_door
 from benchmarks.company import step_inside
 from benchmarks.stops import EMPTY_WITHIN_S, ON_TIME_S, watch
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY
@@ -24,7 +23,6 @@ from edge_node.subject import Subject
 
 _ARREST_SHARE = 0.3
 _EMPTY_S = 25
-_Story = Callable[[RandomRoom, Person], None]
 
 
 def _visit(room: RandomRoom, at_s: float, beyond_bed_m: float) -> Person:
@@ -207,7 +205,7 @@ def _be_carried_past_a_tap(room: RandomRoom, infant: Person) -> None:
 
 
 # The occupant stays, and stops breathing when their part is over.
-STAYS: dict[str, tuple[Subject, _Story]] = {
+STAYS: dict[str, tuple[Subject, Story]] = {
     "turns": (Subject.ADULT, _turn_as_a_visitor_goes),
     "turned-in-bed": (Subject.ADULT, _be_turned_over),
     "turned-in-crib": (Subject.INFANT, _be_turned_over),
@@ -219,7 +217,7 @@ STAYS: dict[str, tuple[Subject, _Story]] = {
     "door-opens": (Subject.ADULT, _fall_as_the_door_opens),
     "at-the-sink": (Subject.ADULT, partial(_fall_after_a_wait, has_machine=True)),
 }
-EMPTIES: dict[str, tuple[Subject, _Story]] = {
+EMPTIES: dict[str, tuple[Subject, Story]] = {
     "after-a-visit": (Subject.ADULT, _go_after_a_visit),
     "escorted": (Subject.ADULT, partial(_be_escorted_out, has_been_empty=False)),
     "escorted-again": (Subject.ADULT, partial(_be_escorted_out, has_been_empty=True)),

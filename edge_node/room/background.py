@@ -111,7 +111,8 @@ class Background:
         passing = power(self._echoes.uncancelled_means - profile).min(axis=0)
         at_rest = np.where(self._learned_s < _SWING_S, np.minimum(at_rest, passing), at_rest)
         extra = np.clip(at_rest, power(change) - _MOST_SHIFT * swing, power(change)) - slack
-        bare_slack = self._slack(0.0) + _SLACK * (self._bare_unrest - self._unrest)
+        ghostless_slack = self._slack(0.0) if ghost_gain else slack
+        bare_slack = ghostless_slack + _SLACK * (self._bare_unrest - self._unrest)
         extra = np.fmin(extra, power(self._present - self._bare * turn) - bare_slack)
         if reach_m is None:
             extra[self._skirt_of_a_ghost(power(change), near)] = 0

@@ -199,14 +199,16 @@ class Movers:
 
     def may_be_a_chest(self, range_m: float) -> bool:
         """Since the last track it has moved with no whir, and no machine is known to be there."""
-        interference = self._echoes.interference
-        if interference.hides(range_m) or interference.in_front_m(range_m):
-            return False
-        return not is_whirring(*self._since_the_track(range_m))
+        return self._is_clear(range_m) and not is_whirring(*self._since_the_track(range_m))
 
     def is_a_chest(self, range_m: float) -> bool:
         """Ask only if nobody breathes in front of it, whose ghost would make a fan uneven."""
-        return self.may_be_a_chest(range_m) and varies_like_breaths(*self._since_the_track(range_m))
+        return self._is_clear(range_m) and varies_like_breaths(*self._since_the_track(range_m))
+
+    def _is_clear(self, range_m: float) -> bool:
+        """Of every known machine and its ghosts."""
+        interference = self._echoes.interference
+        return not (interference.hides(range_m) or interference.in_front_m(range_m))
 
     def _since_the_track(self, range_m: float) -> tuple[NDArray[Any], float, float]:
         seconds = min(self.untracked_s + 1, self.steady_s(range_m) - RUN_UP_S, HISTORY_S)
