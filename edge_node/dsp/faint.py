@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import maximum_filter, uniform_filter
 
 from edge_node.dsp.bands import decimate, quantile
 from edge_node.dsp.clutter import power, remove_clutter
@@ -12,6 +12,7 @@ from edge_node.dsp.clutter import power, remove_clutter
 _STEPS_IN_BAND = 20
 _NEIGHBOURS = 3
 _SAMPLES_PER_CYCLE = 5
+_JERK_S, _JERK_RISE = 0.4, 6.0
 _STRETCH_CYCLES = 1.7  # at the slowest rate
 
 
@@ -32,6 +33,19 @@ def line_contrast(
     lines /= quantile(lines.T, 0.5)[:, None] + 1e-300
     contrast: NDArray[np.float64] = lines.max(axis=0) / np.maximum(quantile(lines, 0.5), 1)
     return contrast
+
+
+def without_jerks(window: NDArray[Any], sample_rate_hz: float) -> NDArray[Any]:
+    """What moves in each bin, blanked where it is briefly far stronger than usual."""
+    moving = remove_clutter(window, degree=2)
+    span = max(round(_JERK_S * sample_rate_hz), 1)
+    levels = uniform_filter(power(moving), (span, _NEIGHBOURS))
+    is_jerk = maximum_filter(levels > _JERK_RISE * quantile(levels, 0.4), (2 * span, _NEIGHBOURS))
+    if not is_jerk.any():
+        return moving
+    # The trend is taken again, since the jerks have drawn it aside.
+    kept = np.ma.masked_array(moving, is_jerk)
+    return np.asarray((kept - kept.mean(axis=0)).filled(0))
 
 
 def rate_powers(

@@ -4,6 +4,7 @@ What cancelling leaves of them can be too faint in any one bin, but they share i
 """
 
 from edge_node.dsp.patterns import NewMovement, Rows
+from edge_node.methods.base import HISTORY_S
 from edge_node.room.echo_log import EchoLog, rows_of
 from edge_node.room.echoes import Echoes
 from edge_node.room.hearing import ALARM_S
@@ -84,8 +85,9 @@ class BeyondMachine:
 
     def _learn(self, machine: Interferer) -> NewMovement | None:
         """From before they came, if it ran by then."""
-        before, _ = self._log.last_vacancy(machine.range_m)
-        if not before:
+        before, since = self._log.last_vacancy(machine.range_m)
+        # A sleeper's ghost can have had its pattern before it started, but not its flicker.
+        if not before or machine.running_s < min(len(since) + len(before) / 2, HISTORY_S):
             return None
         axes, at_m = self._echoes.axes, machine.range_m
         first, last = (axes.bins_near(at_m + by_m, 0) for by_m in (-HIDDEN_M, _GHOST_M))

@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edge_node.dsp import sweep
 from edge_node.dsp.bands import BLOCKS_PER_S, fast_kernel, filter_rows, quantile
 from edge_node.dsp.clutter import power, remove_clutter
+from edge_node.dsp.displacement import combining_weights
 from edge_node.dsp.machines import whir_kernel, whirs
 from edge_node.dsp.ranging import is_peak
 from edge_node.room.front_end import Axes
@@ -39,6 +41,7 @@ class People:
     """What is known of those who must not be taken for a machine."""
 
     ranges_m: Sequence[float]  # where one is or may be
+    resting_m: Sequence[float]  # the same, without where a track has got to
     busy_m: Sequence[float]  # those at which a whole body moves
     water_m: Sequence[float]  # where what flickers at a person's range cannot be their body
 
@@ -61,6 +64,9 @@ class FlickerSearch:
         self._body_is_broad = pace.subject is Subject.ADULT and axes.step_m < CORE_REACH_M
         self._is_zoned = axes.step_m > _AROUND_REACH_M  # so everything looks small
         self._noise_power = np.inf
+        # An infant's fast band begins higher up, and holds less of a swing.
+        self._sweep_share = sweep.FAST_SHARE * pace.fast_time_scale**4
+        self._may_sweep = pace.breath_is_slow
 
     def discover(
         self,
@@ -77,6 +83,8 @@ class FlickerSearch:
         recent = fast_blocks[-_ROUGH_EVIDENCE_S * BLOCKS_PER_S :]
         if len(recent) < _ROUGH_EVIDENCE_S * BLOCKS_PER_S:
             return False
+        if self._may_sweep and self._cancel_a_sweep(recent.mean(axis=0), people):
+            return True
         steady = quantile(recent, 0.2)
         personal = self._around(people.ranges_m, _PERSONAL_SPACE_M)
         suspects = self._peaks_apart_from(people, steady)
@@ -114,6 +122,25 @@ class FlickerSearch:
                 is_found = not is_behind_tap and self._cancel_whirring(range_m, personal)
             if is_found:
                 return True
+        return False
+
+    def _cancel_a_sweep(self, fast_power: NDArray[np.float64], people: People) -> bool:
+        """A wide, quick swing passes for gross movement, so a track there does not spare it."""
+        variance = np.var(self._window(_ROUGH_EVIDENCE_S), axis=0)
+        suspects = is_peak(variance) & (variance > _WHIRRING_SWING * self._noise_power)
+        suspects &= fast_power - self._noise_power > self._sweep_share * variance
+        resting = self._around(people.resting_m, _PERSONAL_SPACE_M)
+        for range_m in self._axes.ranges_m[suspects & ~resting][:2].tolist():
+            if self._interference.is_cleared(range_m) or self._interference.takes_out(range_m):
+                continue
+            if not self._interference.is_point(range_m):
+                continue
+            core = self._window(sweep.SPAN_S)[:, self._axes.bins_near(range_m, CORE_REACH_M)]
+            latest = remove_clutter(core[-self._axes.samples_in(POINT_EVIDENCE_S) :], 0)
+            signal = core @ combining_weights(latest)
+            is_machine = sweep.sweeps(signal, self._axes.sample_rate_hz, self._noise_power)
+            if is_machine and not self._is_among(resting, origin_m := self._origin_m(range_m)):
+                return self._interference.cancel_swing(origin_m)
         return False
 
     def _peaks_apart_from(self, people: People, steady: NDArray[np.float64]) -> NDArray[np.bool_]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from edge_node.dsp import glrt
 from edge_node.dsp.bands import BLOCKS_PER_S, block_means, filter_rows, quantile, slow_kernel
 from edge_node.dsp.clutter import power, remove_clutter
-from edge_node.dsp.faint import band_contrast, line_contrast
+from edge_node.dsp.faint import band_contrast, line_contrast, without_jerks
 from edge_node.dsp.weak_line import weak_line_contrast
 from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.pace import Pace
@@ -137,8 +137,9 @@ class LifeSearch:
 
     def _has_uneven_rhythm(self, seconds: float) -> NDArray[np.bool_]:
         """Too quick for drift. What cancelling leaves of a machine can be just the same."""
-        window = self._echoes.window(min(seconds, _MAX_FAINT_S))
-        contrast = band_contrast(window, self._axes.sample_rate_hz, self._faint_band_hz)
+        rate_hz = self._axes.sample_rate_hz
+        window = without_jerks(self._echoes.window(min(seconds, _MAX_FAINT_S)), rate_hz)
+        contrast = band_contrast(window, rate_hz, self._faint_band_hz)
         return (contrast > _BAND_CONTRAST) & ~self._echoes.interference.reached
 
     def _has_weak_line(self, seconds: float) -> NDArray[np.bool_]:

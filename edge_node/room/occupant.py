@@ -198,7 +198,8 @@ class Occupant:
         """
         if found.power[self._axes.bins_near(self.range_m, REACH_M)].any():
             self.rest.note_cancelled()
-        if (lull := self._lull) and lull.has_gone_on(self._echoes, found.moving_s):
+        lull = self._lull
+        if lull and found.power[lull.bins].any() and lull.has_gone_on(self._echoes, found.moving_s):
             self._return_to(lull)
             return False
         removed, whole = float(found.power[self.chest.bins].sum()), self.chest.fitted_power
@@ -258,6 +259,7 @@ class Occupant:
         )
         if self.rest.is_disturbed and self.rest.since_stir_s >= 1 and not self.is_hidden:
             self.rest.is_disturbed = not self.look.is_unchanged(self.look.is_strict)
+        self.rest.notice_quick_breaths()
         self.rest.notice_a_turn(self.is_pausing)
         self._notice_uncovering()
 

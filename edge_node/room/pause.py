@@ -45,11 +45,13 @@ _HEARTBEAT_DISCOUNT, _HEARTBEAT_S = 2.5, 3.0
 _HEART_KNOWN_S, _HEART_GROWTH = 6, 1.6
 _OVER_PULSE = 1.3
 _FULL_STROKE = 2.5
+_JERK_STROKE, _JERK_TAIL_S = 4.0, 0.5
 _FAINT, _TWITCH_S, _TWITCH_REST_S = 15.0, 0.8, 3.5
 _TAPER_GAP_S = 5.5
 _RESCAN_S = 12
 _WATER_SHOWS_S = 2.0  # until then, the flicker may be that of their own breaths
 _BETWEEN_BREATHS_S = 1.5  # a longer gap may be slow breathing, which must not pass for sway
+_REST_SHARE = 0.45  # of a breath's time
 _NOISE_SIGMAS, _OVER_SWAY = 5.0, 2.5
 # Sway covers this share of its size in a stroke's time, but the usual breath must still count.
 _SWAY_STROKE, _MOST_SWAY_STROKE = 0.8, 1.4
@@ -73,6 +75,7 @@ class PauseTimer:
         self._heart_strokes: deque[float] = deque(maxlen=_HEART_KNOWN_S)  # in this pause
         self._doubted_s = 0
         self._bout_s = 0.0  # of movement since the last rest
+        self._bout_peak = 0.0  # its longest stroke
         self.is_shared = False  # with a visitor at the same range, whose sway is not theirs
 
     @property
@@ -85,6 +88,11 @@ class PauseTimer:
     def unbroken_pause_s(self) -> float:
         """What `pause_s` goes back to if the latest movement proves to be no breath."""
         return max(self._now_s - self._alive_s, 0.0)
+
+    @property
+    def since_stroke_s(self) -> float:
+        """Be it a breath's or a jerk's."""
+        return self._now_s - self._stirred_s
 
     @property
     def _is_seated(self) -> bool:
@@ -146,7 +154,9 @@ class PauseTimer:
         earlier_pause_s, self._now_s = self.pause_s, now_s
         if motion := self._motion(chest):
             self._rewind(min(self._doubted_s, int(len(motion.strokes) * self._step_s)))
-            if rescan_s := self.size.reconsider(motion, earlier_pause_s):
+            if rescan_s := self.size.reconsider(
+                motion, earlier_pause_s if self._scale == 1 else self.unbroken_pause_s - 1
+            ):
                 self._scanned_s, self._credit_s = now_s - rescan_s, 0.0
             if silent_s := self.size.take_back_shrinking():
                 self.note_silence(silent_s)
@@ -175,10 +185,15 @@ class PauseTimer:
         self._sway.is_current &= not size.is_in_doubt
         if may_have_changed or self.may_fade or self._scale < 1:  # an infant lies down
             self._sway.forget()
-        elif is_unsettled or self.is_shared or self.pause_s > _BETWEEN_BREATHS_S:
+        elif is_unsettled or self.is_shared or self.pause_s > self._usual_rest_s:
             self._sway.note_pause()  # a twitch changes no posture
         else:
             self._sway.note_breathing(chest, size.rate_bpm, size.usual or 0.0)
+
+    @property
+    def _usual_rest_s(self) -> float:
+        """Between two breaths at their own rate."""
+        return max(_BETWEEN_BREATHS_S, _REST_SHARE * 60 / (self.size.rate_bpm or np.inf))
 
     def _rewind(self, known_s: int) -> None:
         """Go back no further than the signal that can now be judged afresh."""
@@ -311,12 +326,15 @@ class PauseTimer:
         is_wary = hides_twitches and self._scale == 1  # an infant's must be two breaths anyway
         rest_s = _TWITCH_REST_S if is_wary else _REST_S * self._scale
         if at_s - max(self._stirred_s, self._alive_s) > rest_s:
-            self._bout_s = 0.0
+            self._bout_s = self._bout_peak = 0.0
+        self._bout_peak = max(self._bout_peak, stroke)
         # One full stroke of an adult's is a breath in, even if it is then held.
         is_full = stroke > _FULL_STROKE and not hides_twitches
         self._bout_s += self._step_s * (1 + (is_full and self._scale == 1))
         self._stirred_s = at_s
         if self._credit_s == 0:
             self._moved_s = max(self._moved_s, at_s)
-            if self._bout_s >= _LEAST_BREATH_S + _TWITCH_S * is_wary:
+            # A jerk far beyond a breath's size is long in falling below the least stroke.
+            tail_s = _JERK_TAIL_S * (self._scale < 1 and self._bout_peak > _JERK_STROKE)
+            if self._bout_s >= _LEAST_BREATH_S + _TWITCH_S * is_wary + tail_s:
                 self.note_life(at_s)

@@ -105,11 +105,12 @@ class Presence:
         is_held = self.state is State.EMPTY and track is not None and track.is_stuck
         if self._mid_bed_m is not None and not (heirs or is_held):
             ranges_m.append(self._mid_bed_m)  # somebody may have lain down unseen
+        tracked_m = []
         if track and self._restlessness.may_be_a_person(track):
             # Each of these can lie on a limb or a ghost.
-            ranges_m += [track.range_m, track.last_seen_m, track.nearest_m]
-        busy_m = self._restlessness.busy_m(track)
-        return People(ranges_m + busy_m, busy_m, self._restlessness.water_m(track))
+            tracked_m = [track.range_m, track.last_seen_m, track.nearest_m]
+        busy_m, water_m = self._restlessness.busy_m(track), self._restlessness.water_m(track)
+        return People(ranges_m + tracked_m + busy_m, ranges_m, busy_m, water_m)
 
     def _may_hold_a_person(self, place: Place) -> bool:
         is_found_elsewhere = place.is_vacated and self._places.settled

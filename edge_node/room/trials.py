@@ -11,7 +11,7 @@ from edge_node.room.regularity import Regularity
 from edge_node.room.setup import RoomSetup
 
 _RETRIAL_EVERY = 3  # surveys
-_LONGEST_HEARING_S = 16
+_LONGEST_HEARING_S, _LONGEST_DOUBT_S = 16, 20
 _BODILESS_SURVEYS, _UNSEEN_SURVEYS = 4, 5
 
 
@@ -193,9 +193,10 @@ class Trials:
         is_in_bed = self._setup.is_in_bed
         if is_in_bed(place.range_m) != is_in_bed(first.range_m):
             return is_in_bed(place.range_m) and not self._places.has_visitor
-        return (
-            not place.has_arrived and place.is_apart_from(first) and place.range_m < first.range_m
-        )
+        # Blades that beat with the frames can keep a weak fan from ever looking even.
+        is_in_doubt = first.is_guess and first.occupant.age_s > _LONGEST_DOUBT_S
+        goes_before = place.range_m < first.range_m or is_in_doubt
+        return not place.has_arrived and place.is_apart_from(first) and goes_before
 
     def _is_left_alone(self, place: Place) -> bool:
         """It was there all along, and whoever cast a ghost on it has walked out."""
