@@ -37,6 +37,21 @@ def _walk_up_to(switch_on: _SwitchOn, room: RandomRoom, person: Person) -> None:
     person.wait(rng.uniform(5, 25)).collapse(by_m=rng.uniform(-0.1, 0.1)).wait(rng.uniform(0, 25))
 
 
+def _walk_past_a_wide_swing(room: RandomRoom, person: Person) -> None:
+    """It starts as they go, and is quick enough to pass for gross movement."""
+    rng, began_s = room.rng, person.now_s
+    end_m = rng.uniform(room.bed_m + 2 * _APART_M, room.scene.depth_m - 0.65)
+    person.walk_to(end_m, room.speed_m_s())
+    room.scene.fan(
+        rng.uniform(room.bed_m + _APART_M, end_m - _APART_M),
+        rng.uniform(began_s - 4, person.now_s + 4),
+        swings_per_min=rng.uniform(18, 24),
+        swing_m=rng.uniform(0.014, 0.02),
+        echo=rng.uniform(0.5, 1),
+    )
+    fall(room, person.wait(rng.uniform(0, 4))).wait(room.pick([0, rng.uniform(0, 30)]))
+
+
 def _walk_to_a_running(switch_on: _SwitchOn, room: RandomRoom, person: Person) -> None:
     """It has had time to be cancelled, and takes the end of their walk with it."""
     rng, at_m = room.rng, room.place_m()
@@ -218,9 +233,26 @@ def _with_a_failing_heart(tell: Story, room: RandomRoom, person: Person) -> None
         body.heart.set_rate(at_s, rate_bpm)
 
 
+def _with_jerks(tell: Story, room: RandomRoom, person: Person) -> None:
+    """They come every few seconds from the story's end on."""
+    tell(room, person)
+    rng, end_s = room.rng, person.now_s
+    while person.wait(rng.uniform(4, 12)).now_s < end_s + AFTER_S:
+        person.twitch(rng.uniform(0.3, 0.9), rng.uniform(0.003, 0.015))
+    person.now_s = end_s
+
+
+def _pause_between_quick_breaths(room: RandomRoom, infant: Person) -> None:
+    rng = room.rng
+    infant.breathe(rng.uniform(56, 68), rng.uniform(0.8, 1.2)).wait(20)
+    for _ in range(3):
+        infant.hold_breath(rng.uniform(9, 13)).wait(rng.uniform(5, 12))
+
+
 STORIES: dict[str, tuple[Subject, Story]] = {
     "at-a-tap": (Subject.ADULT, partial(_walk_up_to, RandomRoom.water)),
     "at-a-fan": (Subject.ADULT, partial(_walk_up_to, RandomRoom.fan)),
+    "past-a-fan": (Subject.ADULT, _walk_past_a_wide_swing),
     "to-a-tap": (Subject.ADULT, partial(_walk_to_a_running, RandomRoom.water)),
     "to-a-fan": (Subject.ADULT, partial(_walk_to_a_running, RandomRoom.fan)),
     "between-two": (Subject.ADULT, _fall_between_two),
@@ -255,6 +287,9 @@ STORIES: dict[str, tuple[Subject, Story]] = {
     "heart-in-crib": (Subject.INFANT, partial(_with_a_failing_heart, _turn_over)),
     "heart-fallen": (Subject.ADULT, partial(_with_a_failing_heart, _walk_and_fall)),
     "heart-put-down": (Subject.INFANT, partial(_with_a_failing_heart, _be_put_down)),
+    "jerks-in-crib": (Subject.INFANT, partial(_with_jerks, _turn_over)),
+    "jerks-put-down": (Subject.INFANT, partial(_with_jerks, _be_put_down)),
+    "periodic": (Subject.INFANT, _pause_between_quick_breaths),
 }
 
 

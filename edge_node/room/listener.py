@@ -77,7 +77,7 @@ class Listener:
             self._timer.note_life(self._echoes.seconds - HEARD_S)
         is_in_line = self._timer.pause_s > TESTED_S and self._hears_a_new_line(range_m)
         if self._in_line.ends_pause(is_in_line, self._timer.pause_s):
-            self._timer.note_life(self._echoes.seconds - _LINE_LAG_S)
+            self._timer.note_line(_LINE_LAG_S)
 
     def hears_an_infant_in_water(self, range_m: float) -> bool:
         """Its breaths are too quick to be a fan that runs beside the tap."""

@@ -14,6 +14,7 @@ _PACE_S, SIZE_S = 3.0, 5.0
 _ONGOING_SHARE = 0.1
 _PULSE_GROWTH = 1.8
 _JERK_S, _JERK_SHARE, _JERK_OVER_NOISE = 2.4, 0.2, 1.5
+_LEAST_JERK_S = 1.8  # not scaled: an infant's is no shorter than an adult's
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,9 @@ class Motion:
         # A faint body's twitch is only a few times the noise.
         rest = max(_JERK_SHARE * size, _JERK_OVER_NOISE * self.noise_stroke, self.most_pulse_size)
         moving = np.flatnonzero(self.travels[-count:] > rest)
-        is_jerk = len(moving) > 0 and np.ptp(moving) < self.steps(_JERK_S)
+        jerk_steps = max(self.steps(_JERK_S), round(_LEAST_JERK_S / self.step_s))
+        bouts = np.split(moving, np.flatnonzero(np.diff(moving) > jerk_steps) + 1)
+        is_jerk = len(moving) > 0 and max(map(np.ptp, bouts)) < jerk_steps
         if is_jerk and not self.may_fade and usual_stroke < rest:
             return False  # what goes on is only their heart, or noise
         return comes_back and usual_stroke > max(_ONGOING_SHARE * size, self.noise_stroke)

@@ -81,7 +81,7 @@ class NewBreaths:
             and (is_shallow or so_far.is_in_doubt)
             and (motion.is_folded or rhythm.slow_share > _MIN_SLOW_SHARE)
             and size > self._least_size()
-            and (not so_far.has_moved or motion.goes_on(count, size))
+            and (not (so_far.has_moved or motion.pulse_size) or motion.goes_on(count, size))
         )
         return Finding(count if is_breathing else 0)
 

@@ -112,8 +112,8 @@ def is_machine_alone(
     # Blades that beat with the frames make a swing seem to drift, but breaths differ one by one.
     varies = swing.jitter if cycles > _DRIFT_CYCLES else swing.measured
     varies = max(varies**2 - swing.from_noise**2 / 2, 0) ** 0.5
-    # Noise can hide what breaths differ by, if they are few or do not keep time.
-    if not signs and (cycles < _TELLING_CYCLES or swing.slip > most_slip):
+    # Noise can hide what breaths differ by, if they are few or it is strong.
+    if not signs and (cycles < _TELLING_CYCLES or swing.from_noise > _UNEVEN):
         varies = max(varies, swing.from_noise / 2)
     return varies < most * _LEEWAY_BY_SIGNS[signs] and swing.measured < _UNEVEN
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from edge_node.dsp.clutter import power, remove_clutter
+from edge_node.dsp.faint import without_jerks
 from edge_node.dsp.pulse import strongest_lines
 from edge_node.room.background import Background
 from edge_node.room.echoes import Echoes
@@ -109,7 +110,8 @@ def _has_started(echoes: Echoes, range_m: float, still_s: float) -> bool:
 
 def _plainest_pulse(echoes: Echoes, pace: Pace, bins: slice, span_s: float) -> tuple[float, float]:
     """Its range and its power, which is 0 if none stands out."""
-    axes, window = echoes.axes, echoes.window(span_s)[:, bins]
+    axes = echoes.axes
+    window = without_jerks(echoes.window(span_s)[:, bins], axes.sample_rate_hz)
     lines, usual = strongest_lines(
         window, axes.sample_rate_hz, pace.subject.heart_band_bpm, axes.point_bins
     )
