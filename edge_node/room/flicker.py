@@ -130,17 +130,17 @@ class FlickerSearch:
         suspects = is_peak(variance) & (variance > _WHIRRING_SWING * self._noise_power)
         suspects &= fast_power - self._noise_power > self._sweep_share * variance
         resting = self._around(people.resting_m, _PERSONAL_SPACE_M)
+        interference = self._interference
         for range_m in self._axes.ranges_m[suspects & ~resting][:2].tolist():
-            if self._interference.is_cleared(range_m) or self._interference.takes_out(range_m):
-                continue
-            if not self._interference.is_point(range_m):
+            is_judged = interference.is_cleared(range_m) or interference.takes_out(range_m)
+            if is_judged or not interference.is_point(range_m):
                 continue
             core = self._window(sweep.SPAN_S)[:, self._axes.bins_near(range_m, CORE_REACH_M)]
             latest = remove_clutter(core[-self._axes.samples_in(POINT_EVIDENCE_S) :], 0)
             signal = core @ combining_weights(latest)
             is_machine = sweep.sweeps(signal, self._axes.sample_rate_hz, self._noise_power)
             if is_machine and not self._is_among(resting, origin_m := self._origin_m(range_m)):
-                return self._interference.cancel_swing(origin_m)
+                return interference.cancel_swing(origin_m)
         return False
 
     def _peaks_apart_from(self, people: People, steady: NDArray[np.float64]) -> NDArray[np.bool_]:

@@ -201,6 +201,10 @@ class Movers:
         """Since the last track it has moved with no whir, and no machine is known to be there."""
         return self._is_clear(range_m) and not is_whirring(*self._since_the_track(range_m))
 
+    def has_a_whir(self, range_m: float) -> bool:
+        """Since the last track, and not from a known machine."""
+        return self._is_clear(range_m) and is_whirring(*self._since_the_track(range_m))
+
     def is_a_chest(self, range_m: float) -> bool:
         """Ask only if nobody breathes in front of it, whose ghost would make a fan uneven."""
         return self._is_clear(range_m) and varies_like_breaths(*self._since_the_track(range_m))

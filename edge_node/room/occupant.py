@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from edge_node.room.chest import REACH_M, Chest
 from edge_node.room.echoes import WINDOW_S, Echoes
+from edge_node.room.infant_signs import InfantSigns
 from edge_node.room.interference import Found
 from edge_node.room.listener import Listener
 from edge_node.room.look import LOOK_S, LastLook
@@ -12,6 +13,7 @@ from edge_node.room.lull import Lull
 from edge_node.room.pace import Pace
 from edge_node.room.pause import PauseTimer
 from edge_node.room.rest import IN_PAUSE_S, TURNING_SIZE, Rest
+from edge_node.subject import Subject
 
 _BREATHING_WITHIN_S = 2.5
 _WELL_INTO_PAUSE_S = 5.0
@@ -36,6 +38,8 @@ class Occupant:
         self.timer = PauseTimer(pace, self._axes, echoes.seconds - still_s)
         self.listener = Listener(echoes, pace, self.timer, range_m)
         self.rest = Rest(echoes, self.timer, pace.subject, still_s)
+        is_infant = pace.subject is Subject.INFANT
+        self._infant_signs = InfantSigns(echoes, self.timer, self.rest) if is_infant else None
         self._came_s, self._came_to_m = echoes.seconds, range_m
         self.look = LastLook(echoes, may_wrap=not pace.breath_is_slow)
         self._lull: Lull | None = None
@@ -259,8 +263,9 @@ class Occupant:
         )
         if self.rest.is_disturbed and self.rest.since_stir_s >= 1 and not self.is_hidden:
             self.rest.is_disturbed = not self.look.is_unchanged(self.look.is_strict)
-        self.rest.notice_quick_breaths()
         self.rest.notice_a_turn(self.is_pausing)
+        if self._infant_signs:
+            self._infant_signs.update(may_end_pause, self.is_pausing)
         self._notice_uncovering()
 
     def _notice_uncovering(self) -> None:

@@ -90,6 +90,11 @@ class PauseTimer:
         return max(self._now_s - self._alive_s, 0.0)
 
     @property
+    def has_pulse(self) -> bool:
+        """Their heart has been heard by itself, in this pause."""
+        return self._pulse.size > 0
+
+    @property
     def since_stroke_s(self) -> float:
         """Be it a breath's or a jerk's."""
         return self._now_s - self._stirred_s
@@ -115,7 +120,7 @@ class PauseTimer:
 
     def note_line(self, ago_s: float) -> None:
         """A faint line in the spectrum. Where even a heart shows, breaths are not that faint."""
-        if not self._pulse.size:
+        if not self.has_pulse:
             self.note_life(self._now_s - ago_s)
 
     def take_back(self, seconds: float) -> None:
@@ -151,12 +156,12 @@ class PauseTimer:
         self._doubted_s = max(self._doubted_s, round(seconds) + 2)
 
     def update(self, chest: Chest, now_s: float) -> None:
-        earlier_pause_s, self._now_s = self.pause_s, now_s
+        # Among an infant's smaller breaths one or two can count, and must not put the search off.
+        earlier_pause_s = self.pause_s if self._scale == 1 else self.unbroken_pause_s
+        self._now_s = now_s
         if motion := self._motion(chest):
             self._rewind(min(self._doubted_s, int(len(motion.strokes) * self._step_s)))
-            if rescan_s := self.size.reconsider(
-                motion, earlier_pause_s if self._scale == 1 else self.unbroken_pause_s - 1
-            ):
+            if rescan_s := self.size.reconsider(motion, earlier_pause_s):
                 self._scanned_s, self._credit_s = now_s - rescan_s, 0.0
             if silent_s := self.size.take_back_shrinking():
                 self.note_silence(silent_s)

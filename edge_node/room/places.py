@@ -139,6 +139,12 @@ class Place:
         is_apart = self.is_apart_from(other) and not other.is_anothers
         return self.is_anothers and is_apart and not has_gone
 
+    def outweighs(self, other: "Place") -> bool:
+        """A walk ended here and a heart beats here, whereas what moves behind may be a fan."""
+        is_here = self.arrival_power > 0 and self.occupant.timer.has_pulse and not self.went_out
+        is_behind = other.is_apart_from(self) and other.range_m > self.range_m
+        return is_here and is_behind and not (other.arrival_power or other.is_proven)
+
     def note_left(self) -> None:
         self.was_left = True
         self.is_proven &= not self.has_arrived
@@ -280,7 +286,7 @@ class Places:
             is_silent &= not who.listener.keeps_hearing
             # What moves on where somebody was seen to leave for the door is no sign of them.
             others = [at for at in heirs[rank + 1 :] if not (at.was_left and at.is_left_over)]
-            others = [at for at in others if not at.is_company_of(place)]
+            others = [at for at in others if not (at.is_company_of(place) or place.outweighs(at))]
             if is_silent and any(at.is_there or at.is_elected for at in others):
                 place.is_vacated = True
             if not (place.is_vacated or is_walking):

@@ -1,7 +1,5 @@
 """How long somebody has kept still, and what their stirs and turns do to their pause clock."""
 
-from collections import deque
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,8 +10,7 @@ from edge_node.subject import Subject
 
 IN_PAUSE_S = 2.5
 TURNING_SIZE = 2.8  # of a breath
-_SLIGHT_S, _UNREST_S = 2.0, 6
-_SMOOTH_TURN_S = (5, 10)
+_SLIGHT_S = 2.0
 _CANCELLING_S, _WALK_ENDED_S = 4, 2
 _TURN_SHOWS_WITHIN_S, _NO_TURN_S, _LONGEST_TURN_S = 8, 14, 20
 # Recent fast power, against that of the chest's whole movement.
@@ -29,9 +26,7 @@ class Rest:
         self.still_from_s = self._calm_from_s = echoes.seconds - still_s
         self._cancelled_s = -np.inf
         self._upset = 0.0
-        self._large_s = self._small_s = 0  # of movement far beyond a breath, and since then
-        self._may_have_turned = self._has_moved_far = self._may_end_pause = False
-        self._unrest: deque[bool] = deque(maxlen=_UNREST_S)  # stirs and strokes, second by second
+        self._may_have_turned = self._has_moved_far = False
         self.is_stirring = False
         # They moved, and neither their echo nor their breathing has shown since that they stayed.
         self.is_disturbed = True
@@ -47,6 +42,11 @@ class Rest:
     @property
     def since_stir_s(self) -> float:
         return self._echoes.seconds - self._stirring.last_s
+
+    @property
+    def since_cancelling_s(self) -> float:
+        """Since a machine that reached them was found."""
+        return self._echoes.seconds - self._cancelled_s
 
     @property
     def stirring_s(self) -> float:
@@ -102,7 +102,7 @@ class Rest:
         """
         echoes, timer, now_s = self._echoes, self._timer, self._echoes.seconds
         began_s = self._stirring.bout_start_s
-        bout_s, is_just_cancelled = now_s - began_s, now_s - self._cancelled_s < _CANCELLING_S
+        bout_s, is_just_cancelled = now_s - began_s, self.since_cancelling_s < _CANCELLING_S
         if not (is_just_cancelled and self.since_stir_s < 2 and bout_s < WINDOW_S + _CANCELLING_S):
             return
         self._stirring = Stirring()
@@ -129,16 +129,6 @@ class Rest:
         if self.is_stirring:
             self._upset += upset
             self._note_stir()
-        self._may_end_pause = may_end_pause
-
-    def notice_quick_breaths(self) -> None:
-        """After a pause an infant's are so abrupt that every other one passes for a twitch."""
-        timer = self._timer
-        has_stroke = timer.since_stroke_s < 1 and not self.is_stirring
-        self._unrest.append((self.is_stirring or has_stroke) and self._may_end_pause)
-        is_unbroken = len(self._unrest) == _UNREST_S and all(self._unrest)
-        if is_unbroken and has_stroke and self.since_stir_s < 2 and self._subject is Subject.INFANT:
-            timer.note_life(self._echoes.seconds - timer.since_stroke_s)
 
     def _note_stir(self) -> None:
         stirring, timer = self._stirring, self._timer
@@ -175,22 +165,8 @@ class Rest:
             timer.note_movement(is_sustained=True)
             timer.note_life(self._echoes.seconds)
             self.is_disturbed = True
-        if self._subject is Subject.INFANT:
-            self._notice_a_smooth_turn(is_large, is_pausing)
         self._may_have_turned &= self.since_stir_s < _TURN_SHOWS_WITHIN_S
         self._may_have_turned &= timer.pause_s < _NO_TURN_S  # or a tap would keep this open
         # Its tail can pass for breaths, which would show that nothing has changed.
         self._has_moved_far |= is_large and self.is_disturbed and self.since_stir_s >= 1
         self._has_moved_far &= self._may_have_turned
-
-    def _notice_a_smooth_turn(self, is_large: bool, is_pausing: bool) -> None:
-        """With no stir at all: too long for a sigh, too short for a fan, and then no breath."""
-        self._small_s = 0 if is_large else self._small_s + 1
-        if is_large:
-            self._large_s += 1
-        elif is_pausing or self._small_s > _TURN_SHOWS_WITHIN_S:
-            was_a_turn = _SMOOTH_TURN_S[0] <= self._large_s <= _SMOOTH_TURN_S[1]
-            was_cancelled = self._echoes.seconds - self._cancelled_s < _NO_TURN_S
-            if is_pausing and was_a_turn and not was_cancelled:
-                self._timer.size.note_movement(is_sustained=True)
-            self._large_s = 0

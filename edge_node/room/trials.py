@@ -50,7 +50,7 @@ class Trials:
                 is_machine = (
                     is_machine or has_stayed or not self._background.has_new_body(place.range_m)
                 )
-            is_machine |= is_stray
+            is_machine |= is_stray or (verdict.is_even and self._is_a_whirring_upstart(place))
             may_cancel = (
                 verdict is Regularity.FAN or is_stray or self._may_be_a_machine(place, others)
             )
@@ -145,6 +145,11 @@ class Trials:
         if not place.is_guess or self._setup.is_resting_place(place.range_m):
             return False
         return self._echoes.interference.is_point(place.range_m)
+
+    def _is_a_whirring_upstart(self, place: Place) -> bool:
+        """It passed for whoever is missing, though no walk led there."""
+        is_upstart = place.has_arrived and not (place.arrival_power or place.is_proven)
+        return is_upstart and self._movers.has_a_whir(place.range_m)
 
     def _may_be_a_machine(self, place: Place, others: list[Place]) -> bool:
         """A ventilated chest is clockwork too, so something else must say that nobody is here."""

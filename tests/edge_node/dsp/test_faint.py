@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edge_node.dsp.faint import band_contrast, line_contrast
+from edge_node.dsp.faint import band_contrast, line_contrast, without_jerks
 
 RATE_HZ, BAND_HZ = 17.0, (0.13, 0.6)
 TIME_S = np.arange(340) / RATE_HZ
@@ -37,3 +37,15 @@ def test_an_uneven_rhythm_stands_out_by_its_band_and_a_twitch_does_not(seed):
     contrast = band_contrast(window, RATE_HZ, (0.4, 1.3))
     assert contrast[40] > 10
     assert np.delete(contrast, range(38, 43)).max() < 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_jerk_after_jerk_makes_no_rhythm_and_hides_none(seed):
+    window, band_hz = noise(seed), (0.4, 1.3)
+    window[:, 39:42] += 3 * np.sin(2 * np.pi * 0.8 * TIME_S)[:, None]
+    for start in range(20, len(TIME_S), 85):
+        window[start : start + 14, [9, 10, 11, 39, 40, 41]] += 30 * np.hanning(14)[:, None]
+    assert band_contrast(window, RATE_HZ, band_hz)[10] > 10
+    contrast = band_contrast(without_jerks(window, RATE_HZ), RATE_HZ, band_hz)
+    assert contrast[10] < 3
+    assert contrast[40] > 10

@@ -122,6 +122,10 @@ HARD_STOPS = {
         8_800_087,
         25,
     ),
+    "a wide swing that holds the track": ("past-a-fan", 8_800_010, 25),
+    "one that is found late, and only by its path": ("past-a-fan", 8_800_028, 25),
+    "jerks that pass for an infant's first breaths": ("jerks-in-crib", 8_800_092, 25),
+    "jerks that hide the pulse of one who was put down": ("jerks-put-down", 8_800_012, 25),
     "a weak fan that they have come to soon after it was found": ("to-a-fan", 8_800_068, 25),
 }
 

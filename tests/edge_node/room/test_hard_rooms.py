@@ -13,6 +13,7 @@ from edge_node.subject import Subject
 from tests.edge_node.room.watching import alarm_s, during, watch_presence
 
 STOPS = {
+    "a wide, quick swing that starts as they walk past and fall": [11100262],
     "a twitch at the end of a track that lay on a tap": [10700260],
     "the twitches of a body that echoes little above the noise": [5100205],
     "an even sleeper who seems to whir as the node starts": [6000262],
@@ -77,6 +78,9 @@ STOPS = {
 
 # Each with the seconds that it takes to make its point.
 QUIET = {
+    "a tap far behind, which cannot have ended an infant's pause": [(11100028, 345)],
+    "small breaths between two pauses of an infant": [(11100392, 635)],
+    "an infant's turn that makes no stir": [(11200019, 900)],
     "a fan's ghost that shows a line as a tap beside it stops": [(10900006, 845)],
     "a change at a fan further in, whose skirt reaches the way out": [(10900032, 175)],
     "slow steps to where their own ghost had breathed, which is no company": [(100393, 480)],
