@@ -157,7 +157,8 @@ class PauseTimer:
 
     def update(self, chest: Chest, now_s: float) -> None:
         # Among an infant's smaller breaths one or two can count, and must not put the search off.
-        earlier_pause_s = self.pause_s if self._scale == 1 else self.unbroken_pause_s
+        is_unfading_infant = self._scale < 1 and not self.may_fade
+        earlier_pause_s = self.unbroken_pause_s if is_unfading_infant else self.pause_s
         self._now_s = now_s
         if motion := self._motion(chest):
             self._rewind(min(self._doubted_s, int(len(motion.strokes) * self._step_s)))
