@@ -43,7 +43,7 @@ def without_jerks(window: NDArray[Any], sample_rate_hz: float) -> NDArray[Any]:
     is_jerk = maximum_filter(levels > _JERK_RISE * quantile(levels, 0.4), (2 * span, _NEIGHBOURS))
     if not is_jerk.any():
         return moving
-    # The trend is taken again, since the jerks have drawn it aside.
+    # The mean is taken again, since the jerks have drawn it aside.
     kept = np.ma.masked_array(moving, is_jerk)
     return np.asarray((kept - kept.mean(axis=0)).filled(0))
 
