@@ -14,6 +14,7 @@ from tests.edge_node.room.watching import alarm_s, during, watch_presence
 
 STOPS = {
     "a wide, quick swing that starts as they walk past and fall": [11100262],
+    "the sway of someone seated who breathes slowly": [6000127, 6400047, 8600168],
     "a twitch at the end of a track that lay on a tap": [10700260],
     "the twitches of a body that echoes little above the noise": [5100205],
     "an even sleeper who seems to whir as the node starts": [6000262],
