@@ -39,10 +39,8 @@ def sweeps(signal: NDArray[Any], sample_rate_hz: float, noise_power: float) -> b
         return False
     periods_s = np.arange(shortest_s, longest_s, _COARSE_STEP_S)
     period_s = periods_s[mismatches(periods_s).argmin()]
-    if (
-        mismatches(period_s + _COARSE_STEP_S * np.linspace(-0.5, 0.5, _FINE_STEPS)).min()
-        > _SAME_PATH
-    ):
+    around_s = period_s + _COARSE_STEP_S * np.linspace(-0.5, 0.5, _FINE_STEPS)
+    if mismatches(around_s).min() > _SAME_PATH:
         return False
     # Quick breaths fit a longer period too, taken two or three at a time.
     return bool(mismatches(period_s / np.array([2.0, 3.0])).min() > _SIMILAR_PATH)

@@ -83,7 +83,8 @@ class FlickerSearch:
         recent = fast_blocks[-_ROUGH_EVIDENCE_S * BLOCKS_PER_S :]
         if len(recent) < _ROUGH_EVIDENCE_S * BLOCKS_PER_S:
             return False
-        if self._may_sweep and self._cancel_a_sweep(recent.mean(axis=0), people):
+        variance = np.var(self._window(_ROUGH_EVIDENCE_S), axis=0)
+        if self._may_sweep and self._cancel_a_sweep(recent.mean(axis=0), variance, people):
             return True
         steady = quantile(recent, 0.2)
         personal = self._around(people.ranges_m, _PERSONAL_SPACE_M)
@@ -92,7 +93,6 @@ class FlickerSearch:
         suspects &= ~personal | (self._body_is_broad & is_loud)
         if not suspects.any():
             return False
-        variance = np.var(self._window(_ROUGH_EVIDENCE_S), axis=0)
         is_watery = steady >= _WATER_ROUGHNESS * variance
         bodiless = personal & is_watery & self._around(people.water_m, _SMALL_REACH_M)
         suspects &= ~personal | bodiless | (steady > _STRONG * noise_power)
@@ -124,9 +124,10 @@ class FlickerSearch:
                 return True
         return False
 
-    def _cancel_a_sweep(self, fast_power: NDArray[np.float64], people: People) -> bool:
+    def _cancel_a_sweep(
+        self, fast_power: NDArray[np.float64], variance: NDArray[np.float64], people: People
+    ) -> bool:
         """A wide, quick swing passes for gross movement, so a track there does not spare it."""
-        variance = np.var(self._window(_ROUGH_EVIDENCE_S), axis=0)
         suspects = is_peak(variance) & (variance > _WHIRRING_SWING * self._noise_power)
         suspects &= fast_power - self._noise_power > self._sweep_share * variance
         resting = self._around(people.resting_m, _PERSONAL_SPACE_M)

@@ -2,7 +2,7 @@
 
 from edge_node.room.echoes import Echoes
 from edge_node.room.pause import PauseTimer
-from edge_node.room.rest import TURNING_SIZE, Rest
+from edge_node.room.rest import Rest
 
 _LEAST_UNREST_S, _BETWEEN_STIRS_S = 6, 2  # no twitch lasts that long, with its tail
 _SHORTEST_TURN_S, _LONGEST_TURN_S = 5, 10  # a sigh is shorter, and a fan goes on
@@ -34,13 +34,12 @@ class InfantSigns:
 
     def _notice_a_smooth_turn(self, is_pausing: bool) -> None:
         """It makes no stir at all, and the breaths after it can look far smaller."""
-        size = self._timer.size
-        if (size.relative or 0.0) > TURNING_SIZE and not self._timer.may_fade:
+        if self._rest.moves_as_in_a_turn:
             self._large_s, self._small_s = self._large_s + 1, 0
             return
         self._small_s += 1
         was_a_turn = _SHORTEST_TURN_S <= self._large_s <= _LONGEST_TURN_S
         if is_pausing and was_a_turn and self._rest.since_cancelling_s >= _SETTLED_AFTER_S:
-            size.note_movement(is_sustained=True)
+            self._timer.size.note_movement(is_sustained=True)
         if is_pausing or self._small_s > _SHOWS_WITHIN_S:
             self._large_s = 0

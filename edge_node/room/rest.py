@@ -57,6 +57,11 @@ class Rest:
         return self._stirring.is_sustained
 
     @property
+    def moves_as_in_a_turn(self) -> bool:
+        """Far beyond a breath. Where echoes fade, breaths can grow that much too."""
+        return (self._timer.size.relative or 0.0) > TURNING_SIZE and not self._timer.may_fade
+
+    @property
     def unstirred_s(self) -> float:
         """Unlike `still_s`, this counts the slightest stir."""
         return min(self.still_s, self.since_stir_s)
@@ -158,7 +163,7 @@ class Rest:
                 timer.size.note_movement(is_sustained=True)
                 if self._bout_s < _LONGEST_TURN_S:
                     timer.note_life(self._stirring.last_s)
-        is_large = (timer.size.relative or 0.0) > TURNING_SIZE and not timer.may_fade
+        is_large = self.moves_as_in_a_turn
         if self._may_have_turned and is_large and self._subject is Subject.INFANT:
             # An infant turns as smoothly as it breathes, so only the start of that is a stir.
             self.begin_anew()
