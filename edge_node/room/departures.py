@@ -30,6 +30,7 @@ class Departures:
         places = self._places
         has_lead |= any(place.is_vacated and place.occupant.is_breathing for place in places)
         has_lead |= any(place.is_guess and place.occupant.age_s < calm_s for place in places)
+        has_lead |= places.lodger is not None and places.lodger.is_heard
         must_wait = has_lead and not places.settled
         may_clear = calm_s >= (LATEST_CLEAR_S if must_wait else CLEAR_AFTER_S)
         for place in places:

@@ -9,7 +9,7 @@ from edge_node.dsp.bands import filter_rows, hann_kernel
 from edge_node.dsp.clutter import power, remove_clutter
 from edge_node.room.chest import REACH_M
 from edge_node.room.echoes import Echoes
-from edge_node.room.interferer import may_be_ghost
+from edge_node.room.interferer import GHOST_REACH_M, may_be_ghost
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
 
@@ -19,12 +19,14 @@ _BODY_M, _GAP_M = 0.4, 0.35
 # Of the power of their breaths: before the other came, and as heard through the ghost since.
 _SILENT_SHARE, _SILENT_SHARE_OF_HEARD = 0.012, 0.02
 _OVER_OWN, _OVER_NOISE, _LEEWAY = 10.0, 2.0, 2.0
+_LIVING_SHARE, _LIVING_OVER_NOISE = 0.1, 10.0
+_FAINT_SHARE_OF_HEARD, _FAINT_OVER_NOISE = 0.07, 7.0
 _HEARD_LOSS = 2.0  # since some of their breaths are taken for the ghost
 _WIDEST_BIN_M = 0.1
 
 
 class Eclipse:
-    """It can only lengthen a pause."""
+    """It can only lengthen a pause, or show that somebody has stayed at the door."""
 
     def __init__(self, echoes: Echoes, pace: Pace, places: Places) -> None:
         self._echoes = echoes
@@ -45,9 +47,14 @@ class Eclipse:
         who, front_m = watched.occupant, self._front_m(watched)
         if front_m is None and who.is_confirmed and who.is_breathing:
             self._breath_power = who.look.breath_power
-        if front_m is None or min(calm_s, who.rest.still_s) < _SPAN_S:
+        if front_m is None or who.is_hidden or min(calm_s, who.rest.still_s) < _SPAN_S:
             self._heard_power, self._silent_s = 0.0, 0
-        elif self._is_only_a_ghost(watched.range_m, front_m):
+            return
+        whole, own = self._powers(watched.range_m, front_m)
+        watched.has_lived |= own > max(
+            _LIVING_SHARE * whole, _LIVING_OVER_NOISE * self._noise_power
+        )
+        if self._is_only_a_ghost(whole, own):
             self._silent_s = max(self._silent_s + 1, _SPAN_S - 1)
             who.timer.note_silence(self._silent_s)
         else:
@@ -63,22 +70,33 @@ class Eclipse:
             for place in self._places
             if place.is_company_of(watched) and may_be_ghost(watched.range_m, place.range_m)
         ]
+        lodger = self._places.lodger
+        if (
+            lodger
+            and lodger.is_heard
+            and _BODY_M < watched.range_m - lodger.range_m < GHOST_REACH_M
+        ):
+            in_front_m.append(lodger.range_m)
         return max(in_front_m, default=None)
 
-    def _is_only_a_ghost(self, range_m: float, front_m: float) -> bool:
-        whole, own = self._powers(range_m, front_m)
+    def _is_only_a_ghost(self, whole: float, own: float) -> bool:
         self._heard_power = max(self._heard_power, own)
         # A turn can have made their breaths far smaller.
         if own > _LEEWAY * _SILENT_SHARE * self._breath_power:
             self._breath_power = min(self._breath_power, _HEARD_LOSS * self._heard_power)
+        # Near the noise, a heart and what is left of the ghost make up more of it.
+        faint = min(
+            _FAINT_SHARE_OF_HEARD * self._heard_power, _FAINT_OVER_NOISE * self._noise_power
+        )
         most = max(
             _SILENT_SHARE * self._breath_power,
             _SILENT_SHARE_OF_HEARD * self._heard_power,
+            faint,
             _OVER_NOISE * self._noise_power,
         )
         if self._silent_s:
             return own < _LEEWAY * most
-        return own < most and whole > _OVER_OWN * own
+        return own < most and (whole > _OVER_OWN * own or own < faint)
 
     def _powers(self, range_m: float, front_m: float) -> tuple[float, float]:
         """Of the slow movement at a range: all of it, and what the body in front cannot give."""

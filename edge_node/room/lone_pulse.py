@@ -40,6 +40,11 @@ class LonePulse:
     def forget(self) -> None:
         self._sizes.clear()
 
+    def keep_under(self, breath_size: float) -> None:
+        """Against something larger, breaths of this size may have passed for a pulse."""
+        if self.size > _LEAST_PANT * breath_size:
+            self.forget()
+
     def follow(self, motion: Motion, pause_s: float) -> None:
         """Call each second."""
         if motion.may_fade or motion.is_folded:

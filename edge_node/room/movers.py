@@ -80,6 +80,7 @@ class Movers:
         self._axes = echoes.axes
         self._life = life
         self._known: list[Mover] = []
+        self._told_apart: tuple[float, list[Mover]] = -np.inf, []
         self._is_ghost = np.zeros(len(self._axes.ranges_m), np.bool_)
         self._track_end_m, self._track_end_s = 0.0, -np.inf
         self._walk_start_s = -np.inf
@@ -88,6 +89,12 @@ class Movers:
     @property
     def untracked_s(self) -> float:
         return self._echoes.seconds - self._track_end_s
+
+    @property
+    def just_told_apart(self) -> list[Mover] | None:
+        """What a survey has found in this very second, if it had calm enough to tell ghosts."""
+        at_s, found = self._told_apart
+        return found if at_s == self._echoes.seconds else None
 
     def untracked_before_s(self, range_m: float) -> float:
         """Leaves out a door that has moved well behind a range, since no ghost lies in front."""
@@ -155,6 +162,8 @@ class Movers:
         for missed in earlier:
             missed.sightings = missed.distinct_sightings = 0
         self._known = found + earlier
+        if seconds >= TELLS_GHOSTS_S:
+            self._told_apart = now_s, found
         return found
 
     def is_ghost(self, range_m: float) -> bool:

@@ -193,7 +193,7 @@ class Occupant:
     def watch_as_before(self, range_m: float, breath_size: float) -> None:
         """Something larger, which has gone, had drawn the watch from breaths of this size."""
         self.chest, self._anchor_m = Chest(self._echoes, self._pace, range_m), range_m
-        self.timer.size.fall_back_on(breath_size)
+        self.timer.fall_back_on(breath_size)
 
     def note_cancelled(self, found: Found) -> bool:
         """An interferer has been taken out of the past, in which it may have passed for them.
@@ -230,7 +230,7 @@ class Occupant:
         self.chest = Chest(self._echoes, self._pace, lull.range_m)
         self.rest.forget_stirs()
         if (self.timer.size.usual or 0.0) > _DRAWN_SIZE * lull.breath_size:
-            self.timer.size.fall_back_on(lull.breath_size)
+            self.timer.fall_back_on(lull.breath_size)
         self.timer.note_silence(self._echoes.seconds - lull.began_s)
 
     def note_break(self) -> None:

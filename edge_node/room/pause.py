@@ -132,6 +132,11 @@ class PauseTimer:
         if is_sustained:
             self._pulse.forget()
 
+    def fall_back_on(self, breath_size: float) -> None:
+        """The latest breaths were somebody else's, or a machine's. Theirs are of this size."""
+        self.size.fall_back_on(breath_size)
+        self._pulse.keep_under(breath_size)
+
     def take_back_turn(self) -> None:
         """They have not moved after all, so their breaths and their sway are as before."""
         self.size.take_back_turn()

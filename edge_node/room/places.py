@@ -13,6 +13,7 @@ from edge_node.methods.base import HISTORY_S
 from edge_node.room.echoes import WINDOW_S
 from edge_node.room.forerunner import Forerunner
 from edge_node.room.interferer import may_be_ghost
+from edge_node.room.lodger import Lodger
 from edge_node.room.movers import SAME_PLACE_M
 from edge_node.room.occupant import Occupant
 from edge_node.room.track import Track
@@ -136,7 +137,8 @@ class Place:
         """Whoever has fallen silent there cannot be the one who breathes here."""
         may_have_stayed = other.has_stood or other.has_body or other.may_have_fallen
         has_gone = other.may_be_out and other.went_through and not may_have_stayed
-        is_apart = self.is_apart_from(other) and not other.is_anothers
+        least_m = SAME_PLACE_M if other.arrival_power else _APART_M
+        is_apart = abs(self.range_m - other.range_m) > least_m and not other.is_anothers
         return self.is_anothers and is_apart and not has_gone
 
     def outweighs(self, other: "Place") -> bool:
@@ -170,6 +172,7 @@ class Places:
         self._same_m = max(SAME_PLACE_M, step_m)
         self._places: list[Place] = []
         self.has_visitor = False
+        self.lodger: Lodger | None = None
         self.was_track_anothers = False  # the last one began far from somebody, and left them be
         self.has_been_empty = False  # the room, at any time
 
@@ -216,6 +219,15 @@ class Places:
         """How much stronger a body's whole echo is than the part of it that breathes."""
         return max(place.occupant.look.echo_over_breath for place in self._places)
 
+    def is_a_second_sleeper(self, range_m: float) -> bool:
+        """Somebody has breathed unevenly there, while the occupant was heard elsewhere."""
+        return self.lodger is not None and self.lodger.is_proven and self.lodger.is_at(range_m)
+
+    def has_lodger_beside(self, place: Place) -> bool:
+        lodger = self.lodger
+        is_there = lodger is not None and lodger.is_proven and lodger.is_heard
+        return is_there and not place.is_guess and not self.is_a_second_sleeper(place.range_m)
+
     def is_guarded(self, place: Place) -> bool:
         """A visitor is in, whose movements say nothing about this place."""
         return self.has_visitor and place is self.first
@@ -254,6 +266,9 @@ class Places:
         """The one who passed for a visitor is the occupant."""
         self._places.insert(0, self._places.pop(self.rank(place)))
         self.has_visitor = place.is_anothers = False
+
+    def put_last(self, place: Place) -> None:
+        self._places.append(self._places.pop(self.rank(place)))
 
     def remove(self, place: Place) -> None:
         self.has_visitor &= place is not self.first
@@ -311,5 +326,5 @@ class Places:
             for place in self.settled
         )
         if first.is_there and first.occupant.is_breathing and has_successor:
-            self._places.append(self._places.pop(0))
+            self.put_last(first)
             first.has_arrived = False

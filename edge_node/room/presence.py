@@ -54,7 +54,7 @@ class Presence:
         self._hindsight = Hindsight(echoes, self._exits)
         self._doorway = Doorway(echoes, pace, self._exits)
         self._headcount = Headcount(self._exits)
-        self._company = Company(echoes, self._places, self._headcount)
+        self._company = Company(echoes, pace, self._places, self._headcount)
         self._sweep = LastSweep(echoes, pace, self._exits, self._headcount)
         self._known = KnownChest(echoes, pace, self._places)
         self._silence = Silence(echoes, pace, self._known)
@@ -159,6 +159,8 @@ class Presence:
         self._note(self._walks.look_back(self._calm_s))
         self._company.mark()
         self._watched = self._places.choose(self.walker is not None)
+        if self._axes.has_range:  # first, so that a ghost's breaths keep nobody in the room
+            self._eclipse.update(self._watched, self._calm_s)
         if not self.walker:
             self._search_for_life()
         if self._axes.has_range:
@@ -170,7 +172,7 @@ class Presence:
                 # A visitor is new movement too.
                 self._beyond.update(None if self._places.has_visitor else self._watched)
             self._silence.update(self._watched, self._calm_s)
-            self._eclipse.update(self._watched, self._calm_s)
+            self._company.follow_the_lodger(self._search.movers)
             self.masking.update(self._watched)
             self._count_people()
             self._learn_background()
@@ -302,6 +304,7 @@ class Presence:
     def _let_go(self) -> None:
         before = list(self._places)
         if self._departures.update(self._calm_s, self._search.strangers.has_lead):
+            self._company.note_exit()
             self._see_out()
             self._just_left = before
 
@@ -334,6 +337,7 @@ class Presence:
         people = [place for place in places if place.votes and self._is_a_person(place)]
         is_sure = sum(place.is_elected for place in people) > 1
         self.has_company = len(people) > 1 and (self.has_company or is_sure)
+        self.has_company |= self._watched is not None and places.has_lodger_beside(self._watched)
         # A visitor can slip out with too short a walk to be tracked.
         self._alone_s = self._alone_s + 1 if self._calm_s and not self.has_company else 0
         places.has_visitor &= self._alone_s < _VISITOR_GONE_AFTER_S

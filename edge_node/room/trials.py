@@ -104,6 +104,8 @@ class Trials:
 
     def _may_have_stayed(self, watched: Place, origin: Mover) -> bool:
         """It may be a second sleeper's, who needs some seconds alone to look uneven."""
+        if self._places.is_a_second_sleeper(origin.range_m):
+            return True
         is_out = watched.may_be_out and watched.went_through
         is_early = is_out and self._movers.untracked_s < _LONGEST_HEARING_S
         return is_early and not origin.is_new and self._movers.may_be_a_chest(origin.range_m)
@@ -213,7 +215,7 @@ class Trials:
         first = self._places.heirs[0]
         machine = self._echoes.interference.hiding(first.range_m)
         was_a_fan = machine is not None and machine.telltale.swings and not first.is_proven
-        is_back = place.was_left and place.is_there and place.is_elected
+        is_back = place.was_left and place.is_there and place.is_elected and not place.is_anothers
         is_silent = first.occupant.timer.pause_s > WINDOW_S
         return was_a_fan and is_silent and is_back and not self._places.has_visitor
 

@@ -44,8 +44,9 @@ class WakeSearch:
             window, axes.sample_rate_hz, axes.step_m, _HALF_BODY_M[subject], echoes.noise_power
         ):
             range_m = float(axes.ranges_m[rest.bin])
-            if rest.has_flickered and self._is_out_of_the_crib(range_m, left):
-                continue  # a tap that the carer has turned off
+            was_cancelled = echoes.interference.uncancelled_s(range_m) <= rest.still_s
+            if rest.has_flickered and (was_cancelled or self._is_out_of_the_crib(range_m, left)):
+                continue  # a tap that has been turned off
             if rest.moved_s >= _LEAST_APART_S[subject] and self._may_be_a_body(range_m, left):
                 return self._place_at(range_m, float(np.var(window[:, rest.bin])), rest.still_s)
         return None

@@ -102,6 +102,9 @@ class Walks:
 
     def _is_somebody_else(self, track: Track, were_settled: list[Place]) -> bool:
         first = were_settled[0] if were_settled else self._places.first
+        has_lodger = bool(were_settled) and self._places.has_lodger_beside(were_settled[0])
+        if has_lodger and self._places.is_a_second_sleeper(track.start_m):
+            return True
         if first is None or abs(track.start_m - first.range_m) < ELSEWHERE_M:
             return False
         if were_settled:
@@ -164,10 +167,11 @@ class Walks:
             return self._take_back(track)
         if stirred is None and went_out and (waiter := self._gone_with_the_door(track)):
             return self._note_step_out(waiter)
+        # A visitor's way to the door can be too short for a walk, or hidden by cancelling.
+        has_stayed = self._places.settled and (stirred is None or stirred.is_there)
+        if went_out and has_stayed and strides_outwards(track):
+            self._places.has_visitor = False
         if stirred is None:
-            # A visitor's way to the door can be hidden by cancelling, but not their last steps.
-            if went_out and self._places.settled and strides_outwards(track):
-                self._places.has_visitor = False
             is_found = self._exits.has_new_echo(track) and self._is_the_missing(track)
             if not self._places:  # whoever has gone took their ghosts, which changes the room too
                 is_found = is_found and self._exits.lies_there(track.range_m, track.echo_power, 1.0)
