@@ -91,7 +91,12 @@ class FrontEnd:
         )
         self._static: NDArray[np.complex128] | None = None
         self._unrest = np.zeros(bin_count)
+        self._as_before = self._static, self._unrest
         self.restart()
+
+    def unlearn(self) -> None:
+        """The last second showed a cover, against which the phase would creep like a breath."""
+        self._static, self._unrest = self._as_before
 
     def restart(self) -> None:
         """The next frames do not continue the last ones."""
@@ -100,6 +105,7 @@ class FrontEnd:
         self._unchecked: tuple[NDArray[Any], NDArray[np.bool_]] | None = None
 
     def process(self, frames: NDArray[Any], usable: NDArray[np.bool_]) -> WorkingSecond:
+        self._as_before = self._static, self._unrest.copy()
         samples = self._to_range_bins(self._bridge(frames, usable))
         second = self._average(samples, ~np.asarray(usable.any(axis=1)))
         samples, bridged = self._despike(self._steady_phase(second.samples), second.bridged)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from breathwatch.v1 import reading_pb2
+from edge_node.dsp.clutter import power
 from edge_node.frames import FrameFormat
 
 MAX_BRIDGED_GAP_S = 1.0
@@ -16,6 +17,7 @@ _MIN_USABLE_BINS = 0.75  # of a frame
 _MAX_MAGNITUDE = 1e100
 # A single coarse channel can rest on one value for a while. Many bins cannot.
 _FROZEN_S, _FROZEN_ONE_CHANNEL_S = 0.9, 1.5
+_NEVER_REPEATING_BINS = 16
 # Some modules send phase alone and hold it while nothing moves. That is a pause, so it must get
 # the time to raise its own alarm.
 _FROZEN_HOLDING_CHANNEL_S = 30.0
@@ -40,6 +42,15 @@ def usable_values(frames: NDArray[Any]) -> NDArray[np.bool_]:
     if not usable.all():
         usable &= (usable.mean(axis=1) >= _MIN_USABLE_BINS)[:, None]
     return usable
+
+
+def without_repeats(frames: NDArray[Any], usable: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """A freeze has no noise. If its ends were kept, the noise after it would pass for movement."""
+    if frames.shape[1] < _NEVER_REPEATING_BINS:
+        return usable
+    is_new = np.ones(len(frames), np.bool_)
+    is_new[1:] = (frames[1:] != frames[:-1]).any(axis=1)
+    return usable if is_new.all() else usable & is_new[:, None]
 
 
 class FrameCheck:
@@ -132,12 +143,22 @@ class BlockageCheck:
 
     def __init__(self) -> None:
         self._levels: deque[float] = deque(maxlen=_ECHO_MEMORY_S)
+        self._was_blocked = False
 
-    def is_blocked(self, bin_powers: NDArray[np.float64], noise_power: float) -> bool:
-        level = float(np.sort(bin_powers)[len(bin_powers) // 2])
+    def is_blocked(self, samples: NDArray[Any], noise_power: float) -> bool:
+        """For any part of this second, since the step at either end would pass for a huge move."""
+        powers = power(samples)
+        lowest = level = _middle(powers.mean(axis=0))
+        if np.iscomplexobj(samples):  # a real channel passes through zero
+            lowest = min(level, *map(_middle, powers if self._was_blocked else powers[-1:]))
         # The latest second may already be part covered.
         usual = min(list(self._levels)[:-1], default=0.0)
-        if usual > _MIN_ECHO_OVER_NOISE * noise_power and level < _BLOCKED_BELOW * usual:
-            return True
-        self._levels.append(level)
-        return False
+        is_known = usual > _MIN_ECHO_OVER_NOISE * noise_power
+        self._was_blocked = is_known and lowest < _BLOCKED_BELOW * usual
+        if not self._was_blocked:
+            self._levels.append(level)
+        return self._was_blocked
+
+
+def _middle(bin_powers: NDArray[np.float64]) -> float:
+    return float(np.sort(bin_powers)[len(bin_powers) // 2])

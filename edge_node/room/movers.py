@@ -122,6 +122,12 @@ class Movers:
         self._other_end_s = self._track_end_s
         self._track_end_m, self._track_end_s = ended.range_m, self._echoes.seconds
 
+    def note_break(self) -> None:
+        """While the sensor was out, a walk may have led anywhere."""
+        if self._axes.has_range:
+            self._door_m, self._track_end_m = 0.0, -np.inf
+            self._track_end_s = self._echoes.seconds
+
     def age_s(self, since_s: float) -> float:
         return self._echoes.seconds - max(since_s, RUN_UP_S)
 

@@ -236,6 +236,7 @@ class Occupant:
     def note_break(self) -> None:
         """The signal jumps here, so nothing before it joins what comes after."""
         self.rest.begin_anew()
+        self.rest.is_disturbed = True  # until their echo shows that they have not moved meanwhile
         self.timer.size.note_movement(is_sustained=False)
 
     def update(

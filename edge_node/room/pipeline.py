@@ -7,14 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from breathwatch.v1 import node_pb2, reading_pb2
-from edge_node.dsp.clutter import power
 from edge_node.frames import FrameFormat, Frames
 from edge_node.methods.base import Vitals
 from edge_node.room.activity import ActivityClassifier
 from edge_node.room.echoes import Echoes
 from edge_node.room.front_end import Axes, FrontEnd, WorkingSecond
 from edge_node.room.fusion import CameraFusion
-from edge_node.room.health import DETAIL, BlockageCheck, FrameCheck, usable_values
+from edge_node.room.health import DETAIL, BlockageCheck, FrameCheck, usable_values, without_repeats
 from edge_node.room.movement import MovementDetector
 from edge_node.room.occupancy import REPORTED
 from edge_node.room.occupant import Occupant
@@ -90,11 +89,12 @@ class Pipeline:
         reading.sensor_state = self._frame_check.state(raw.samples, usable)
         if reading.sensor_state != reading_pb2.SENSOR_STATE_OK:
             return None
-        working = self._front_end.process(raw.samples, usable)
+        working = self._front_end.process(raw.samples, without_repeats(raw.samples, usable))
         if self._axes.has_range and self._blockage.is_blocked(
-            power(working.samples).mean(axis=0), self._echoes.noise_power
+            working.samples, self._echoes.noise_power
         ):
             reading.sensor_state = reading_pb2.SENSOR_STATE_BLOCKED
+            self._front_end.unlearn()
             return None
         return working
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from breathwatch.v1 import reading_pb2
 from edge_node.room.beyond_machine import BeyondMachine
+from edge_node.room.blackout import Blackout
 from edge_node.room.chest_search import ChestSearch
 from edge_node.room.company import Company
 from edge_node.room.crib import Crib
@@ -53,6 +54,7 @@ class Presence:
         self._departures = Departures(self._places, self._exits, echoes.interference)
         self._hindsight = Hindsight(echoes, self._exits)
         self._doorway = Doorway(echoes, pace, self._exits)
+        self._blackout = Blackout(echoes, pace, self._exits.background)
         self._headcount = Headcount(self._exits)
         self._company = Company(echoes, pace, self._places, self._headcount)
         self._sweep = LastSweep(echoes, pace, self._exits, self._headcount)
@@ -121,6 +123,8 @@ class Presence:
         return place.has_stood or not (place.may_be_out and place.went_through)
 
     def note_break(self) -> None:
+        self._blackout.note_break()
+        self._search.movers.note_break()
         for place in self._places:
             place.occupant.note_break()
 
@@ -278,8 +282,7 @@ class Presence:
         alive = search.update(last, self._calm_s, self.state is State.EMPTY)
         if self._crib and self._crib.update(self._calm_s):
             self.note_life()
-        is_vacant = self.state is State.EMPTY and not self.tracker.track
-        if is_vacant and (fallen := self._doorway.find(round(search.movers.untracked_s))):
+        if not self.tracker.track and (fallen := self._find_a_silent_newcomer()):
             self._places.add(fallen)
             self.note_life()
         if last and not self._places:
@@ -291,6 +294,11 @@ class Presence:
         if watched and (watched in alive or (watched.is_there and watched.has_arrived)):
             watched.has_lived |= watched.is_there and watched in alive
             self.note_life()
+
+    def _find_a_silent_newcomer(self) -> Place | None:
+        untracked_s = self._search.movers.untracked_s
+        fallen = self._doorway.find(round(untracked_s)) if self.state is State.EMPTY else None
+        return fallen or (None if self.is_occupied else self._blackout.find(untracked_s))
 
     def _note_a_machine(self, last: Place) -> None:
         """What moved at the last place has proved to be one. Only a walk out empties the room."""
@@ -351,6 +359,7 @@ class Presence:
         # A body that has just come to rest must have had time to be found.
         is_found = who is None or who.is_confirmed or who.rest.rested_s >= SOUGHT_S
         is_found &= self.state is not State.LEAVING or self._calm_s > LATEST_CLEAR_S
+        is_found &= not self._blackout.is_recent
         ranges_m = [place.range_m for place in self._places]
         ranges_m += self._company.unplaced_m(self._search.movers.untracked_s)
         ranges_m += self._doorway.unlearned_m(self._search.movers.untracked_s)
