@@ -26,6 +26,7 @@ from edge_node.subject import Subject
 AFTER_S = 60
 _SAME_RANGE_M, _APART_M = 0.4, 0.6
 Story = Callable[[RandomRoom, Person], None]
+_Judge = Callable[[str, int], Counter[str]]
 _SwitchOn = Callable[[RandomRoom, float, float], object]
 
 
@@ -329,19 +330,32 @@ def tally(stopped: Watched, breathing: Watched) -> Counter[str]:
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+def _story_parser(description: str, stories: list[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--scenes", type=int, default=100)
     parser.add_argument("--first-seed", type=int, default=100_000)
-    parser.add_argument("--stopped-s", type=int, default=AFTER_S, help="how long a stop is watched")
-    parser.add_argument("--stories", nargs="+", choices=STORIES, default=list(STORIES))
-    options = parser.parse_args()
+    parser.add_argument("--stories", nargs="+", choices=stories, default=stories)
+    return parser
+
+
+def _print_totals(options: argparse.Namespace, judge_scene: _Judge) -> None:
     seeds = range(options.first_seed, options.first_seed + options.scenes)
     with Pool() as pool:
         for story in options.stories:
-            judged = pool.map(partial(judge, story, stopped_s=options.stopped_s), seeds, 4)
-            totals = sum(judged, Counter[str]())
+            totals = sum(pool.map(partial(judge_scene, story), seeds, 4), Counter[str]())
             print(f"{story}, {options.scenes} scenes: {dict(totals)}", flush=True)
+
+
+def report(description: str, stories: list[str], judge_scene: _Judge) -> None:
+    """The command line of a benchmark that is made of stories."""
+    _print_totals(_story_parser(description, stories).parse_args(), judge_scene)
+
+
+def main() -> None:
+    parser = _story_parser(__doc__, list(STORIES))
+    parser.add_argument("--stopped-s", type=int, default=AFTER_S, help="how long a stop is watched")
+    options = parser.parse_args()
+    _print_totals(options, partial(judge, stopped_s=options.stopped_s))
 
 
 if __name__ == "__main__":

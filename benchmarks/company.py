@@ -3,15 +3,12 @@
 Run: python -m benchmarks.company [--scenes 100] [--stories NAME...]
 """
 
-import argparse
 import os
 from collections import Counter
-from functools import partial
-from multiprocessing import Pool
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks.close_calls import Story, fall, stage, tally
+from benchmarks.close_calls import Story, fall, report, stage, tally
 from benchmarks.stops import watch
 from breathwatch.v1.reading_pb2 import OCCUPANCY_EMPTY
 from edge_node.simulation.body import LYING, Orientation, Posture
@@ -21,6 +18,7 @@ from edge_node.simulation.scene import Scene
 from edge_node.subject import Subject
 
 _APART_M, _NEAREST_M = 0.8, 0.5
+_REPORTED_WITHIN_S = 8  # of the end
 
 
 def step_inside(room: RandomRoom, at_s: float) -> Person:
@@ -80,6 +78,23 @@ def _fall_behind_a_sleeper(room: RandomRoom, person: Person) -> None:
     fall(room, person).wait(rng.uniform(0, 20))
 
 
+def _walk_past_a_sleeper(room: RandomRoom, person: Person) -> None:
+    """Or up to them, and back to bed."""
+    rng, other = room.rng, _second_sleeper(room, _behind_the_bed_m(room))
+    far_m = rng.uniform(other.range_m - 0.3, room.scene.depth_m - 0.6)
+    person.walk_to(far_m, room.speed_m_s()).wait(rng.uniform(0, 20))
+    person.walk_to(room.bed_m, room.speed_m_s()).take_posture(room.pick(LYING))
+    person.wait(rng.uniform(0, 20))
+
+
+def _sleep_while_the_other_walks(room: RandomRoom, person: Person) -> None:
+    rng, bunk_m = room.rng, _behind_the_bed_m(room)
+    other = _second_sleeper(room, bunk_m).until(person.now_s)
+    other.walk_to(room.place_apart_m(room.bed_m) or bunk_m, room.speed_m_s())
+    other.wait(rng.uniform(0, 20)).walk_to(bunk_m, room.speed_m_s()).take_posture(room.pick(LYING))
+    person.until(other.now_s + rng.uniform(0, 20))
+
+
 STORIES: dict[str, tuple[Subject, Story]] = {
     "turns-visited": (Subject.ADULT, _turn_during_a_visit),
     "crib-visited": (Subject.INFANT, _turn_during_a_visit),
@@ -89,6 +104,8 @@ STORIES: dict[str, tuple[Subject, Story]] = {
     "shared-nursery": (Subject.INFANT, _share_the_room),
     "stays-behind": (Subject.ADULT, _stay_behind),
     "falls-behind": (Subject.ADULT, _fall_behind_a_sleeper),
+    "walks-past": (Subject.ADULT, _walk_past_a_sleeper),
+    "other-walks": (Subject.ADULT, _sleep_while_the_other_walks),
 }
 
 
@@ -99,21 +116,9 @@ def in_company(story: str, seed: int, *, stops: bool) -> Scene:
 def judge(story: str, seed: int) -> Counter[str]:
     stopped, breathing = (watch(in_company(story, seed, stops=stops)) for stops in (True, False))
     is_emptied = (breathing.occupancy == OCCUPANCY_EMPTY).any()
-    return tally(stopped, breathing) + Counter(emptied=int(is_emptied))
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scenes", type=int, default=100)
-    parser.add_argument("--first-seed", type=int, default=100_000)
-    parser.add_argument("--stories", nargs="+", choices=STORIES, default=list(STORIES))
-    options = parser.parse_args()
-    seeds = range(options.first_seed, options.first_seed + options.scenes)
-    with Pool() as pool:
-        for story in options.stories:
-            totals = sum(pool.map(partial(judge, story), seeds, 4), Counter[str]())
-            print(f"{story}, {options.scenes} scenes: {dict(totals)}", flush=True)
+    is_reported = breathing.has_company[-_REPORTED_WITHIN_S:].any()
+    return tally(stopped, breathing) + Counter(emptied=int(is_emptied), reported=int(is_reported))
 
 
 if __name__ == "__main__":
-    main()
+    report(__doc__, list(STORIES), judge)

@@ -39,6 +39,8 @@ QUIET_SCENE_S = 900
 class Watched:
     is_alarming: NDArray[np.bool_]  # the no_breathing condition, in each second
     occupancy: NDArray[np.int64]
+    has_company: NDArray[np.bool_]
+    is_sound: NDArray[np.bool_]  # the sensor has no fault
     truth: Truth
 
     @property
@@ -50,8 +52,13 @@ class Watched:
 def watch(scene: Scene) -> Watched:
     simulation, pipeline = Simulation(scene), Pipeline(scene.format, scene.setup)
     readings = [second.reading for block in simulation.frames() for second in pipeline.push(block)]
-    is_alarming = np.array([reading.pause_s >= ALARM_PAUSE_S for reading in readings])
-    return Watched(is_alarming, np.array([r.occupancy for r in readings]), simulation.truth())
+    return Watched(
+        np.array([reading.pause_s >= ALARM_PAUSE_S for reading in readings]),
+        np.array([reading.occupancy for reading in readings]),
+        np.array([reading.multiple_occupants for reading in readings]),
+        np.array([reading.sensor_state == reading_pb2.SENSOR_STATE_OK for reading in readings]),
+        simulation.truth(),
+    )
 
 
 def judge_stop(sensor: str, seed: int) -> tuple[str, float]:
@@ -74,6 +81,7 @@ def judge_quiet(make_scene: Callable[[int], Scene], seed: int) -> tuple[str, Cou
             "exits": len(exits_s),
             "exits seen in time": sum(bool(is_empty[s:][:EMPTY_WITHIN_S].any()) for s in exits_s),
             "emptied with someone in": int((became_empty & truth.occupied).sum()),
+            "seconds of company for one": int((watched.has_company & (truth.people < 2)).sum()),
             "visits": int((np.diff(truth.people) > 0)[truth.people[1:] > 1].sum()),
             "seconds of interference": int(truth.interference.sum()),
         }

@@ -34,7 +34,7 @@ _INFANT_STROKE_OF_SIZE = 0.25  # at most, since one breath can be half the one b
 _STROKE_OF_SIZE = 0.13  # keeps a slow breather's heartbeat out
 # However gradually breaths fade, this share of the best size since the last movement holds.
 _LEAST_STROKE_SHARE = 0.12
-_LASTING_S = 3
+_LASTING_S, _UNLASTING_SHARE = 3, 0.4
 _MAX_JUMP = 2.5
 _FIDGET_SIZE, _FIDGET_CLARITY = 1.4, 0.75
 _SLOW_BPM = 10.0
@@ -138,7 +138,11 @@ class BreathSize:
         if is_sustained:
             self._has_turned = True
             self._clarities.clear()
-            self._former, self._best = self._best or self._former or self.usual or 0.0, 0.0
+            # A first size that has not lasted may be that of the movement's own beginning.
+            first = (self.usual or 0.0) * (
+                1 if self._breathing_s >= _LASTING_S else _UNLASTING_SHARE
+            )
+            self._former, self._best = self._best or self._former or first, 0.0
 
     def take_back_turn(self) -> None:
         if self._has_turned and self._sizes:

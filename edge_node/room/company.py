@@ -61,9 +61,8 @@ class Company:
         if lodger := places.lodger:
             mover = next((mover for mover in found if lodger.is_at(mover.range_m)), None)
             lodger.note_survey(mover is not None)
-            if mover and not lodger.is_proven:
-                is_alone = len(found) == 1 and movers.is_a_chest(mover.range_m)
-                lodger.is_proven = is_alone or movers.regularity(mover).is_uneven
+            if mover:
+                lodger.is_proven = _is_a_person(mover, movers, lodger.is_proven, len(found) == 1)
 
     def _is_the_occupant(self, lodger: Lodger) -> bool:
         """After all, since what was heard beside them has proved to be a fan."""
@@ -100,13 +99,14 @@ class Company:
         host = next((place for place in self._places.heirs if not place.was_left), None)
         return None if host is None or host.is_anothers else host
 
-    def note_exit(self) -> None:
+    def note_exit(self, movers: Movers) -> None:
         """Somebody has been seen out. If that was the occupant, the lodger is watched from now."""
         places, lodger = self._places, self._places.lodger
         if lodger is None or any(not lodger.is_at(place.range_m) for place in places.settled):
             return
         places.lodger = None
-        if lodger.is_proven and lodger.is_heard and not places.near(lodger.range_m):
+        has_stayed = lodger.is_proven and lodger.is_heard and movers.may_be_a_chest(lodger.range_m)
+        if has_stayed and not places.near(lodger.range_m):
             occupant = Occupant(self._echoes, self._pace, lodger.range_m, WINDOW_S)
             occupant.note_discovery(WINDOW_S)
             places.add(Place(occupant, self._echoes.seconds - WINDOW_S, False, is_left_over=True))
@@ -128,6 +128,14 @@ class Company:
         window = echoes.window(min(untracked_s + 1, WINDOW_S))
         moving = np.var(window[:, echoes.axes.bins_near(visitor_m, STEP_M)], axis=0)
         return [visitor_m] if moving.max() > _SWAY_OVER_NOISE * echoes.noise_power else []
+
+
+def _is_a_person(mover: Mover, movers: Movers, was_proven: bool, is_alone: bool) -> bool:
+    """A weak fan can look uneven for a while, so the question stays open."""
+    verdict = movers.regularity(mover)
+    if verdict.is_even:
+        return False
+    return was_proven or verdict.is_uneven or (is_alone and movers.is_a_chest(mover.range_m))
 
 
 def _are_both_there(host: Place, place: Place) -> bool:

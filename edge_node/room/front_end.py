@@ -91,7 +91,7 @@ class FrontEnd:
         )
         self._static: NDArray[np.complex128] | None = None
         self._unrest = np.zeros(bin_count)
-        self._as_before = self._static, self._unrest
+        self._as_before: tuple[NDArray[Any] | None, NDArray[Any]] = None, self._unrest
         self.restart()
 
     def unlearn(self) -> None:

@@ -312,7 +312,7 @@ class Presence:
     def _let_go(self) -> None:
         before = list(self._places)
         if self._departures.update(self._calm_s, self._search.strangers.has_lead):
-            self._company.note_exit()
+            self._company.note_exit(self._search.movers)
             self._see_out()
             self._just_left = before
 
