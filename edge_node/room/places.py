@@ -87,6 +87,12 @@ class Place:
         return not self.occupant.rest.is_disturbed
 
     @property
+    def is_heard(self) -> bool:
+        """They breathe here, and that is nobody's ghost."""
+        who = self.occupant
+        return self.is_there and who.is_breathing and who.is_confirmed and not self.ghost_surveys
+
+    @property
     def is_guess(self) -> bool:
         return not (self.has_arrived or self.is_proven)
 
@@ -190,6 +196,12 @@ class Places:
     def heirs(self) -> list[Place]:
         """Those that may be the occupant's. Nothing can stand in for them without coming there."""
         return self._places[:1] + [place for place in self._places[1:] if place.has_arrived]
+
+    @property
+    def host(self) -> Place | None:
+        """The occupant's. While it `is_guess`, it may be a fan's."""
+        host = next((place for place in self.heirs if not place.was_left), None)
+        return None if host is None or host.is_anothers else host
 
     @property
     def settled(self) -> list[Place]:

@@ -19,6 +19,7 @@ from edge_node.room.hindsight import Hindsight
 from edge_node.room.interference import Found
 from edge_node.room.known_chest import KnownChest
 from edge_node.room.last_sweep import LastSweep
+from edge_node.room.lodger_watch import LodgerWatch
 from edge_node.room.masking import Masking
 from edge_node.room.movement import Movement
 from edge_node.room.movers import SAME_PLACE_M
@@ -56,7 +57,8 @@ class Presence:
         self._doorway = Doorway(echoes, pace, self._exits)
         self._blackout = Blackout(echoes, pace, self._exits.background)
         self._headcount = Headcount(self._exits)
-        self._company = Company(echoes, pace, self._places, self._headcount)
+        self._company = Company(echoes, self._places, self._headcount)
+        self._lodger = LodgerWatch(echoes, pace, self._places, self._search.movers)
         self._sweep = LastSweep(echoes, pace, self._exits, self._headcount)
         self._known = KnownChest(echoes, pace, self._places)
         self._silence = Silence(echoes, pace, self._known)
@@ -161,6 +163,7 @@ class Presence:
             self._follow_track(track, were_settled)
         self._headcount.update(self.tracker.track, resting, self.state is State.EMPTY)
         self._note(self._walks.look_back(self._calm_s))
+        self._lodger.mark()
         self._company.mark()
         self._watched = self._places.choose(self.walker is not None)
         if self._axes.has_range:  # first, so that a ghost's breaths keep nobody in the room
@@ -176,7 +179,7 @@ class Presence:
                 # A visitor is new movement too.
                 self._beyond.update(None if self._places.has_visitor else self._watched)
             self._silence.update(self._watched, self._calm_s)
-            self._company.follow_the_lodger(self._search.movers)
+            self._lodger.update()
             self.masking.update(self._watched)
             self._count_people()
             self._learn_background()
@@ -289,6 +292,7 @@ class Presence:
             self._note_a_machine(last)
         elif self._axes.has_range:
             self._let_go()
+        self._lodger.mark()
         self._company.mark()
         self._watched = watched = self._places.choose(is_walking=False)
         if watched and (watched in alive or (watched.is_there and watched.has_arrived)):
@@ -312,7 +316,7 @@ class Presence:
     def _let_go(self) -> None:
         before = list(self._places)
         if self._departures.update(self._calm_s, self._search.strangers.has_lead):
-            self._company.note_exit(self._search.movers)
+            self._lodger.note_exit()
             self._see_out()
             self._just_left = before
 
