@@ -79,6 +79,9 @@ STOPS = {
 
 # Each with the seconds that it takes to make its point.
 QUIET = {
+    "an infant's breaths that passed for a pulse beside a carer's": [(11400131, 572)],
+    "a tap in front of the bed that stops just after an exit": [(11400133, 320)],
+    "a visitor whose way out is too short for a walk": [(11400318, 385)],
     "a tap far behind, which cannot have ended an infant's pause": [(11100028, 345)],
     "small breaths between two pauses of an infant": [(11100392, 635)],
     "an infant's turn that makes no stir": [(11200019, 900)],
