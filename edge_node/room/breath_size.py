@@ -139,10 +139,8 @@ class BreathSize:
             self._has_turned = True
             self._clarities.clear()
             # A first size that has not lasted may be that of the movement's own beginning.
-            first = (self.usual or 0.0) * (
-                1 if self._breathing_s >= _LASTING_S else _UNLASTING_SHARE
-            )
-            self._former, self._best = self._best or self._former or first, 0.0
+            share = 1 if self._breathing_s >= _LASTING_S else _UNLASTING_SHARE
+            self._former, self._best = self._best or self._former or share * (self.usual or 0), 0.0
 
     def take_back_turn(self) -> None:
         if self._has_turned and self._sizes:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import binary_opening
 
 from breathwatch.v1 import reading_pb2
 from edge_node.dsp.clutter import power
@@ -17,7 +18,7 @@ _MIN_USABLE_BINS = 0.75  # of a frame
 _MAX_MAGNITUDE = 1e100
 # A single coarse channel can rest on one value for a while. Many bins cannot.
 _FROZEN_S, _FROZEN_ONE_CHANNEL_S = 0.9, 1.5
-_NEVER_REPEATING_BINS = 16
+_MANY_BINS, _SHORTEST_FREEZE_S = 16, 0.25
 # Some modules send phase alone and hold it while nothing moves. That is a pause, so it must get
 # the time to raise its own alarm.
 _FROZEN_HOLDING_CHANNEL_S = 30.0
@@ -44,13 +45,16 @@ def usable_values(frames: NDArray[Any]) -> NDArray[np.bool_]:
     return usable
 
 
-def without_repeats(frames: NDArray[Any], usable: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """A freeze has no noise. If its ends were kept, the noise after it would pass for movement."""
-    if frames.shape[1] < _NEVER_REPEATING_BINS:
+def without_freezes(frames: NDArray[Any], usable: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """In one second. They have no noise, so the noise after them would pass for movement."""
+    if frames.shape[1] < _MANY_BINS:
         return usable
-    is_new = np.ones(len(frames), np.bool_)
-    is_new[1:] = (frames[1:] != frames[:-1]).any(axis=1)
-    return usable if is_new.all() else usable & is_new[:, None]
+    is_repeat = np.append(False, (frames[1:] == frames[:-1]).all(axis=1))
+    if not is_repeat.any():
+        return usable
+    # A slow sensor may send each frame a few times.
+    shortest = np.ones(max(round(_SHORTEST_FREEZE_S * len(frames)), 1), np.bool_)
+    return np.asarray(usable & ~binary_opening(is_repeat, shortest)[:, None])
 
 
 class FrameCheck:
@@ -149,7 +153,8 @@ class BlockageCheck:
         """For any part of this second, since the step at either end would pass for a huge move."""
         powers = power(samples)
         lowest = level = _middle(powers.mean(axis=0))
-        if np.iscomplexobj(samples):  # a real channel passes through zero
+        # A real channel passes through zero, and so can the middle one of a few.
+        if np.iscomplexobj(samples) and samples.shape[1] >= _MANY_BINS:
             lowest = min(level, *map(_middle, powers if self._was_blocked else powers[-1:]))
         # The latest second may already be part covered.
         usual = min(list(self._levels)[:-1], default=0.0)

@@ -30,7 +30,7 @@ class Lodger:
         return (
             self._silent_s > _LONGEST_SILENCE_S
             or self._cancelled_s > _LONGEST_CANCELLED_S
-            or self._missed_surveys > _GONE_AFTER_SURVEYS * self._is_sure
+            or self._missed_surveys > (_GONE_AFTER_SURVEYS if self._is_sure else 0)
         )
 
     @property

@@ -13,7 +13,7 @@ from edge_node.room.activity import ActivityClassifier
 from edge_node.room.echoes import Echoes
 from edge_node.room.front_end import Axes, FrontEnd, WorkingSecond
 from edge_node.room.fusion import CameraFusion
-from edge_node.room.health import DETAIL, BlockageCheck, FrameCheck, usable_values, without_repeats
+from edge_node.room.health import DETAIL, BlockageCheck, FrameCheck, usable_values, without_freezes
 from edge_node.room.movement import MovementDetector
 from edge_node.room.occupancy import REPORTED
 from edge_node.room.occupant import Occupant
@@ -89,7 +89,7 @@ class Pipeline:
         reading.sensor_state = self._frame_check.state(raw.samples, usable)
         if reading.sensor_state != reading_pb2.SENSOR_STATE_OK:
             return None
-        working = self._front_end.process(raw.samples, without_repeats(raw.samples, usable))
+        working = self._front_end.process(raw.samples, without_freezes(raw.samples, usable))
         if self._axes.has_range and self._blockage.is_blocked(
             working.samples, self._echoes.noise_power
         ):

@@ -1,11 +1,13 @@
 """Neither end of a sensor fault passes for movement, and whoever moved meanwhile is found."""
 
+import numpy as np
 import pytest
 
 from benchmarks.faults import around_a_fault, judge
 from breathwatch.v1 import reading_pb2 as pb
+from edge_node.simulation.render import Simulation
 from edge_node.simulation.scene import Fault, Scene
-from tests.edge_node.room.watching import alarm_s, during, watch_presence
+from tests.edge_node.room.watching import alarm_s, during, readings_of, watch_presence
 
 STORIES = {
     "a stop just after a cover has gone": ("in-bed", 12_100_016),
@@ -33,6 +35,15 @@ def test_the_noise_after_a_freeze_is_no_walk(seed):
     scene = Scene("test", 60, seed)
     scene.fault(Fault.FROZEN, 20.2, 23.92)
     assert pb.OCCUPANCY_OCCUPIED not in {r.occupancy for r in watch_presence(scene).values()}
+
+
+def test_a_sensor_that_sends_each_frame_three_times_still_shows_a_walk():
+    scene = Scene("test", 40, 0)
+    scene.person(1.5).until(25).walk_to(3.0)
+    samples = Simulation(scene).samples()
+    samples = samples[np.arange(len(samples)) // 3 * 3]
+    readings = readings_of(scene.format, samples, scene.setup)
+    assert readings[32].range_m == pytest.approx(3.0, abs=0.375)
 
 
 def test_a_second_that_was_covered_in_part_is_blocked():
