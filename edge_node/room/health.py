@@ -24,6 +24,7 @@ _MANY_BINS, _SHORTEST_FREEZE_S = 16, 0.25
 _FROZEN_HOLDING_CHANNEL_S = 30.0
 _CLIPPED_SHARE, _CLIPPED_ONE_CHANNEL_SHARE = 0.08, 0.6
 _BLOCKED_BELOW = 0.1  # of the room's weakest recent echo
+_STEADY_SHARE = 0.9
 _ECHO_MEMORY_S = 60
 _MIN_ECHO_OVER_NOISE = 20.0
 
@@ -147,14 +148,13 @@ class BlockageCheck:
 
     def __init__(self) -> None:
         self._levels: deque[float] = deque(maxlen=_ECHO_MEMORY_S)
-        self._was_blocked = False
+        self._was_blocked = self._is_steady = False
 
     def is_blocked(self, samples: NDArray[Any], noise_power: float) -> bool:
         """For any part of this second, since the step at either end would pass for a huge move."""
         powers = power(samples)
         lowest = level = _middle(powers.mean(axis=0))
-        # A real channel passes through zero, and so can the middle one of a few.
-        if np.iscomplexobj(samples) and samples.shape[1] >= _MANY_BINS:
+        if self._is_steady:
             lowest = min(level, *map(_middle, powers if self._was_blocked else powers[-1:]))
         # The latest second may already be part covered.
         usual = min(list(self._levels)[:-1], default=0.0)
@@ -162,7 +162,14 @@ class BlockageCheck:
         self._was_blocked = is_known and lowest < _BLOCKED_BELOW * usual
         if not self._was_blocked:
             self._levels.append(level)
+            self._is_steady = _is_steady(samples, level)
         return self._was_blocked
+
+
+def _is_steady(samples: NDArray[Any], level: float) -> bool:
+    """Only then does one frame tell. Few bins fade, and so do those whose clutter was removed."""
+    has_many = np.iscomplexobj(samples) and samples.shape[1] >= _MANY_BINS
+    return has_many and _middle(power(samples.mean(axis=0))) > _STEADY_SHARE * level
 
 
 def _middle(bin_powers: NDArray[np.float64]) -> float:

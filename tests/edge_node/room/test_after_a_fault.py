@@ -5,6 +5,7 @@ import pytest
 
 from benchmarks.faults import around_a_fault, judge
 from breathwatch.v1 import reading_pb2 as pb
+from edge_node.room.health import BlockageCheck
 from edge_node.simulation.render import Simulation
 from edge_node.simulation.scene import Fault, Scene
 from tests.edge_node.room.watching import alarm_s, during, readings_of, watch_presence
@@ -56,6 +57,13 @@ def test_a_second_that_was_covered_in_part_is_blocked():
         if reading.sensor_state == pb.SENSOR_STATE_BLOCKED
     ]
     assert blocked_s == [31, 32, 33, 34]
+
+
+def test_an_echo_with_no_clutter_may_fade_for_a_frame():
+    rng, check = np.random.default_rng(0), BlockageCheck()
+    seconds = rng.normal(size=(10, 20, 64)).view(complex)
+    seconds[5:, -1] *= 0.1
+    assert not any(check.is_blocked(second, noise_power=0.001) for second in seconds)
 
 
 def test_an_exit_that_a_fault_has_hidden_empties_no_room():
