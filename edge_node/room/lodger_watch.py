@@ -4,9 +4,11 @@ from edge_node.room.echoes import WINDOW_S, Echoes
 from edge_node.room.lodger import Lodger
 from edge_node.room.movers import Mover, Movers
 from edge_node.room.occupant import Occupant
+from edge_node.room.overhearing import has_patterns
 from edge_node.room.pace import Pace
 from edge_node.room.places import Place, Places
 from edge_node.room.steps import BEDSIDE_M
+from edge_node.room.track import Track
 
 
 class LodgerWatch:
@@ -23,7 +25,8 @@ class LodgerWatch:
         if lodger := places.lodger:
             lodger.update()
             places.lodger = None if lodger.has_gone or self._is_the_occupant(lodger) else lodger
-        if (found := self._movers.just_told_apart) is None:
+        # In coarse zones a ghost or a fan passes for a second chest too easily.
+        if (found := self._movers.just_told_apart) is None or not has_patterns(self._echoes.axes):
             return
         if places.lodger is None and (second := next(filter(self._is_a_second, found), None)):
             places.lodger, self._first_host = Lodger(self._echoes, second.range_m), places.host
@@ -47,6 +50,15 @@ class LodgerWatch:
                 place.was_left = place.is_vacated = place.has_arrived = place.went_out = False
                 place.arrival_power = 0.0
                 self._places.put_last(place)
+
+    def note_track(self, ended: Track) -> None:
+        """They have walked off, though the occupant's ghost may breathe on where they were."""
+        lodger, host = self._places.lodger, self._places.host
+        if lodger is None or host is None or not host.is_there or lodger.is_at(host.range_m):
+            return
+        start_m, end_m = (abs(at_m - lodger.range_m) for at_m in (ended.start_m, ended.range_m))
+        if start_m < BEDSIDE_M < end_m:
+            self._places.lodger = None
 
     def note_exit(self) -> None:
         """Somebody has been seen out. If that was the occupant, the lodger is watched from now."""

@@ -256,6 +256,7 @@ class Presence:
     def _end_track(self, track: Track) -> None:
         self._calm_s = max(self._calm_s, track.idle_s)
         self._search.movers.note_track(track)
+        self._lodger.note_track(track)
         self._company.note_risen(self._headcount.note_track(track))
         if track.is_human or (track.is_spurious and not self._places):
             self._is_unfounded = track.is_spurious and not self._places.has_been_empty

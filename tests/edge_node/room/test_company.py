@@ -9,6 +9,7 @@ from benchmarks.company import in_company, judge
 from benchmarks.stops import watch
 from breathwatch.v1.reading_pb2 import OCCUPANCY_OCCUPIED
 from edge_node.simulation.body import TYPICAL, Posture
+from edge_node.simulation.random_scenes import random_quiet
 from edge_node.simulation.scene import Scene
 from edge_node.subject import Subject
 from tests.edge_node.room.watching import alarm_s, during, watch_presence
@@ -42,6 +43,14 @@ def test_a_stop_is_flagged_in_time_and_breathing_raises_no_alarm(why):
 )
 def test_a_second_sleeper_is_still_reported_after_a_walk_past_them(story, seed):
     assert judge(story, seed) == ALL_WELL | {"reported": 1}
+
+
+def test_a_visitor_who_stood_in_the_occupants_ghost_is_forgotten_once_they_have_gone():
+    scene = random_quiet(11_600_029, 900, sensor="x4")
+    scene.duration_s = 312
+    readings = watch_presence(scene)
+    assert readings[270].multiple_occupants
+    assert not any(reading.multiple_occupants for reading in during(readings, 290))
 
 
 @pytest.mark.parametrize(("size", "range_m"), [(0.25, 3.2), (0.15, 3.0)])
