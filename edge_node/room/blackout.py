@@ -22,7 +22,7 @@ class Blackout:
         self._pace = pace
         self._background = background
         self._ended_s = -math.inf
-        self._in_doubt: tuple[float, float] | None = None  # power and range of a new echo
+        self._in_doubt = 0.0, 0.0  # power and range of a new echo
 
     @property
     def is_recent(self) -> bool:
@@ -30,7 +30,7 @@ class Blackout:
         return self._since_s <= SOUGHT_S
 
     def note_break(self) -> None:
-        self._ended_s, self._in_doubt = self._echoes.seconds, None
+        self._ended_s, self._in_doubt = self._echoes.seconds, (0.0, 0.0)
 
     def find(self, untracked_s: float) -> Place | None:
         """Ask each second in an empty room. Somebody who came and stopped breathing meanwhile."""
@@ -41,7 +41,7 @@ class Blackout:
         if round(self._since_s) in _PULSE_SOUGHT_S:
             self._in_doubt = max((self._new_echo(at_m), at_m) for at_m in echoes.axes.ranges_m)
             return find_by_pulse(echoes, pace, self._new_echo, slice(None), still_s)
-        echo_power, range_m = self._in_doubt or (0.0, 0.0)
+        echo_power, range_m = self._in_doubt
         if echo_power <= ECHO_OVER_NOISE * echoes.noise_power:
             return None
         return find_by_faint_pulse(echoes, pace, self._background, range_m, echo_power, still_s)

@@ -40,11 +40,8 @@ class ChestSearch:
 
     def update(self, watched: Place | None, calm_s: float, was_seen_empty: bool) -> list[Place]:
         """Survey the room if that is due, and return the places at which life was found."""
-        if (
-            watched
-            and self._may_have_a_stand_in(watched)
-            and self._stand_ins.cancel(watched, calm_s)
-        ):
+        may_have_a_stand_in = watched and self._has_range and not self._hears_the_lodger(watched)
+        if watched and may_have_a_stand_in and self._stand_ins.cancel(watched, calm_s):
             return []
         if self._echoes.seconds - self._surveyed_s < self._survey_every_s(watched) - 0.5:
             return []
@@ -91,12 +88,12 @@ class ChestSearch:
                 self._trials.rule_out_a_faint_ghost(watched, movers[0])
         return alive
 
-    def _may_have_a_stand_in(self, watched: Place) -> bool:
+    def _hears_the_lodger(self, watched: Place) -> bool:
         """A second sleeper beside them outlasts their breaths just as a fan does."""
         if not self._places.has_lodger_beside(watched):
-            return self._has_range
+            return False
         beside_m = self._echoes.liveliest_m(watched.range_m, SAME_PLACE_M)
-        return not self._places.is_a_second_sleeper(beside_m)
+        return self._places.is_a_second_sleeper(beside_m)
 
     def _look_for_a_mistake(self, watched: Place, seconds: float) -> None:
         """They seem to lie there silent, but what has been cancelled may be their chest."""

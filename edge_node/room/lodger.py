@@ -22,7 +22,7 @@ class Lodger:
         self.range_m = range_m
         # By uneven breaths. Until then this may be a fan, which is not the occupant either.
         self.is_proven = False
-        self._breath_power = self._moving_power
+        self._breath_power = self._moving_power = self._measure_power()
         self._silent_s = self._cancelled_s = self._found_surveys = self._missed_surveys = 0
 
     @property
@@ -49,9 +49,10 @@ class Lodger:
             self._missed_surveys += 1
 
     def update(self) -> None:
-        """Call each second."""
+        """Call each second, before its survey is noted."""
         is_cancelled = self._echoes.interference.takes_out(self.range_m)
         self._cancelled_s = self._cancelled_s + 1 if is_cancelled else 0
+        self._moving_power = self._measure_power()
         is_silent = self._moving_power < _SILENT_SHARE * self._breath_power
         self._silent_s = self._silent_s + 1 if is_silent else 0
 
@@ -59,8 +60,7 @@ class Lodger:
     def _is_sure(self) -> bool:
         return self._found_surveys >= _SURE_SURVEYS
 
-    @property
-    def _moving_power(self) -> float:
+    def _measure_power(self) -> float:
         bins = self._echoes.axes.bins_near(self.range_m, CORE_REACH_M)
         powers = np.var(self._echoes.uncancelled(WINDOW_S, bins), axis=0)
         return float(powers.max()) - self._echoes.noise_power
